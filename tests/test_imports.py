@@ -16,9 +16,10 @@ PACKAGES = (ROOT / "rocpca_stream", ROOT / "connectors" / "rocpca_connectors")
 LAYERS = [
     ["rocpca_connectors.__main__"],
     ["rocpca_connectors._cli"],
-    ["rocpca_connectors._demo", "rocpca_connectors._fit", "rocpca_connectors._score"],
+    [f"rocpca_connectors._{command}" for command in ("demo", "fit", "inspect", "score")],
     ["rocpca_connectors._kafka", "rocpca_connectors._files", "rocpca_connectors._report"],
-    ["rocpca_connectors._metrics"],
+    ["rocpca_connectors._metrics", "rocpca_connectors._samples"],
+    ["rocpca_connectors._formats"],
     ["rocpca_connectors._pipeline"],
     ["rocpca_connectors._errors", "rocpca_connectors._suggestions", "rocpca_connectors._wording"],
     ["rocpca_connectors"],
@@ -30,7 +31,9 @@ LAYERS = [
 DEPTHS = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 
 # The library does no I/O, starts no thread and reads no clock or global source of randomness.
-LIBRARY_NEEDS = {"rocpca_stream", "numpy", "scipy", "river", "pandas", "sklearn"}
+LIBRARY_NEEDS = {
+    *("rocpca_stream", "numpy", "scipy", "numba", "narwhals", "river", "pandas", "sklearn")
+}
 IMPURE = {
     *("asyncio", "concurrent", "datetime", "logging", "multiprocessing", "os", "pathlib", "pickle"),
     *("random", "socket", "subprocess", "tempfile", "threading", "time", "urllib"),
