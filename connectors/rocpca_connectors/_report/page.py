@@ -59,6 +59,19 @@ class Section:
         return find_lone_anomalies(self.series, _MOST_LONE_ANOMALIES)
 
 
+class Report:
+    """Takes records as they come, and then gives their page."""
+
+    def __init__(self) -> None:
+        self._records: list[bytes | str] = []
+
+    def add(self, records: Iterable[bytes | str]) -> None:
+        self._records += records
+
+    def render(self, title: str) -> bytes:
+        return render_report(self._records, title)
+
+
 def render_report(records: Iterable[bytes | str], title: str, only: Collection[str] = ()) -> bytes:
     """Give the page for these JSON records, or for those of the entities in `only`."""
     reading = read_results(records)
