@@ -1,29 +1,64 @@
-"""Labelled streams, and the figures of a detector on them.
+"""Labelled streams, and how a detector is run on them.
 
-A fresh detector sees each file from row 0 and scores each row before it learns it. Figures count
-the rows from `start` on, point by point.
+A fresh detector sees each file from row 0 and scores each row before it learns it. It is told
+neither the labels nor `start`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.metrics import average_precision_score, roc_auc_score
+
+# Every other file of a family, in the order of their names. Constants are chosen on the first.
+HALVES = {"tuning": slice(0, None, 2), "held-out": slice(1, None, 2), "all": slice(None)}
+
+
+class Stream(NamedTuple):
+    name: str
+    X: np.ndarray
+    y: np.ndarray
+    # Figures count the rows from this one on.
+    start: int
+    t: np.ndarray | None = None
+    # For each incident with known culprits, its first and last row, and a mask of its columns.
+    spans: np.ndarray = np.empty((0, 2), int)
+    culprits: np.ndarray = np.empty((0, 0), bool)
+
+    def peaks(self, scores):
+        """The highest-scoring row of each span."""
+        return [first + scores[first : last + 1].argmax() for first, last in self.spans]
 
 
 class Output(NamedTuple):
     scores: np.ndarray
     flags: np.ndarray | None = None
-    # From a row's number to each feature's share.
-    blame: object = None
+    # For each row, the number of the incident that it is in, or -1.
+    incident: np.ndarray | None = None
+    # Each feature's share of the blame, at each of the stream's peaks.
+    blame: np.ndarray | None = None
 
 
-def load_families(data):
-    families = {}
-    for path in sorted((data / "streams").glob("*/*.npz")):
-        families.setdefault(path.parent.name, []).append(dict(np.load(path)))
-    if not families:
+def load_families(data, names=None, half="all"):
+    folders = sorted(path for path in (data / "streams").glob("*") if any(path.glob("*.npz")))
+    if not folders:
         raise SystemExit(f"there is no streams/FAMILY/NAME.npz in {data}")
-    return families
+    if absent := set(names or ()) - {folder.name for folder in folders}:
+        raise SystemExit(f"there is no family {', '.join(sorted(absent))} in {data / 'streams'}")
+    families = {
+        folder.name: [load_stream(path) for path in sorted(folder.glob("*.npz"))]
+        for folder in folders
+        if not names or folder.name in names
+    }
+    return take_half(families, half)
+
+
+def load_stream(path):
+    arrays = dict(np.load(path))
+    arrays |= {"X": arrays["X"].astype(float), "y": arrays["y"] > 0, "start": int(arrays["start"])}
+    return Stream(f"{path.parent.name}/{path.stem}", **arrays)
+
+
+def take_half(families, half):
+    return {name: part for name, files in families.items() if (part := files[HALVES[half]])}
 
 
 def run(detector, families):
@@ -31,42 +66,15 @@ def run(detector, families):
     return {name: [(s, detector(s)) for s in streams] for name, streams in families.items()}
 
 
-def ranking(results):
-    """ROC-AUC and average precision for each file, averaged by family and then over families."""
-    means = {}
-    for name, pairs in results.items():
-        counted = [(_counted(s, s["y"]), _counted(s, output.scores)) for s, output in pairs]
-        figures = [(roc_auc_score(*c), average_precision_score(*c)) for c in counted if c[0].any()]
-        means[name] = np.mean(figures, axis=0)
-    means["mean"] = np.mean(list(means.values()), axis=0)
-    return {name: f"{auc:.3f} / {precision:.3f}" for name, (auc, precision) in means.items()}
+def cached(detector, folder):
+    """The detector, with its outputs kept in `folder`, so that each stream is scored once."""
 
+    def read_or_score(stream):
+        path = folder / f"{stream.name}.npz"
+        if not path.exists():
+            output = detector(stream)._asdict()
+            path.parent.mkdir(parents=True, exist_ok=True)
+            np.savez(path, **{name: array for name, array in output.items() if array is not None})
+        return Output(**np.load(path))
 
-def verdicts(results):
-    """F1 and the false-alarm rate of the detector's own flags, pooled over a family's files."""
-    cells = {}
-    for name, pairs in results.items():
-        labels = np.concatenate([_counted(s, s["y"]) for s, _ in pairs]) > 0
-        flags = np.concatenate([_counted(s, output.flags) for s, output in pairs])
-        f1 = 2 * np.sum(flags & labels) / (flags.sum() + labels.sum())
-        cells[name] = f"{f1:.3f} at {flags[~labels].mean():.1%}"
-    return cells
-
-
-def blame(results):
-    """Of an incident's k culprits, the share among the k most blamed at its highest score."""
-    found = {}
-    for name, pairs in results.items():
-        for stream, output in pairs:
-            for (first, last), mask in zip(
-                stream.get("spans", ()), stream.get("culprits", ()), strict=True
-            ):
-                shares = output.blame(first + output.scores[first : last + 1].argmax())
-                leading = np.argsort(-shares)[: np.count_nonzero(mask)]
-                found.setdefault(name, []).append(np.mean(mask[leading] > 0))
-    found["all"] = [share for shares in found.values() for share in shares]
-    return {name: f"{np.mean(shares):.3f}" for name, shares in found.items()}
-
-
-def _counted(stream, values):
-    return values[int(stream["start"]) :]
+    return read_or_score
