@@ -27,6 +27,7 @@ from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._pipeline.rows import Partition
 
 Rebalance = Literal["assigned", "revoked", "lost"]
+SampleOutcome = Literal["used", "late", "repeated", "over_limit"]
 
 BATCH_BOUNDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 DELAY_BOUNDS = (0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 30, 120, 600, 3600, 86_400)
@@ -80,6 +81,12 @@ class ServiceMetrics:
     def rebalanced(self, event: Rebalance) -> None:
         self._rebalances.labels(event).inc()
 
+    def reconnected(self) -> None:
+        self._reconnections.inc()
+
+    def count_samples(self, outcome: SampleOutcome, n_samples: int) -> None:
+        self._samples.labels(outcome).inc(n_samples)
+
     def restored(self, seconds: float) -> None:
         self._restore_seconds.observe(seconds)
 
@@ -123,17 +130,24 @@ class ServiceMetrics:
         self._restore_seconds = histogram(
             "restore_duration_seconds", "Time to load and replay a partition.", RESTORE_BOUNDS
         )
-        self._messages = Counter(
-            "rocpca_messages_total", "Input messages committed.", registry=self.registry
+        self._messages = self._counter("messages", "Input messages committed.")
+        self._reconnections = self._counter(
+            "reconnections", "Times that the Kafka clients were made anew after a failure."
         )
-        self._rebalances = Counter(
-            "rocpca_rebalances_total",
-            "Changes to this instance's partitions, by event.",
-            ["event"],
-            registry=self.registry,
+        self._rebalances = self._counter(
+            "rebalances", "Changes to this instance's partitions, by event.", event=Rebalance
         )
-        for event in get_args(Rebalance):
-            self._rebalances.labels(event)
+        self._samples = self._counter(
+            "samples", "Samples read, by what became of them.", outcome=SampleOutcome
+        )
+
+    def _counter(self, name: str, meaning: str, **label: object) -> Counter:
+        """`label` is a `Literal`, each of whose values has a series from the start."""
+        counter = Counter(f"rocpca_{name}_total", meaning, label, registry=self.registry)
+        for values in label.values():
+            for value in get_args(values):
+                counter.labels(value)
+        return counter
 
     def _register_process_metrics(self) -> None:
         # Prometheus would store each `_created` line as one more series.
@@ -141,6 +155,11 @@ class ServiceMetrics:
         ProcessCollector(namespace="rocpca", registry=self.registry)
         build = Info("rocpca_build", "The version that runs.", registry=self.registry)
         build.info({"version": version("rocpca-stream")})
+        # The process collector has the start too, but on Linux only.
+        started = Gauge(
+            "rocpca_start_timestamp_seconds", "When this instance started.", registry=self.registry
+        )
+        started.set_to_current_time()
         healthy = Gauge("rocpca_healthy", "1 while /healthz passes.", registry=self.registry)
         healthy.set_function(lambda: self.health.why_unhealthy() is None)
         ready = Gauge("rocpca_ready", "1 while /readyz passes.", registry=self.registry)

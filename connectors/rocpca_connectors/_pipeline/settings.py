@@ -1,5 +1,6 @@
 """The settings of the pipeline, and the limits that are not settings."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rocpca_connectors._pipeline.names import fold
@@ -55,3 +56,17 @@ class PipelineSettings:
             raise ValueError(f"max_entities must be at least 1, not {self.max_entities!r}")
         if not self.idle_seconds >= 0:
             raise ValueError(f"idle_seconds must be 0 or more, not {self.idle_seconds!r}")
+
+
+def changed_settings(saved: Mapping[str, object], given: Mapping[str, object]) -> list[str]:
+    """Describe each change. A setting that came after the state was saved is none."""
+    return [
+        f"{name} from {saved[name]} to {value}"
+        for name, value in given.items()
+        if name in saved and _as_saved(saved[name]) != _as_saved(value)
+    ]
+
+
+def _as_saved(value: object) -> object:
+    """JSON has no tuples."""
+    return list(value) if isinstance(value, tuple) else value

@@ -1,12 +1,10 @@
 """The clean end of a pipe that has none of its own."""
 
-import signal
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 
 from rocpca_connectors._pipeline.rows import Rows
-
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+from rocpca_connectors._signals import handling_stop_signals
 
 
 class Stop:
@@ -18,14 +16,8 @@ class Stop:
     def __init__(self) -> None:
         self._is_asked = self._is_reading = False
 
-    @contextmanager
-    def on_signals(self) -> Iterator[None]:
-        former = {number: signal.signal(number, self._ask) for number in _STOP_SIGNALS}
-        try:
-            yield
-        finally:
-            for number, handler in former.items():
-                signal.signal(number, handler)
+    def on_signals(self) -> AbstractContextManager[None]:
+        return handling_stop_signals(self._ask)
 
     def between(self, batches: Iterator[Rows]) -> Iterator[Rows]:
         with suppress(self._WhileReading):
@@ -36,7 +28,7 @@ class Stop:
                 self._is_reading = True
             self._is_reading = False
 
-    def _ask(self, *_: object) -> None:
+    def _ask(self, _: int) -> None:
         if self._is_asked:
             raise KeyboardInterrupt
         self._is_asked = True

@@ -1,0 +1,1 @@
+"""From verdicts to incident records: when it began and ended, why, and the evidence."""
