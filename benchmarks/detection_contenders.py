@@ -3,6 +3,7 @@
 import inspect
 from functools import partial
 
+import krcf
 import numpy as np
 from river import anomaly, preprocessing
 
@@ -19,6 +20,12 @@ def ours(stream):
     return Output(verdicts.score, verdicts.anomaly, verdicts.incident, blame)
 
 
+def random_cut_forest(n_columns, shingle_size=1):
+    """With its default 50 trees of 256 points, on one thread."""
+    options = {"dimensions": n_columns, "shingle_size": shingle_size, "random_seed": 0}
+    return krcf.RandomCutForest(options | {"parallel_execution_enabled": False})
+
+
 def of_river(make, stream):
     model, scores = make(), []
     for values in stream.X.tolist():
@@ -28,8 +35,22 @@ def of_river(make, stream):
     return Output(np.nan_to_num(scores))
 
 
-PEERS = {
+def of_forest(stream):
+    """A single metric is shingled by four rows, as in the forest's entry to NAB."""
+    n_columns = stream.X.shape[1]
+    forest, scores = random_cut_forest(n_columns, 4 if n_columns == 1 else 1), []
+    for row in stream.X.tolist():
+        scores.append(forest.score(row))
+        forest.update(row)
+    return Output(np.array(scores))
+
+
+RIVER_PEERS = {
     "HalfSpaceTrees": partial(
         of_river, lambda: preprocessing.MinMaxScaler() | anomaly.HalfSpaceTrees(seed=0)
     ),
+    "OneClassSVM": partial(
+        of_river, lambda: preprocessing.StandardScaler() | anomaly.OneClassSVM()
+    ),
+    "LODA": partial(of_river, lambda: preprocessing.StandardScaler() | anomaly.LODA(seed=0)),
 }
