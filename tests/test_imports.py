@@ -21,12 +21,13 @@ LAYERS = [
     ["rocpca_connectors._metrics", "rocpca_connectors._samples"],
     ["rocpca_connectors._formats"],
     ["rocpca_connectors._pipeline"],
-    ["rocpca_connectors._errors", "rocpca_connectors._suggestions", "rocpca_connectors._wording"],
+    ["rocpca_connectors._extras"],
+    [f"rocpca_connectors._{name}" for name in ("errors", "signals", "suggestions", "wording")],
     ["rocpca_connectors"],
     ["rocpca_stream", "rocpca_stream.measures"],
     ["rocpca_stream._online"],
     ["rocpca_stream._batch"],
-    ["rocpca_stream._numerics", "rocpca_stream._settings"],
+    ["rocpca_stream._frames", "rocpca_stream._numerics", "rocpca_stream._settings"],
 ]
 DEPTHS = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 
