@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rocpca_stream._batch.problem import Start
+from rocpca_stream._frames import read_frame
 from rocpca_stream._numerics.arrays import Floats, middle
 
 # A row this many times the usual size is pulled in along its direction, to keep squares finite.
@@ -14,8 +15,8 @@ _FARTHEST = 1e50
 
 def column_names(table: object) -> list[object] | None:
     """The names of a data frame's columns, or None for an array."""
-    columns = getattr(table, "columns", None)
-    return None if columns is None else list(columns)
+    frame = read_frame(table)
+    return None if frame is None else list(frame.names)
 
 
 def as_rows(table: ArrayLike, name: str = "X") -> Floats:
@@ -24,18 +25,17 @@ def as_rows(table: ArrayLike, name: str = "X") -> Floats:
         raise ValueError(f"{name} is a sparse matrix; pass {name}.toarray()")
     if isinstance(table, np.ma.MaskedArray):
         table = np.ma.filled(table.astype(float), np.nan)
+    frame = read_frame(table)
     try:
-        cells = np.asarray(table)
+        cells = np.asarray(table if frame is None else frame.cells)
     except ValueError as error:
         raise ValueError(f"the rows of {name} differ in length") from error
     if cells.ndim != 2 or not cells.size:
         raise ValueError(
             f"{name} must be a table with rows and columns, not of shape {cells.shape}"
         )
-    names = column_names(table) or list(range(cells.shape[1]))
+    names = range(cells.shape[1]) if frame is None else frame.names
     if cells.dtype.kind not in "biuf":
-        if hasattr(table, "isna") and cells.dtype == object:
-            cells = np.where(table.isna(), np.nan, cells)
         cells = np.column_stack(
             [_as_numbers(column, label) for column, label in zip(cells.T, names, strict=True)]
         )
