@@ -10,7 +10,7 @@ from hatchling.builders.wheel import WheelBuilder
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from rocpca_connectors._cli.extras import MODULES
+from rocpca_connectors._extras import MODULES
 from tests.test_imports import IMPORTS, PACKAGES, ROOT, top_of
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]

@@ -4,7 +4,7 @@ Fits ROC-PCA once, to the whole file, so the order of the rows does not matter.
 A row with a missing or infinite value is skipped, and reported.
 """
 
-from rocpca_connectors._cli.extras import require_extra
+from rocpca_connectors._extras import require_extra
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._fit.settings import ModelSettings, OutcomeSettings
 from rocpca_connectors._pipeline.settings import ColumnSettings

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
-from rocpca_connectors._cli.extras import require_extra
+from rocpca_connectors._extras import require_extra
 from rocpca_stream._settings import setting
 
 EXAMPLES = """

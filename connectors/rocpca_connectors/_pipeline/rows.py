@@ -27,6 +27,9 @@ class Cause(StrEnum):
     TOO_DEEP = auto()
     TOO_MANY_ROWS = auto()
     TOO_MANY_FEATURES = auto()
+    BAD_FORMAT = auto()
+    BAD_SCHEMA = auto()
+    NO_TIME = auto()
 
 
 class Invalid(NamedTuple):
@@ -67,6 +70,8 @@ class Rows:
     invalid: Mapping[int, Invalid]
     """By the row's place in this batch, like `resets`."""
     resets: Set[int]
+    partitions: Sequence[Partition] | None = None
+    """Where each row's message lies, if the rows were regrouped from several partitions."""
 
     def __len__(self) -> int:
         return len(self.positions)

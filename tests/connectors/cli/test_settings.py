@@ -8,7 +8,8 @@ from typing import get_args, get_type_hints
 
 import pytest
 
-from rocpca_connectors._cli import extras, sources
+from rocpca_connectors import _extras as extras
+from rocpca_connectors import sources
 from rocpca_connectors._cli.commands import load_commands
 from rocpca_connectors._cli.parser import parse_flags
 from rocpca_connectors._errors import SettingError

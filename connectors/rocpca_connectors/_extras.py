@@ -6,14 +6,27 @@ from importlib.util import find_spec
 
 from rocpca_connectors._errors import SettingError
 
-MODULES = {"report": ("matplotlib", "jinja2"), "demo": ("matplotlib", "jinja2", "noida_db")}
+MODULES = {
+    "report": ("matplotlib", "jinja2"),
+    "demo": ("matplotlib", "jinja2", "noida_db"),
+    "tables": ("pyarrow", "python_calamine"),
+    "otlp": ("opentelemetry.proto",),
+    "registry": ("fastavro", "google.protobuf", "google.type", "grpc_tools"),
+}
 
 
 def require_extra(extra: str) -> None:
     """Stop, with the command that installs the extra, unless it is there."""
-    if not all(map(find_spec, MODULES[extra])):
+    if not all(map(_is_installed, MODULES[extra])):
         command = shlex.join([*_installer(), *_requirements(extra)])
         raise SettingError(f"this needs the {extra} extra; install it with: {command}")
+
+
+def _is_installed(module: str) -> bool:
+    try:
+        return find_spec(module) is not None
+    except ModuleNotFoundError:  # the package that would hold it
+        return False
 
 
 def _installer() -> list[str]:

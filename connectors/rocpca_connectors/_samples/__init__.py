@@ -1,0 +1,1 @@
+"""Rows from samples: regrouped by entity, and assembled by event time."""
