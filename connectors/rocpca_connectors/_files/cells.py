@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 # A quote that is still open after this many lines is a stray one, and spoils only its own line.
 MAX_RECORD_LINES = 50
 
+_COMMENT_MARKS = ("# ", "##", "//", "```", "#group,", "#datatype,", "#default,")
+
 csv.field_size_limit(MAX_LINE_LENGTH * MAX_RECORD_LINES)
 
 
@@ -104,4 +106,4 @@ def _is_number(cell: str) -> bool:
 
 def is_comment(line: str) -> bool:
     """`#` alone may name a column, and `#N/A` or `#12` may be a cell."""
-    return line.lstrip().startswith(("# ", "##", "//", "```"))
+    return line.lstrip().startswith(_COMMENT_MARKS)

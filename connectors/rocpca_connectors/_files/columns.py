@@ -4,10 +4,13 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import filterfalse, islice
 
+import numpy as np
+
 from rocpca_connectors._errors import InputError, SettingError
+from rocpca_connectors._files.announcer import Announcer
 from rocpca_connectors._files.layout import Layout
 from rocpca_connectors._files.numbers import (
     COMMA,
@@ -15,12 +18,13 @@ from rocpca_connectors._files.numbers import (
     Notation,
     count_decimal_marks,
     read_loosely,
-    unit_of,
 )
-from rocpca_connectors._files.roles import N_JUDGED, Announcer, Role, judge_cells
 from rocpca_connectors._files.settings import FileSettings
-from rocpca_connectors._pipeline.names import RESET_FIELD, fold, is_among
+from rocpca_connectors._formats.settings import split_names
+from rocpca_connectors._pipeline.names import fold, is_among
+from rocpca_connectors._pipeline.roles import N_JUDGED, Role, Roles, judge_numbers
 from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._pipeline.times import spells_time
 from rocpca_connectors._suggestions import nearest
 from rocpca_connectors._wording import listed
 
@@ -32,15 +36,16 @@ _BARE_NUMBER = re.compile(r"\s*-?\d{1,3}\s*")
 log = logging.getLogger(__name__)
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     name: str
     place: int
     header: str | None
     notation: Notation
     role: Role = Role.EMPTY
-    is_given: bool = False
-    """Whether an option has set the role."""
+    given: Role | None = None
+    """The role that the options give. A column that is not chosen may still be the time."""
+    is_numeric: bool = False
     sample: list[str] = field(default_factory=list)
     has_warned: bool = False
 
@@ -52,12 +57,21 @@ class Column:
         n_before = len(self.sample)
         self.sample += islice(self._filled(cells), N_JUDGED - n_before)
         if len(self.sample) > n_before:
-            units = Counter(unit_of(cell) for cell in self.sample)
-            self.notation.unit = max(units, key=lambda unit: (bool(unit), units[unit]))
-            if units[self.notation.unit] < units[""]:
-                self.notation.unit = ""
-            if not self.is_given:
-                self.role = judge_cells(self.header, self.sample)
+            self.notation.settle_unit(self.sample)
+            role = self._judge()
+            self.is_numeric = role is Role.FEATURE
+            self.role = role if role is Role.TIME and self.is_open else self.given or role
+
+    @property
+    def is_open(self) -> bool:
+        return self.given in (None, Role.NOT_CHOSEN)
+
+    def _judge(self) -> Role:
+        readings = list(zip(self.sample, map(read_loosely, self.sample), strict=True))
+        texts = [cell for cell, number in readings if number is None]
+        if len(texts) < len(readings) / 2:
+            return judge_numbers(self.header, np.array([n for _, n in readings if n is not None]))
+        return Role.TIME if sum(map(spells_time, texts)) > len(texts) / 2 else Role.TEXT
 
     def _filled(self, cells: Cells) -> Iterator[str]:
         missing = set(filter(self.notation.is_missing, set(cells)))
@@ -105,35 +119,39 @@ class Columns:
             for column in self.all
         ]
 
-    def observe(self, table: Sequence[Cells], line: int) -> None:
-        """Learn from a block, given column by column, that starts on `line`."""
+    def observe(self, table: Sequence[Cells]) -> None:
+        """Learn from a block, given column by column."""
         for column, cells in zip(self.all, table, strict=True):
-            if not column.is_given or column.role is Role.FEATURE:
+            if column.is_open or column.role is Role.FEATURE:
                 column.observe(cells)
+
+    def settle(self, table: Sequence[Cells], line: int) -> None:
         self._settle_decimal_marks(table)
         self._announcer.tell({column.name: column.role for column in self.all}, line)
 
-    def _apply(self, settings: ColumnSettings) -> None:
-        chosen = self._matching(settings.features, "--features")
-        roles = {column.place: Role.IGNORED for column in self.all if chosen}
-        roles |= {column.place: Role.FEATURE for column in chosen}
-        ignored = self._matching(settings.ignore, "--ignore")
-        roles |= {column.place: Role.IGNORED for column in ignored}
-        roles |= {c.place: Role.RESET for c in self.all if fold(c.name) == RESET_FIELD}
-        if settings.entity:
-            roles[self._find(settings.entity, "--entity").place] = Role.ENTITY
-        if settings.timestamp:
-            roles[self._find(settings.timestamp, "--timestamp").place] = Role.TIME
-        for place, role in roles.items():
-            self.all[place].role, self.all[place].is_given = role, True
+    def check_options(self) -> None:
+        """In a wide table, each name that an option gives must be a column's."""
+        for flag, options in self._options.items():
+            for option in options:
+                if not any(is_among(column.name, [option]) for column in self.all):
+                    self.find(option, flag)
 
-    def _matching(self, options: Sequence[str], flag: str) -> list[Column]:
-        """A name also finds the columns that repeat it or are nested in it, such as `flow.2`."""
-        found = []
-        for option in self._rejoin(options):
-            matches = [column for column in self.all if is_among(column.name, [option])]
-            found += matches or [self._find(option, flag)]
-        return found
+    def _apply(self, settings: ColumnSettings) -> None:
+        features, ignore = (tuple(self._rejoin(o)) for o in (settings.features, settings.ignore))
+        self._options = {"--features": features, "--ignore": ignore}
+        roles = Roles(replace(settings, features=features, ignore=ignore))
+        for column in self.all:
+            column.given = roles[column.name]
+        if [column.name for column in self.all[1:3]] == ["result", "table"]:  # InfluxDB's own
+            for column in self.all:
+                if column.place < 3 or column.name in ("_start", "_stop"):
+                    column.given = Role.BOOKKEEPING
+        for option in self._rejoin(split_names(settings.entity)):
+            self.find(option, "--entity").given = Role.ENTITY
+        if settings.timestamp:
+            self.find(settings.timestamp, "--timestamp").given = Role.TIME
+        for column in self.all:
+            column.role = column.given or Role.EMPTY
 
     def _rejoin(self, options: Sequence[str]) -> Iterator[str]:
         """Put together again a name that the command line split at its own commas."""
@@ -150,7 +168,7 @@ class Columns:
             yield by_parts[parts] if parts else rest[0]
             rest = rest[len(parts) if parts else 1 :]
 
-    def _find(self, option: str, flag: str) -> Column:
+    def find(self, option: str, flag: str) -> Column:
         for column in self.all:
             if fold(column.name) == fold(option):
                 return column

@@ -1,99 +1,113 @@
-"""The time of each row of a table."""
+"""The time of each row of a table: which columns hold it, and in which zone."""
 
 import logging
 import math
-import operator
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
-from itertools import repeat
+from datetime import datetime
 
 import numpy as np
 
 from rocpca_connectors._files.columns import Cells, Column, Columns
-from rocpca_connectors._files.date_order import DateOrder
 from rocpca_connectors._files.numbers import read_loosely
-from rocpca_connectors._files.roles import Role, is_serial_date
+from rocpca_connectors._pipeline import times
+from rocpca_connectors._pipeline.names import is_plainly_time, words_of
+from rocpca_connectors._pipeline.roles import Role
 from rocpca_connectors._pipeline.rows import Floats
-from rocpca_connectors._pipeline.times import read_time
+from rocpca_connectors._pipeline.time_reader import TimeReader
 
-_CLOCK = re.compile(r"\s*\d\d?:\d\d")
-_ISO_DAY = re.compile(r"[12]\d{3}-\d\d-\d\d")
-_DAY_SECONDS = 86_400
-# A spreadsheet's numbers for 1970-01-01 and 3900-01-01.
-_SERIAL_1970, _SERIAL_3900 = 25_569, 730_487
+_CLOCK_WORDS = {"time", "hour", "hr", "clock", "zeit", "uhrzeit", "heure", "hora"}
+_HOUR = re.compile(r"\s*([01]?\d|2[0-3])\s*")
 
 log = logging.getLogger(__name__)
 
 
-class TimeReader:
-    """Reads the column that --timestamp names, or else the first that holds a time."""
+class TimeColumns:
+    """Reads the column that --timestamp names, or else the likeliest one."""
 
-    def __init__(self, columns: Columns, order: DateOrder) -> None:
+    def __init__(self, columns: Columns, reader: TimeReader) -> None:
         self._columns = columns
-        self._order = order
-        self._has_warned = False
+        self._reader = reader
+        self._candidates: list[Column] = []
+        self._chosen: list[Column] = []
+        """One column, or one of days and one of clock times."""
+        self._is_serial = False
 
     def read(self, table: Sequence[Cells], lines: Sequence[int]) -> Floats | None:
-        column, cells = self._choose(table)
-        if column is None:
+        if (candidates := self._columns.having(Role.TIME)) != self._candidates:
+            self._candidates = candidates
+            self._choose(table)
+        if not self._chosen:
             return None
-        if is_serial_date(column.name, read_loosely(_first_filled(cells)) or 0):
-            return _read_serial(cells)
-        times = _read_iso(cells)
-        if times is None:
-            self._order.learn(cells)
-            times = np.array(list(map(self._order.read, cells)))
-            self._warn_of_gaps(column, cells, times, lines)
-        return times
+        column, *clock = self._chosen
+        cells = table[column.place]
+        if self._is_serial:
+            cells = times.spell_serial_dates(np.array(list(map(read_loosely, cells)), dtype=float))
+        if clock:
+            pairs = zip(cells, table[clock[0].place], strict=True)
+            cells = [f"{day.strip()} {times.with_colons(hour.strip())}" for day, hour in pairs]
+        return self._reader.read_column(column.name, cells, lines)
 
-    def _choose(self, table: Sequence[Cells]) -> tuple[Column | None, Cells]:
-        """A column of days and one of clock times are read as one."""
-        times = sorted(self._columns.having(Role.TIME), key=lambda column: not column.is_given)
-        if not times:
-            return None, ()
-        clocks = [column for column in times if _CLOCK.match(_first_filled(table[column.place]))]
-        days = [column for column in times if _is_day(_first_filled(table[column.place]))]
-        if clocks and days and times[0] in (clocks[0], days[0]):
-            pairs = zip(table[days[0].place], table[clocks[0].place], strict=True)
-            return days[0], [f"{day.strip()} {clock.strip()}" for day, clock in pairs]
-        return times[0], table[times[0].place]
+    def _choose(self, table: Sequence[Cells]) -> None:
+        samples = {column.place: _filled(table[column.place]) for column in self._columns.all}
+        clocks = [c for c in self._candidates if times.are_clocks(samples[c.place])]
 
-    def _warn_of_gaps(
-        self, column: Column, cells: Cells, times: Floats, lines: Sequence[int]
-    ) -> None:
-        for row in () if self._has_warned else np.flatnonzero(np.isnan(times)).tolist():
-            if not column.notation.is_missing(cells[row]) and math.isnan(read_time(cells[row])):
+        def rank(column: Column) -> tuple[bool, ...]:
+            sample = samples[column.place]
+            is_coarse = len(set(sample)) <= (len(sample) / 2 if _are_days(sample) else 1)
+            is_asked_for = column.given is Role.TIME and column not in clocks
+            return not is_asked_for, column in clocks, is_coarse, not is_plainly_time(column.name)
+
+        self._chosen = sorted(self._candidates, key=rank)[:1]
+        for column in self._chosen:
+            sample = samples[column.place]
+            numbers = np.array([number for cell in sample if (number := read_loosely(cell))])
+            name = "date" if column.given is Role.TIME and (numbers % 1).any() else column.name
+            self._is_serial = len(numbers) > 0 and times.are_serial_dates(name, numbers)
+            if _are_days(sample) and column not in clocks:
+                self._chosen = self._with_clock(column, clocks, samples)
+        for column in self._chosen[:1]:
+            first = "".join(samples[column.place][:1])
+            is_local = self._is_serial or _names_no_zone(first)
+            self._reader.settle_zone([column.name for column in self._chosen], is_local)
+
+    def _with_clock(
+        self, days: Column, clocks: list[Column], samples: dict[int, Cells]
+    ) -> list[Column]:
+        """Midnight is not the time of a row whose hour stands in another column."""
+        has_repeats = len(set(samples[days.place])) <= len(samples[days.place]) / 2
+        if clocks:
+            return [days, *sorted(clocks, key=lambda clock: clock.given is not Role.TIME)[:1]]
+        for column in self._columns.all:
+            name = " ".join(words_of(column.name))
+            if column is days or name not in _CLOCK_WORDS or not samples[column.place]:
+                continue
+            if name in ("hour", "hr") and all(map(_HOUR.fullmatch, samples[column.place])):
+                column.notation.is_plain = False  # so that its text is kept
+                return [days, column]
+            if has_repeats and days.given is not Role.TIME:
                 log.warning(
-                    "line %d: %.60r in column %r is not a time; such rows get no timestamp",
-                    *(lines[row], cells[row], column.name),
+                    "column %r holds %.60r, which is not a clock such as 18:30, so the rows get "
+                    "no timestamp; --timestamp %r gives them their day",
+                    *(column.name, samples[column.place][0], days.name),
                 )
-                self._has_warned = True
-                return
+                return []
+        return [days]
 
 
-def _read_iso(cells: Cells) -> Floats | None:
-    """The fast way, for the usual case."""
-    if not all(map(_ISO_DAY.match, cells)):
-        return None
-    try:
-        moments = list(map(datetime.fromisoformat, cells))
-        epoch = datetime(1970, 1, 1, tzinfo=moments[0].tzinfo and UTC)
-        spans = map(operator.sub, moments, repeat(epoch))
-        return np.fromiter(map(timedelta.total_seconds, spans), np.float64, len(cells))
-    except (ValueError, TypeError):  # the latter where only some have a zone
-        return None
+def _filled(cells: Cells) -> Cells:
+    return [cell for cell in cells[:100] if any(map(str.isdigit, cell))]
 
 
-def _read_serial(cells: Cells) -> Floats:
-    days = np.array(list(map(read_loosely, cells)), dtype=np.float64)
-    days[~((days >= _SERIAL_1970) & (days < _SERIAL_3900))] = math.nan
-    return np.round((days - _SERIAL_1970) * _DAY_SECONDS, 3)
+def _are_days(cells: Cells) -> bool:
+    def is_day(cell: str) -> bool:
+        is_serial = len(cell.strip()) == 5 and cell.strip().isdigit()
+        return is_serial or (":" not in cell and times.read_time(cell) % times.DAY_SECONDS == 0)
+
+    return sum(map(is_day, cells)) > 0.9 * len(cells)
 
 
-def _first_filled(cells: Cells) -> str:
-    return next((cell for cell in cells if any(map(str.isdigit, cell))), "")
-
-
-def _is_day(cell: str) -> bool:
-    return ":" not in cell and read_time(cell) % _DAY_SECONDS == 0
+def _names_no_zone(cell: str) -> bool:
+    moment = times.read_moment(cell)
+    is_dated = isinstance(moment, datetime) and not math.isnan(times.in_seconds(moment))
+    return is_dated and isinstance(moment, datetime) and moment.tzinfo is None

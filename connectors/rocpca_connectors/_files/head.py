@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rocpca_connectors._files.cells import Splitter
 from rocpca_connectors._files.numbers import read_loosely, unit_of
-from rocpca_connectors._pipeline.times import read_time
+from rocpca_connectors._pipeline.times import spells_time
 
 ROWS_EXAMINED = 60
 CELLS_EXAMINED = 100
@@ -25,7 +25,7 @@ def split_records(lines: list[str], separator: str) -> list[Record]:
 def content_of(cell: str, times: bool = True) -> str:
     number = read_loosely(cell)
     if number is None:
-        return "time" if times and not math.isnan(read_time(cell)) else "text"
+        return "time" if times and spells_time(cell) else "text"
     return "missing" if math.isnan(number) else "quantity" if unit_of(cell) else "number"
 
 

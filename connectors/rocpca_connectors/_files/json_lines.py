@@ -9,12 +9,13 @@ from itertools import chain, islice
 import numpy as np
 
 from rocpca_connectors._errors import InputError
+from rocpca_connectors._files.announcer import Announcer
 from rocpca_connectors._files.cells import is_comment
-from rocpca_connectors._files.date_order import DateOrder
-from rocpca_connectors._files.roles import N_JUDGED, Announcer, Role, judge_numbers
 from rocpca_connectors._pipeline.decoder import JsonDecoder
+from rocpca_connectors._pipeline.roles import N_JUDGED, Role, judge_numbers
 from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._pipeline.time_reader import TimeReader
 
 _ROW_START = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[]|\[[^][,]*+,[^][]*+\]\s*$)')
 _DOCUMENT_START = re.compile(r"\[?\s*\{?|\[\s*\{.*\},")
@@ -32,16 +33,16 @@ def is_json(lines: list[str], name: str) -> bool:
 
 
 class JsonReader:
-    def __init__(self, settings: ColumnSettings, order: DateOrder) -> None:
+    def __init__(self, settings: ColumnSettings, times: TimeReader) -> None:
         self._settings = settings
-        self._decoder = JsonDecoder(settings, read_time=order.read)
+        self._decoder = JsonDecoder(settings, read_time=times.read)
         self._next_line = 1
         self._samples: defaultdict[str, list[float]] = defaultdict(list)
         self._n_judged = 0
         self._left_out: set[str] = set()
         self._announcer = Announcer()
 
-    def read(self, lines: list[str], final: bool = False) -> Rows | None:
+    def read(self, lines: list[str]) -> Rows | None:
         rows = self._decoder.decode_lines(
             (number, line.encode())
             for number, line in enumerate(lines, self._next_line)

@@ -3,7 +3,8 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import count
 
 from rocpca_connectors._errors import InputError
@@ -36,6 +37,9 @@ class Layout:
     first_line: int
     """Where the rows begin."""
     n_title_lines: int
+    has_commented_header: bool
+    is_first: bool = True
+    """Whether no other table comes before this one in the file."""
 
     @property
     def names(self) -> list[str]:
@@ -72,6 +76,8 @@ def find_layout(lines: list[str], settings: FileSettings, name: str) -> Layout:
     else:
         header = next((record for record in records if record.line == settings.header_line), None)
         rows = [record for record in records if record.line > settings.header_line]
+        if header and header.cells[0].startswith("# ") and len(header.cells) > 1:
+            header.cells[0] = header.cells[0].removeprefix("# ")
         if settings.header_line and not header:
             raise InputError(f"line {settings.header_line} of {name} is empty: check --header-line")
     rows = [row for row in rows if not is_comment(lines[row.line - 1])]
@@ -80,13 +86,20 @@ def find_layout(lines: list[str], settings: FileSettings, name: str) -> Layout:
     if not (settings.separator or hint or header):
         _refuse_lone_decimal_commas(rows, lines, name)
     top = (header or rows[0]).line
-    return Layout(
+    layout = Layout(
         separator,
         name_columns(header, rows),
         header_line=header.line if header else None,
         first_line=rows[0].line,
         n_title_lines=sum(record.line < top for record in records),
+        has_commented_header=is_comment(lines[top - 1]),
     )
+    if settings.header_line is None and layout.n_title_lines > _MOST_TITLES:
+        with suppress(InputError):  # what looks like a long title may be a table of its own
+            earlier = find_layout(lines[: top - 1], replace(settings, separator=separator), name)
+            if len(earlier.header) > 2 and set(filter(None, earlier.header)) & set(layout.header):
+                return earlier
+    return layout
 
 
 def _find_separator(lines: list[str]) -> str:

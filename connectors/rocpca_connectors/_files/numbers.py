@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from rocpca_connectors._pipeline.rows import Floats
+from rocpca_connectors._pipeline.units import conversion
 from rocpca_connectors._pipeline.values import read_number
 
 POINT, COMMA = ".", ","
@@ -25,8 +26,10 @@ _NUMBER = {
     for mark, grouped in _GROUPED.items()
 }
 _NEGATIVE = re.compile(r"\(([\d.,].*)\)|([\d.,].*)-")
+_SCALED = r"(?:[kKMGT]i?B?|B)(?:/s| [^\s\d]{1,8})?|[nµum]?s"
 _UNIT = re.compile(
-    r"^[-(]?([$€£¥]) ?[-\d]|\d(?:[^\S\t]?([%‰°$€£¥]\w?)|[^\S\t]([^\W\d][^\s\d]{0,7}[23]?))\)?$"
+    r"^[-(]?([$€£¥]) ?[-\d]|\d(?:[^\S\t]?([%‰°$€£¥]\w?|" + _SCALED + ")"
+    r"|[^\S\t]([^\W\d][^\s\d]{0,7}[23]?))\)?$"
 )
 
 
@@ -87,12 +90,20 @@ class Notation:
 
     def __init__(self, decimal: str | None, missing: Sequence[str]) -> None:
         self.decimal = decimal
-        self.unit = ""
+        self.unit: str | None = None
         self.is_plain = True
         """Whether `float` has read every cell so far."""
         self._words = {word.strip().casefold() for word in missing}
-        self._codes = [code for code in map(read_loosely, missing) if code is not None]
         self._seen_missing: dict[str, str] = {}
+
+    def settle_unit(self, cells: Sequence[str]) -> None:
+        """The first unit that most cells can be converted to. It never changes afterwards."""
+        units = Counter(unit_of(cell) for cell in cells if read_loosely(cell) is not None)
+        if self.unit is None and units:
+            bare_first = sorted(units, key=bool)
+            self.unit = max(
+                bare_first, key=lambda a: sum(units[b] for b in units if conversion(b, a))
+            )
 
     def is_missing(self, cell: str) -> bool:
         number = read_number(cell)
@@ -106,18 +117,14 @@ class Notation:
             numbers = {cell: self._read_cell(cell) for cell in set(cells)}
             values = np.array([numbers[cell] for cell in cells], dtype=np.float64)
             unread = [row for row, cell in enumerate(cells) if numbers[cell] is None]
-        return self.without_codes(values), unread
-
-    def without_codes(self, values: Floats) -> Floats:
-        """With NaN for the numbers that stand for a missing value."""
-        return np.where(np.isin(values, self._codes), math.nan, values) if self._codes else values
+        return values, unread
 
     def _read_plain(self, cells: Sequence[str]) -> Floats | None:
         """The fast way, for cells that `float` reads as `_read_cell` would."""
         if self._seen_missing:
             cells = list(map(self._seen_missing.get, cells, cells))
         text = "\0".join(cells)
-        if "_" in text or (self.decimal == COMMA and POINT in text):
+        if self.unit or "_" in text or (self.decimal == COMMA and POINT in text):
             return None
         plain = text.replace(COMMA, POINT).split("\0") if self.decimal == COMMA else cells
         with suppress(ValueError):
@@ -130,5 +137,10 @@ class Notation:
             if len(self._seen_missing) < _LONGEST:
                 self._seen_missing[cell] = "nan"
             return math.nan
-        bare = cell.replace(self.unit, "") if self.unit and unit_of(cell) == self.unit else cell
-        return read_marked(bare, self.decimal or POINT)
+        number = read_marked(cell, self.decimal or POINT)
+        unit = unit_of(cell) if number is None else ""
+        factor = conversion(unit, self.unit or "")
+        if not unit:  # a bare number is in the column's unit, unless that is just a multiple
+            return None if number is None else number * (factor or 1)
+        number = read_marked("".join(cell.rsplit(unit, 1)), self.decimal or POINT)
+        return None if number is None or factor is None else number * factor

@@ -28,7 +28,7 @@ def _read_decimal(text: str) -> str:
 class FileSettings:
     file: str = setting(
         STANDARD_INPUT,
-        "a CSV, TSV or JSON Lines file, gzipped or not; - for standard input",
+        "a CSV, TSV, JSON Lines, Parquet or Excel file; - for standard input",
         positional=True,
         metavar="FILE",
     )
@@ -54,7 +54,13 @@ class FileSettings:
         None, "how to read a date such as 01/02/2024; detected when not given"
     )
     missing: tuple[str, ...] = setting(
-        (), "another word or number that stands for a missing value in a table", metavar="WORD"
+        (), "another word or number that stands for a missing value", metavar="WORD"
+    )
+    sheet: str | None = setting(
+        None, "the workbook's sheet to read; the longest when not given", metavar="NAME"
+    )
+    row_order: Literal["time", "file"] | None = setting(
+        None, "sort all rows by time, or keep their order; a file is sorted, and a pipe is not"
     )
 
     def __post_init__(self) -> None:

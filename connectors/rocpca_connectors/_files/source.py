@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.settings import STANDARD_INPUT
@@ -19,9 +20,6 @@ PIECE_BYTES = 2**19
 _GZIP = b"\x1f\x8b"
 _SIGNATURE_BYTES = 4
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive; save or unpack it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"PAR1\x15": "a Parquet file; export it as CSV",
     b"\x93NUM": "a NumPy array; save it with numpy.savetxt",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; pipe it through zstdcat",
     b"\xfd7zX": "compressed with xz; pipe it through xzcat",
@@ -55,7 +53,7 @@ class Source(io.RawIOBase):
     def pieces(self) -> Iterator[bytes]:
         """The content, unpacked if it is gzipped."""
         try:
-            head = self._peek()
+            head = self.peek()
             for signature, advice in _OTHER_FORMATS.items():
                 if head.startswith(signature):
                     raise InputError(f"{self.name} is not text: it is {advice}")
@@ -64,8 +62,6 @@ class Source(io.RawIOBase):
                 yield piece
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise InputError(f"{self.name} is a damaged gzip file: {error}") from error
-        except OSError as error:
-            raise InputError(f"cannot read {self.name}: {error.strerror}") from error
 
     def read(self, size: int = PIECE_BYTES, /) -> bytes:
         if not self._unread:
@@ -73,13 +69,23 @@ class Source(io.RawIOBase):
         piece, self._unread = self._unread[:size], self._unread[size:]
         return piece
 
-    def _peek(self) -> bytes:
+    def peek(self) -> bytes:
         while len(self._unread) < _SIGNATURE_BYTES and (piece := self._receive()):
             self._unread += piece
         return self._unread
 
+    def seekable_file(self) -> BinaryIO:
+        """For the formats that are read from their end."""
+        if self.size is None:
+            return io.BytesIO(b"".join(iter(self.read, b"")))
+        os.lseek(self._descriptor, 0, os.SEEK_SET)
+        return open(self._descriptor, "rb", closefd=False)
+
     def _receive(self) -> bytes:
-        piece = os.read(self._descriptor, PIECE_BYTES)
+        try:
+            piece = os.read(self._descriptor, PIECE_BYTES)
+        except OSError as error:
+            raise InputError(f"cannot read {self.name}: {error.strerror}") from error
         self.bytes_read += len(piece)
         return piece
 

@@ -4,23 +4,27 @@ import logging
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.cells import Records, Splitter, is_comment
 from rocpca_connectors._files.columns import Cells, Column, Columns
-from rocpca_connectors._files.date_order import DateOrder
-from rocpca_connectors._files.dates import TimeReader
+from rocpca_connectors._files.dates import TimeColumns
+from rocpca_connectors._files.doubts import Doubts
 from rocpca_connectors._files.layout import Layout
+from rocpca_connectors._files.long import LongColumns, find_long_columns
 from rocpca_connectors._files.numbers import COMMA, POINT, read_loosely, read_marked
 from rocpca_connectors._files.plain import Block, read_plain, without_quotes
-from rocpca_connectors._files.roles import N_JUDGED, Role
 from rocpca_connectors._files.settings import FileSettings
+from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.names import fold
 from rocpca_connectors._pipeline.parsing import checked_name
+from rocpca_connectors._pipeline.roles import N_JUDGED, Role
 from rocpca_connectors._pipeline.rows import Cause, Floats, Invalid, InvalidError, Rows
 from rocpca_connectors._pipeline.settings import MAX_FEATURES, MAX_NAME_LENGTH, ColumnSettings
+from rocpca_connectors._pipeline.time_reader import TimeReader
 from rocpca_connectors._pipeline.values import read_number
 
 _TOTAL = re.compile(r"\s*(grand |sub)?(totals?|sum|average|mean):?\s*", re.IGNORECASE)
@@ -33,19 +37,29 @@ log = logging.getLogger(__name__)
 
 class TableReader:
     def __init__(
-        self, layout: Layout, file: FileSettings, settings: ColumnSettings, name: str
+        self,
+        layout: Layout,
+        file: FileSettings,
+        settings: ColumnSettings,
+        formats: FormatSettings,
+        times: TimeReader,
+        name: str,
     ) -> None:
         if max(map(len, layout.header), default=0) > MAX_NAME_LENGTH:
             raise InputError(f"{name} has a name of more than {MAX_NAME_LENGTH:,} characters")
-        self._layout = layout
+        self.layout = layout
+        self.long: LongColumns | None = None
+        self._formats = formats
         self._name = name
+        self._is_new = True
         self._splitter = Splitter(layout.separator, layout.first_line)
         self._columns = Columns(layout, file, settings)
-        self._times = TimeReader(self._columns, DateOrder(file.date_order))
+        self._times = TimeColumns(self._columns, times)
+        self._doubts = Doubts(self._columns)
         self._header = [fold(name) for name in layout.header]
         start = re.escape(layout.header[0].partition(" ")[0]) or "$"
         self._is_suspect = re.compile(rf"{_NO_ROW.pattern}|\s*({start}|$)", re.IGNORECASE).match
-        if layout.n_title_lines:
+        if layout.n_title_lines and layout.is_first:
             where = "header" if layout.header_line else "first row"
             top = layout.header_line or layout.first_line
             log.info("the %s is on line %d; the lines above it are skipped", where, top)
@@ -55,10 +69,9 @@ class TableReader:
         block = self._read_plain(lines) or self._tidy(self._splitter.split(lines, final), invalid)
         if not block.lines:
             return None
-        self._columns.observe(block.cells, block.lines[0])
-        self._check_features()
+        self._observe(block)
         features = self._columns.having(Role.FEATURE)
-        return Rows.from_table(
+        rows = Rows.from_table(
             [column.name for column in features],
             _read_numbers(features, block, invalid),
             block.lines,
@@ -67,9 +80,23 @@ class TableReader:
             invalid=invalid,
             resets=self._read_resets(block.cells),
         )
+        if self.long:
+            rows = replace(rows, features=[(name,) for name in self.long.read_names(block.cells)])
+        self._doubts.see(rows, block, is_long=bool(self.long))
+        return rows
+
+    def _observe(self, block: Block) -> None:
+        self._columns.observe(block.cells)
+        if self._is_new:
+            self._is_new = False
+            self.long = find_long_columns(self._columns, self._formats)
+            if not self.long and self.layout.is_first:
+                self._columns.check_options()
+        self._columns.settle(block.cells, block.lines[0])
+        self._check_features()
 
     def _read_plain(self, lines: list[str]) -> Block | None:
-        splitter, separator = self._splitter, self._layout.separator
+        splitter, separator = self._splitter, self.layout.separator
         lines = without_quotes(lines, separator)
         if splitter.is_inside_quotes or any(map(_NO_ROW.match, lines)):
             return None
@@ -101,7 +128,7 @@ class TableReader:
             return True
         start = cells[0].lstrip()
         if start.startswith(("#", "//", "`")):
-            line = self._layout.separator.join(cells)
+            line = self.layout.separator.join(cells)
             if is_comment(line) or len(cells) != len(self._header):
                 return True
         width = len(self._header)
@@ -123,17 +150,19 @@ class TableReader:
                 f"{self._name} has {n_features:,} numeric columns, over the limit of "
                 f"{MAX_FEATURES:,}; choose some with --features"
             )
-        open_columns = [c for c in self._columns.all if not c.is_given and len(c.sample) < N_JUDGED]
+        open_columns = [c for c in self._columns.all if not c.given and len(c.sample) < N_JUDGED]
         if not n_features and not open_columns:
             raise InputError(no_features_message(self._name))
 
     def _read_entities(
         self, table: Sequence[Cells], invalid: dict[int, Invalid]
     ) -> list[str | None] | None:
-        column = next(iter(self._columns.having(Role.ENTITY)), None)
-        if column is None:
+        if not (columns := self._columns.having(Role.ENTITY)):
             return None
-        cells = table[column.place]
+        column, cells = columns[0], table[columns[0].place]
+        if len(columns) > 1:
+            parts = zip(*(table[column.place] for column in columns), strict=True)
+            cells = [",".join(map(str.strip, part)) for part in parts]
         names = {cell: _entity_name(cell, column) for cell in set(cells)}
         problems = {cell: name for cell, name in names.items() if isinstance(name, Invalid)}
         for row, cell in enumerate(cells if problems else ()):
@@ -161,7 +190,7 @@ def _read_numbers(features: list[Column], block: Block, invalid: dict[int, Inval
     values = np.empty((len(block.lines), len(features)))
     for index, column in enumerate(features):
         if column.place in block.numbers:
-            values[:, index] = column.notation.without_codes(block.numbers[column.place])
+            values[:, index] = block.numbers[column.place]
             continue
         cells = block.cells[column.place]
         values[:, index], unread = column.notation.read(cells)

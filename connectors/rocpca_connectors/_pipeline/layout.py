@@ -4,50 +4,24 @@ import math
 import struct
 from collections import Counter
 from collections.abc import Callable
-from enum import Enum, auto
 from itertools import starmap
 from operator import itemgetter
 from typing import Any
 
-from rocpca_connectors._pipeline.names import RESET_FIELD, fold, is_among, suggests_time
+from rocpca_connectors._pipeline.names import (
+    RESET_FIELD,
+    is_plainly_time,
+    suggests_entity,
+    suggests_time,
+)
 from rocpca_connectors._pipeline.parsing import checked_name
+from rocpca_connectors._pipeline.roles import Role, Roles
 from rocpca_connectors._pipeline.rows import Cause, Features, InvalidError
-from rocpca_connectors._pipeline.settings import ColumnSettings
-from rocpca_connectors._pipeline.times import looks_like_epoch
+from rocpca_connectors._pipeline.suspicions import Label
+from rocpca_connectors._pipeline.times import doubt_epoch, looks_like_epoch, spells_time
 from rocpca_connectors._pipeline.values import read_number
 
-
-class Role(Enum):
-    FEATURE = auto()
-    FEATURE_OR_TIME = auto()
-    LEFT_OUT = auto()
-    ENTITY = auto()
-    TIMESTAMP = auto()
-    RESET = auto()
-
-
-class Roles(dict[str, Role]):
-    """The role of each name, worked out once: rows with optional fields come in many shapes."""
-
-    def __init__(self, settings: ColumnSettings) -> None:
-        self.settings = settings
-        options = {
-            RESET_FIELD: Role.RESET,
-            settings.entity: Role.ENTITY,
-            settings.timestamp: Role.TIMESTAMP,
-        }
-        self._named = {fold(name): role for name, role in options.items() if name}
-
-    def __missing__(self, name: str) -> Role:
-        role = self[name] = self._named.get(fold(name)) or self._unnamed_role(name)
-        return role
-
-    def _unnamed_role(self, name: str) -> Role:
-        if is_among(name, self.settings.ignore):
-            return Role.LEFT_OUT
-        if self.settings.features:
-            return Role.FEATURE if is_among(name, self.settings.features) else Role.LEFT_OUT
-        return Role.FEATURE_OR_TIME if suggests_time(name) else Role.FEATURE
+__all__ = ["Layout", "Roles"]
 
 
 class Layout:
@@ -61,16 +35,24 @@ class Layout:
         self._pack = struct.Struct(f"{len(names)}d").pack
         self._settings = settings = roles.settings
         self._notify = notify
-        feature = Role.FEATURE
-        others = {i: role for i, name in enumerate(names) if (role := roles[name]) is not feature}
-        self._entity = self._find(others, Role.ENTITY, settings.entity)
-        self._timestamp = self._find(others, Role.TIMESTAMP, settings.timestamp)
-        self._reset = self._find(others, Role.RESET, RESET_FIELD)
-        self._maybe_times = [i for i, role in others.items() if role is Role.FEATURE_OR_TIME]
-        self._left_out = [i for i, role in others.items() if role is not Role.FEATURE_OR_TIME]
+        given = {i: role for i, name in enumerate(names) if (role := roles[name])}
+        self._entity = self._find(given, Role.ENTITY, settings.entity)
+        self._timestamp = self._find(given, Role.TIME, settings.timestamp)
+        self._reset = self._find(given, Role.RESET, RESET_FIELD)
+        self._left_out = [i for i, role in given.items() if role is not Role.FEATURE]
+        unnamed = [i for i in range(len(names)) if given.get(i) in (None, Role.NOT_CHOSEN)]
+        self._times = [i for i in unnamed if suggests_time(names[i])]
+        self._times.sort(key=lambda i: not is_plainly_time(names[i]))
+        self._features_or_times = [i for i in self._times if i not in given]
+        self._labels = {
+            i: Label(names[i], notify, holds_numbers=i not in given)
+            for i in (() if settings.entity else unnamed)
+            if suggests_entity(names[i], holds_numbers=i not in given)
+        }
         # Only a field that has been seen to hold text is looked at.
         self._textual: set[int] = set()
-        self._is_plain = not (others or settings.entity or settings.timestamp)
+        has_options = settings.entity or settings.timestamp
+        self._is_plain = not (self._left_out or self._times or self._labels or has_options)
         """Whether every field is a feature, and none has held text."""
 
     def entity(self, values: list[Any]) -> str:
@@ -87,16 +69,25 @@ class Layout:
         """Give the time in the chosen field; with no default, a field named like a time serves."""
         if self._settings.timestamp:
             time = math.nan if self._timestamp is None else read_time(values[self._timestamp])
-            if not math.isnan(time):
+            if self._timestamp is not None and not math.isnan(time):
+                is_number = not isinstance(values[self._timestamp], str)
+                if is_number and (doubt := doubt_epoch(self._settings.timestamp, time)):
+                    self._notify(f"the field {doubt}")
                 return time
             self._notify(f"a row has no readable time in the field {self._settings.timestamp!r}")
         elif math.isnan(default):
-            for i in self._maybe_times:
+            for i in self._times:
                 number = _as_number(values[i])
                 is_time = number is None or looks_like_epoch(number)
                 if is_time and not math.isnan(time := read_time(values[i])):
                     return time
         return default
+
+    def watch(self, values: list[Any], entity: str | None, time: float) -> None:
+        """Warn if a field shows that the rows of one model come from several machines."""
+        for i, label in self._labels.items():
+            if not label.is_settled and values[i] is not None:
+                label.see(entity, values[i], time)
 
     def asks_for_reset(self, values: list[Any]) -> bool:
         return self._reset is not None and _as_number(values[self._reset]) == 1
@@ -119,7 +110,7 @@ class Layout:
         """Give the row as packed floats. `values` is used up."""
         for i in self._left_out:
             values[i] = math.nan
-        for i in self._maybe_times:
+        for i in self._features_or_times:
             values[i] = self._number(i, values[i])
             if looks_like_epoch(values[i]):
                 self._notify(f"the field {self.names[i]!r} holds a time, and is left out")
@@ -130,9 +121,16 @@ class Layout:
             return self._pack(*values)
         except struct.error:
             if str in map(type, values):
-                self._textual |= {i for i, value in enumerate(values) if type(value) is str}
-                self._is_plain = False
+                self._note_text(values)
             return self.numbers([math.nan if value is None else value for value in values])
+
+    def _note_text(self, values: list[Any]) -> None:
+        self._is_plain = False
+        for i, value in enumerate(values):
+            if type(value) is str:
+                self._textual.add(i)
+                if not (self._settings.entity or read_number(value) or spells_time(value)):
+                    self._labels[i] = Label(self.names[i], self._notify)
 
     def _number(self, column: int, value: Any) -> float:
         number = _as_number(value)

@@ -2,19 +2,35 @@
 
 import re
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
 
 RESET_FIELD = "rocpca_reset"
 
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
-_TIME_WORDS = frozenset({
-    "at", "created", "date", "datetime", "epoch", "stamp", "t", "time", "timestamp", "ts", "unix",
-    "unixtime", "updated", "utc",
+_PLAIN_TIME_WORDS = frozenset({
+    "date", "datetime", "datum", "epoch", "eventtime", "stamp", "time", "timestamp", "timestamps",
+    "ts", "unix", "unixtime", "utc", "when", "zeit", "zeitstempel",
 })  # fmt: skip
-# A second in nanoseconds looks like an epoch, and a slow response is just what must not be lost.
-_DURATION_WORDS = frozenset({
-    "avg", "busy", "cpu", "delay", "duration", "elapsed", "exec", "execution", "gc", "idle", "io",
-    "latency", "max", "mean", "response", "sum", "total", "wait",
+_TIME_WORDS = _PLAIN_TIME_WORDS | {"at", "created", "t", "updated"}
+# A second in nanoseconds looks like an epoch, and so do two gigabytes. Neither must be lost.
+_MEASURE_WORDS = frozenset({
+    "avg", "busy", "bytes", "count", "cpu", "delay", "duration", "elapsed", "exec", "execution",
+    "gc", "idle", "io", "latency", "max", "mean", "octets", "packets", "response", "rows", "size",
+    "sum", "total", "wait",
 })  # fmt: skip
+_MACHINE_WORDS = frozenset({
+    "asset", "container", "device", "engine", "entity", "equipment", "host", "hostname",
+    "instance", "inverter", "location", "machine", "meter", "node", "plant", "pod", "pump",
+    "sensor", "server", "site", "station", "turbine", "vehicle",
+})  # fmt: skip
+_LABEL_WORDS = frozenset({"id", "key", "name", "no", "nr", "number", "serial"})
+_SERIES_WORDS = frozenset({
+    "attribute", "channel", "counter", "datapoint", "field", "item", "key", "measure",
+    "measurement", "metric", "name", "param", "parameter", "point", "sensor", "series", "signal",
+    "tag", "tagid", "tagname", "tagpath", "topic", "var", "variable", "itemid",
+})  # fmt: skip
+_VALUE_WORDS = frozenset({"reading", "val", "value", "wert"})
+_QUALITY_WORDS = frozenset({"flag", "flags", "id", "quality", "status"})
 
 
 def fold(name: str) -> str:
@@ -22,13 +38,55 @@ def fold(name: str) -> str:
     return " ".join(name.split()).casefold()
 
 
-def is_among(name: str, options: Iterable[str]) -> bool:
+def is_named(name: str, options: Iterable[str]) -> bool:
     """Say whether one of `options` names this field, or an object that it is nested in."""
     path = fold(name) + "."
     return any(path.startswith(fold(option) + ".") for option in options)
 
 
+def is_among(name: str, options: Iterable[str]) -> bool:
+    """Like `is_named`, but an option may also be a shell pattern such as `errors*`."""
+    path = fold(name) + "."
+    return any(is_named(name, [one]) or fnmatchcase(path, fold(one) + ".*") for one in options)
+
+
+def words_of(name: str) -> list[str]:
+    return [word.lower() for word in _WORDS.findall(name)]
+
+
 def suggests_time(name: str) -> bool:
     """Say whether a name is one that people give to a time, such as `ts` or `createdAt`."""
-    words = {word.lower() for word in _WORDS.findall(name)}
-    return bool(words & _TIME_WORDS) and not words & _DURATION_WORDS
+    words = set(words_of(name))
+    return bool(words & _TIME_WORDS) and not words & _MEASURE_WORDS
+
+
+def is_plainly_time(name: str) -> bool:
+    """Say whether a name means the row's own time, as `_time` does and `boot_time` does not."""
+    words = set(words_of(re.split(r"[(\[]", name)[0]))
+    return bool(words) and words <= _PLAIN_TIME_WORDS
+
+
+def suggests_entity(name: str, holds_numbers: bool = False) -> bool:
+    """Say whether a name is one for what tells machines apart, such as `host` or `pumpId`."""
+    words = words_of(name)
+    if len(words) > 1 and words[-1] in _LABEL_WORDS:
+        return words[-2] in _MACHINE_WORDS or words[-2] == "unit"
+    return not holds_numbers and bool(words) and words[-1] in _MACHINE_WORDS
+
+
+def suggests_series(name: str, holds_numbers: bool = False) -> bool:
+    """Say whether a name is one for what tells readings apart, such as `TagName` or `metric`."""
+    words = words_of(name)
+    is_id = "".join(words).endswith("id")
+    if len(words) > 1 and words[-1] in _LABEL_WORDS:
+        words.pop()
+    return len(words) == 1 and words[0] in _SERIES_WORDS and (is_id or not holds_numbers)
+
+
+def suggests_value(name: str) -> bool:
+    return " ".join(words_of(name)) in _VALUE_WORDS
+
+
+def describes_reading(name: str) -> bool:
+    """Say whether a name is one for a note on a reading, such as its `Quality`."""
+    return not _QUALITY_WORDS.isdisjoint(words_of(name))

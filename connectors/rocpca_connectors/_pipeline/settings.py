@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import UTC, tzinfo
 
 from rocpca_connectors._pipeline.names import fold
+from rocpca_connectors._pipeline.zones import find_zone
 from rocpca_stream._settings import setting
 
 MAX_MESSAGE_BYTES = 16 * 2**20
@@ -17,9 +19,11 @@ MAX_NAME_LENGTH = 1000
 class ColumnSettings:
     """What the columns of a file, or the fields of a message, stand for."""
 
-    ignore: tuple[str, ...] = setting((), "a column or field to leave out", metavar="COLUMN")
+    ignore: tuple[str, ...] = setting(
+        (), "a column, field or pattern to leave out", metavar="COLUMN"
+    )
     features: tuple[str, ...] = setting(
-        (), "a column or field to score; every numeric one when none is given", metavar="COLUMN"
+        (), "a column, field or pattern to score; all numbers when none is given", metavar="COLUMN"
     )
     entity: str | None = setting(
         None, "the column or field that names the entity; each has its own model", metavar="COLUMN"
@@ -27,8 +31,19 @@ class ColumnSettings:
     timestamp: str | None = setting(
         None, "the column or field that holds the row's time", metavar="COLUMN"
     )
+    timezone: str | None = setting(
+        None,
+        "the zone of times that name none, such as Europe/Berlin or +02:00; UTC when not given",
+        metavar="ZONE",
+    )
+
+    @property
+    def zone(self) -> tzinfo:
+        return find_zone(self.timezone) if self.timezone else UTC
 
     def __post_init__(self) -> None:
+        if self.timezone:
+            find_zone(self.timezone)
         others = {"ignore": self.ignore, "entity": [self.entity], "timestamp": [self.timestamp]}
         chosen = {fold(name) for name in self.features}
         for option, names in others.items():

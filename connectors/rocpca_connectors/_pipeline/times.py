@@ -1,62 +1,138 @@
 """The reading of times, for messages and files alike.
 
-A time is a number of seconds since 1970, and NaN stands for none. One with no zone is in UTC.
+A time is a number of seconds since 1970, and NaN stands for none. Nothing is made up: text
+without a whole date is no time.
 """
 
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, tzinfo
 from functools import lru_cache
 
 import numpy as np
 from dateutil import parser
 from numpy.typing import NDArray
 
+from rocpca_connectors._pipeline.names import suggests_time, words_of
+from rocpca_connectors._pipeline.zones import ZONE_HOURS
+
+DAY_SECONDS = 86_400
+
 _EPOCH = datetime(1970, 1, 1)
 _EARLIEST = (datetime(1, 1, 2) - _EPOCH).total_seconds()
 _LATEST = (datetime(9999, 12, 31) - _EPOCH).total_seconds()
 _YEAR_2000, _YEAR_2100 = 946_684_800, 4_102_444_800
-_LONGEST_TEXT = 64
+# Counts from other origins, such as .NET's and LabVIEW's, fall outside these years.
+_YEAR_1991, _YEAR_2080 = 662_688_000, 3_471_292_800
+_LONGEST_TEXT = 80
+# A spreadsheet counts days from 1899-12-30.
+_SERIAL_1970, _SERIAL_1990, _SERIAL_2100, _SERIAL_3900 = 25_569, 32_874, 73_051, 730_487
 
 _NUMERIC_DATE = re.compile(r"(\d{1,4}([./-])\d{1,2}\2\d{1,4})(?:[ T,_]+(\d.*))?")
 _DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[/-]")
 _DOTTED_DATE = re.compile(r"\b\d\d?\. ?\d\d?\. ?\d\d")
 _CLOCK = re.compile(r"\d:\d\d")
+_LONE_CLOCK = re.compile(r"[012]?\d(:\d\d.{0,24}|h\d\d|([.-])[0-5]\d\2[0-5]\d([.,]\d+)?)")
 _COMPACT = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{6})?")
 _LOG_CLOCK = re.compile(r"(?<=/\d{4}):")
-_ZONE_HOURS = {
-    "UTC": 0, "GMT": 0, "Z": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2,
-    "EET": 2, "EEST": 3, "MSK": 3, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11,
-    "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
-}  # fmt: skip
+_SPELT_CLOCK = re.compile(
+    r"(\d\d?)(?:[.h](\d\d)(?:[.m](\d\d))?|-(\d\d)-(\d\d)|:(\d\d):(\d\d)(?=:\d{3}$))(?:[.,:](\d+))?"
+)
+# JavaScript's and Java's notes on the zone, Kibana's @, and a GMT at which dateutil flips the sign.
+_ORNAMENT = re.compile(r" ?\([A-Za-z ]+\)$|\[[\w/+-]+\]$|@ |(?:GMT|UTC)(?=[-+]\d)")
+# What dateutil fills in for a missing year. It is a leap year, so that Feb 29 is read.
+_NO_YEAR = datetime(4, 1, 1)
 
 
-def read_time(value: object, day_first: bool = False) -> float:
+def read_time(value: object, day_first: bool = False, zone: tzinfo = UTC) -> float:
     """Read a time in any usual spelling, or an epoch in seconds, ms, µs or ns.
 
     A date with dots is day first. `day_first` settles one with slashes or dashes.
     """
+    reading = read_moment(value, day_first)
+    return in_seconds(reading, zone) if isinstance(reading, datetime) else reading
+
+
+def read_certain_time(value: object, zone: tzinfo = UTC) -> float:
+    """Read a time, but not one such as 01/02/2024, whose day and month could change places."""
+    seconds = read_time(value, zone=zone)
+    if isinstance(value, str) and _DAY_OR_MONTH_FIRST.match(value):
+        return seconds if seconds == read_time(value, True, zone) else math.nan
+    return seconds
+
+
+def read_moment(value: object, day_first: bool = False) -> datetime | float:
+    """Give a time as it is written: a date and a clock, or else an epoch in seconds."""
     if isinstance(value, str):
-        seconds = _read_text(value.strip(), day_first)
-    elif isinstance(value, int | float) and not isinstance(value, bool):
-        seconds = _read_epoch(value)
-    else:
+        return _read_text(value.strip(), day_first)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return _read_epoch(value)
+    return math.nan
+
+
+def in_seconds(moment: datetime, zone: tzinfo = UTC) -> float:
+    """A clock with no date, or a date with no year, is no time."""
+    if moment.year == _NO_YEAR.year:
         return math.nan
+    seconds = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
     return seconds if _EARLIEST <= seconds <= _LATEST else math.nan
 
 
-def read_certain_time(value: object) -> float:
-    """Read a time, but not one such as 01/02/2024, whose day and month could change places."""
-    seconds = read_time(value)
-    if isinstance(value, str) and _DAY_OR_MONTH_FIRST.match(value):
-        return seconds if seconds == read_time(value, day_first=True) else math.nan
-    return seconds
+def spells_time(text: str) -> bool:
+    """Say whether text is a time, or a part of one such as 06:00."""
+    reading = read_moment(text)
+    return isinstance(reading, datetime) or not math.isnan(reading) or are_clocks([text])
+
+
+def are_clocks(texts: Sequence[str]) -> bool:
+    """Say whether these are times of day. With dots, 10.11.12 alone could be a date."""
+    clocks = [text for text in texts if _LONE_CLOCK.fullmatch(text.strip())]
+    return len(clocks) > len(texts) / 2 and any(math.isnan(read_time(text)) for text in clocks)
+
+
+def with_colons(clock: str) -> str:
+    """Give a clock such as 18.30.00 or 18h30 as 18:30:00, and anything else as it is."""
+    if not (match := _SPELT_CLOCK.match(clock)):
+        return f"{clock:0>2}:00" if clock.isdigit() and len(clock) <= 2 else clock
+    hour, *parts, fraction = match.groups()
+    plain = ":".join([hour.zfill(2), *filter(None, parts)])
+    return plain + (f".{fraction}" if fraction else "") + clock[match.end() :]
 
 
 def looks_like_epoch(number: float) -> bool:
     """Say whether a number, read as an epoch, falls in this century."""
     return _YEAR_2000 <= _read_epoch(number) < _YEAR_2100
+
+
+def doubt_epoch(name: str, seconds: float) -> str | None:
+    """Give a warning if a number, read as an epoch, has given an unlikely time."""
+    if math.isnan(seconds) or _YEAR_1991 <= seconds < _YEAR_2080:
+        return None
+    year = datetime.fromtimestamp(seconds, UTC).year
+    return f"{name!r} is read as a count from 1970, which dates the rows in {year}"
+
+
+def are_serial_dates(name: str, numbers: NDArray[np.float64]) -> bool:
+    """Say whether a column holds dates as a spreadsheet keeps them: as counts of days."""
+    if not (suggests_time(name) and _SERIAL_1990 <= np.median(numbers) < _SERIAL_2100):
+        return False
+    if {"date", "datetime", "datum"} & set(words_of(name)):
+        return True
+    # These could be seconds since midnight, unless their long fractions are whole seconds.
+    seconds = numbers * DAY_SECONDS
+    are_whole = np.abs(seconds - seconds.round()) < 0.05
+    return bool(are_whole.mean() > 0.9 and (np.abs(numbers - numbers.round(4)) > 1e-6).any())
+
+
+def spell_serial_dates(days: NDArray[np.float64]) -> list[str]:
+    """Spell a spreadsheet's counts of days as dates and clocks, which are in no zone."""
+    days = np.where((days >= _SERIAL_1970) & (days < _SERIAL_3900), days, math.nan)
+    seconds = (days - _SERIAL_1970) * DAY_SECONDS
+    # With few decimals, a count of days is a little off the second that it stands for.
+    seconds = np.where(np.abs(seconds - seconds.round()) < 0.05, seconds.round(), seconds.round(3))
+    return [str(moment or "").removesuffix(" 00:00:00") for moment in as_datetimes(seconds)]
 
 
 def as_datetimes(times: NDArray[np.float64]) -> list[datetime | None]:
@@ -71,11 +147,12 @@ def _read_epoch(number: float) -> float:
     # 1e11 is the year 5138 in seconds and 1973 in milliseconds, so the size gives the unit.
     for units_per_second in (1, 10**3, 10**6, 10**9):
         if abs(number) < 10**11 * units_per_second:
-            return number / units_per_second
+            seconds = number / units_per_second
+            return seconds if seconds >= _EARLIEST else math.nan
     return math.nan
 
 
-def _read_text(text: str, day_first: bool) -> float:
+def _read_text(text: str, day_first: bool) -> datetime | float:
     if len(text) > _LONGEST_TEXT:
         return math.nan
     if _COMPACT.fullmatch(text):
@@ -83,26 +160,25 @@ def _read_text(text: str, day_first: bool) -> float:
     elif text[4:5] != "-":
         with suppress(ValueError):
             return _read_epoch(float(text))
+    if text[13:14] not in (".", "-"):  # ISO 8601 would read 18.30 as a fraction of an hour
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
     try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        try:
-            moment = _read_spelling(text, day_first)
-        except (ValueError, ArithmeticError):
-            return math.nan
-    return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
+        return _read_spelling(_ORNAMENT.sub("", text), day_first)
+    except (ValueError, ArithmeticError):
+        return math.nan
 
 
 def _read_spelling(text: str, day_first: bool) -> datetime:
     if match := _NUMERIC_DATE.fullmatch(text):
         # dateutil is slow, and many rows share a day: it reads the day once.
-        day, clock = _read_day(match[1], day_first), match[3] or "00"
+        day, clock = _read_day(match[1], day_first), with_colons(match[3] or "00")
         with suppress(ValueError):
             return datetime.fromisoformat(f"{day}T{clock}")
         return _parse(f"{day} {clock}", day_first=False)
     moment = _parse(_LOG_CLOCK.sub(" ", text), day_first=bool(_DOTTED_DATE.search(text)))
     # dateutil finds a time in "May" or "3rd". One needs a clock, or else a year.
-    if moment.year == _EPOCH.year and not _CLOCK.search(text):
+    if moment.year == _NO_YEAR.year and not _CLOCK.search(text):
         raise ValueError(text)
     return moment
 
@@ -114,14 +190,15 @@ def _read_day(text: str, day_first: bool) -> date:
 
 
 def _parse(text: str, day_first: bool) -> datetime:
-    moment = parser.parse(text, default=_EPOCH, dayfirst=day_first, tzinfos=_zone_offset)
-    return moment.astimezone(UTC) if moment.tzinfo else moment
+    moment = parser.parse(text, default=_NO_YEAR, dayfirst=day_first, tzinfos=_zone_offset)
+    moment.utcoffset()  # raises ValueError for an offset of a day or more
+    return moment
 
 
 def _zone_offset(name: str | None, offset: int | None) -> int | None:
     # Left to itself, dateutil takes a zone's name from the machine that it runs on.
     if offset is not None or name is None:
         return offset
-    if name not in _ZONE_HOURS:
+    if name not in ZONE_HOURS:
         raise ValueError(name)
-    return _ZONE_HOURS[name] * 3600
+    return ZONE_HOURS[name] * 3600

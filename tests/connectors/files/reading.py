@@ -9,9 +9,11 @@ from pathlib import Path
 from rocpca_connectors._files.reader import read_rows
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import open_source
+from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.settings import ColumnSettings
 
 COLUMN_OPTIONS = {setting.name for setting in fields(ColumnSettings)}
+FORMAT_OPTIONS = {setting.name for setting in fields(FormatSettings)}
 
 
 @dataclass
@@ -46,13 +48,17 @@ class Reading:
             self.resets += [line] * (row in batch.resets)
 
 
-def read(content, **options):
+def read(content, row_order="file", **options):
+    """In the order of the lines, unless the test is about order."""
+    formats = FormatSettings(**{key: options.pop(key) for key in FORMAT_OPTIONS & set(options)})
     columns = ColumnSettings(**{key: options.pop(key) for key in COLUMN_OPTIONS & set(options)})
     reading = Reading()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "input")
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         with open_source(str(path)) as source:
-            for batch in read_rows(source, FileSettings(**options), columns):
+            for batch in read_rows(
+                source, FileSettings(row_order=row_order, **options), columns, formats
+            ):
                 reading.add(batch)
     return reading

@@ -10,10 +10,10 @@ import pytest
 
 from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._files import source
-from rocpca_connectors._files.date_order import DateOrder
 from rocpca_connectors._files.json_lines import JsonReader
 from rocpca_connectors._files.text import MAX_LINE_LENGTH
 from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._pipeline.time_reader import TimeReader
 from tests.connectors.files.reading import Reading, read
 
 GOOD = "1.5,2.5,7\n"
@@ -117,7 +117,8 @@ def test_numbers_that_follow_a_long_run_of_text_are_pointed_out(caplog):
 @pytest.mark.usefixtures("_small_pieces")
 def test_the_columns_are_announced_once(caplog):
     read(
-        "i,time,site,x,y,label\n" + "".join(f"{i},10:00,a,1,2,0\n" for i in range(2000)),
+        "i,time,site,x,y,label\n"
+        + "".join(f"{i},2024-03-12T10:00Z,a,1,2,0\n" for i in range(2000)),
         ignore=("label",),
     )
     assert caplog.messages == [
@@ -268,7 +269,7 @@ def test_a_long_run_of_one_character_does_not_stall_the_reader(start, filler):
 
 
 def test_json_fields_are_judged_again_as_a_slow_pipe_shows_more(caplog):
-    reader = JsonReader(ColumnSettings(), DateOrder(None))
+    reader = JsonReader(ColumnSettings(), TimeReader())
     reading = Reading()
     for i in range(120):
         reading.add(reader.read([f'{{"n": {i * 7 % 5}, "ticket": {i}}}']))

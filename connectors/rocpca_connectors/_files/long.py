@@ -1,0 +1,77 @@
+"""Long tables, with one reading to a row, as historians and InfluxDB export them."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rocpca_connectors._errors import SettingError
+from rocpca_connectors._files.columns import Cells, Column, Columns
+from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._pipeline import names
+from rocpca_connectors._pipeline.roles import Role
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class LongColumns:
+    names: list[Column]
+    value: Column
+    tags: list[Column]
+    """InfluxDB's tags, which tell the series of one field apart."""
+
+    def read_names(self, table: Sequence[Cells]) -> list[str]:
+        """As the same series is named in line protocol: `net.bytes_recv{interface=eth0}`."""
+        keys = list(zip(*(table[column.place] for column in self.names + self.tags), strict=True))
+        spelt = {key: self._spell([part.strip() for part in key]) for key in set(keys)}
+        return list(map(spelt.__getitem__, keys))
+
+    def _spell(self, parts: list[str]) -> str:
+        tags = zip(self.tags, parts[len(self.names) :], strict=True)
+        labels = ",".join(f"{tag.name}={text}" for tag, text in tags if text)
+        return ".".join(filter(None, parts[: len(self.names)])) + f"{{{labels}}}" * bool(labels)
+
+
+def find_long_columns(columns: Columns, formats: FormatSettings) -> LongColumns | None:
+    """Those that the options name, or else those whose names leave no doubt. They get roles."""
+    if formats.name_column:
+        named = [columns.find(name, "--name-column") for name in formats.name_columns]
+        long = LongColumns(
+            named, columns.find(formats.value_column or "value", "--value-column"), []
+        )
+        if not columns.having(Role.TIME):
+            raise SettingError("a long table needs a time; name its column with --timestamp")
+    elif guess := _recognise(columns):
+        long = guess
+        options = ",".join(column.name for column in long.names), long.value.name
+        log.info("one reading to a row: read as with --name-column %r --value-column %r", *options)
+    else:
+        return None
+    for column in columns.having(Role.FEATURE) + columns.having(Role.EMPTY):
+        column.role = column.given = Role.NOT_CHOSEN
+    for column in long.names + long.tags:
+        column.role = column.given = Role.NAME
+    long.value.role = long.value.given = Role.FEATURE
+    return long
+
+
+def _recognise(columns: Columns) -> LongColumns | None:
+    free = [column for column in columns.all if column.is_open]
+    named = [column for column in free if names.suggests_series(column.name, column.is_numeric)]
+    numeric = [column for column in free if column.is_numeric and column not in named]
+    numeric = [column for column in numeric if not names.describes_reading(column.name)]
+    values = [column for column in free if names.suggests_value(column.name)]
+    is_influx = {"_field", "_value"} <= {column.name for column in free}
+    values = values or numeric
+    if not (named and columns.having(Role.TIME)) or len(values) != 1:
+        return None
+    if not is_influx and any(column is not values[0] for column in numeric):
+        return None
+    named = [c for c in named if c.name in ("_measurement", "_field")] if is_influx else named
+    labels = [c for c in free if c.role is not Role.TIME and c not in named + values]
+    machines = [c for c in labels if names.suggests_entity(c.name, c.is_numeric)]
+    if machines and not columns.having(Role.ENTITY):
+        machines[0].role = machines[0].given = Role.ENTITY
+    tags = [c for c in labels if is_influx and c.role is not Role.ENTITY]
+    named.sort(key=lambda column: column.name == "_field")
+    return LongColumns(named, values[0], sorted(tags, key=lambda tag: tag.name))
