@@ -1,6 +1,7 @@
 """A file through the batch estimator: read it all, fit each entity, write and draw."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 from rocpca_connectors._errors import InputError, SettingError
@@ -9,27 +10,38 @@ from rocpca_connectors._files.progress import with_progress
 from rocpca_connectors._files.reader import read_rows
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import open_source
-from rocpca_connectors._fit.model import Fit, check_model, fit_table
+from rocpca_connectors._fit.model import Fit, check_model, doubt_scales, fit_table
 from rocpca_connectors._fit.output import as_json, as_summary
 from rocpca_connectors._fit.settings import ModelSettings, OutcomeSettings
 from rocpca_connectors._fit.tables import Table, collect_tables
+from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._wording import counted
+
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 log = logging.getLogger(__name__)
 
 
 def fit_file(
-    file: FileSettings, columns: ColumnSettings, model: ModelSettings, outcome: OutcomeSettings
+    file: FileSettings,
+    columns: ColumnSettings,
+    formats: FormatSettings,
+    model: ModelSettings,
+    outcome: OutcomeSettings,
 ) -> None:
     check_model(model)
     if outcome.plot:
         _check_plot(outcome.plot, columns)
     with open_source(file.file) as source:
         check_destinations(source, {"--output": outcome.output, "--plot": outcome.plot})
-        tables = collect_tables(with_progress(read_rows(source, file, columns), source))
+        batches = read_rows(source, replace(file, row_order="file"), columns, formats)
+        tables = collect_tables(with_progress(batches, source))
     _warn_of_skipped_rows(tables)
     fits = _fit_each(tables, model, source.name)
+    doubts = () if model.scale else (doubt_scales(fit.table) for fit in fits)
+    if doubt := next(filter(None, doubts), None):
+        log.warning("%s", doubt)
     texts = map(as_json if outcome.is_json else as_summary, fits)
     with open_output(outcome.output) as output:
         write_through(output, b"\n".join(texts) + b"\n" * outcome.is_json)
@@ -62,10 +74,8 @@ def _fit_each(tables: list[Table], model: ModelSettings, name: str) -> list[Fit]
 
 
 def _check_plot(path: Path, columns: ColumnSettings) -> None:
-    from rocpca_connectors._report.fit_plots import SUFFIXES
-
-    if path.suffix.lower() not in SUFFIXES:
-        raise SettingError(f"--plot {path} must end in one of {', '.join(SUFFIXES)}")
+    if path.suffix.lower() not in _PLOT_SUFFIXES:
+        raise SettingError(f"--plot {path} must end in one of {', '.join(_PLOT_SUFFIXES)}")
     if columns.entity:
         raise SettingError("--plot draws one fit, so it cannot go with --entity")
 

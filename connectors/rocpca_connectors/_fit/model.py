@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocpca_connectors._errors import InputError, SettingError
+from rocpca_connectors._fit.blame import Precision, blame_columns
 from rocpca_connectors._fit.settings import ModelSettings
 from rocpca_connectors._fit.tables import Table
 from rocpca_connectors._pipeline.rows import Floats
@@ -19,7 +20,7 @@ from rocpca_stream.measures import OutlierPath, outlier_path
 
 _FEWEST_ROWS = 3
 _PATH_STEPS = 10
-_UNLIKE_SPREADS = 100
+_UNLIKE_SPREADS = 10
 _MAD_TO_DEVIATION = 1.4826
 
 log = logging.getLogger(__name__)
@@ -37,6 +38,25 @@ class Fit:
         """The outlying rows, farthest first."""
         rows = np.flatnonzero(self.estimator.outliers_)
         return rows[np.argsort(-self.estimator.outlyingness_[rows], kind="stable")]
+
+    def contributions(self, rows: list[int]) -> list[list[dict[str, object]]]:
+        """For each of these rows, the columns to blame, in the form that results have."""
+        model, table = self.estimator, self.table
+        with np.errstate(all="ignore"):
+            centred = np.nan_to_num(table.values / self.scale - model.mean_)
+            good = centred if model.outliers_.all() else centred[~model.outliers_]
+            blame = blame_columns(centred[rows], Precision(model.components_, good))
+            expected = (blame.expected + model.mean_[blame.columns]) * self.scale[blame.columns]
+        values = np.take_along_axis(table.values[rows], blame.columns, axis=1)
+        parts = (part.tolist() for part in (blame.shares, blame.columns, values, expected))
+        return [
+            [
+                {"feature": table.features[column], "share": share, "value": x, "expected": usual}
+                for share, column, x, usual in sorted(zip(*row, strict=True), reverse=True)
+                if share > 0
+            ]
+            for row in zip(*parts, strict=True)
+        ]
 
     def path(self) -> OutlierPath | None:
         """Fits at bounds from none to twice the outliers found. A penalised fit has no bound."""
@@ -68,8 +88,8 @@ def fit_table(table: Table, settings: ModelSettings) -> Fit:
             f"it has {counted(n_rows, 'whole row')} and {counted(n_columns, 'column')} of "
             f"numbers; a fit needs at least {_FEWEST_ROWS} and 2"
         )
-    spreads = _robust_spreads(table.values)
-    scale = np.where(spreads > 0, spreads, 1.0) if settings.scale else np.ones(n_columns)
+    spreads = _robust_spreads(table.values) if settings.scale else np.ones(n_columns)
+    scale = np.where(spreads > 0, spreads, 1.0)
     try:
         with warnings.catch_warnings(record=True) as caught, np.errstate(over="ignore"):
             warnings.simplefilter("always", RuntimeWarning)
@@ -79,8 +99,6 @@ def fit_table(table: Table, settings: ModelSettings) -> Fit:
         raise InputError(str(error)) from error
     for warning in caught:
         log.warning("%s", warning.message)
-    if not settings.scale:
-        _warn_of_unlike_spreads(table, spreads)
     return Fit(table, scale, estimator)
 
 
@@ -102,13 +120,15 @@ def _robust_spreads(values: Floats) -> Floats:
     return np.nan_to_num(spreads)
 
 
-def _warn_of_unlike_spreads(table: Table, spreads: Floats) -> None:
+def doubt_scales(table: Table) -> str | None:
+    """Give a warning if one column's variance would drown another's."""
+    spreads = _robust_spreads(table.values)
     widest = spreads.argmax()
     narrowest = np.where(spreads > 0, spreads, np.inf).argmin()
-    if spreads[widest] / _UNLIKE_SPREADS > spreads[narrowest]:
-        log.warning(
-            "%s varies by %.3g and %s by only %.3g, so the latter hardly counts; "
-            "if the columns are in different units, give --scale",
-            *(table.features[widest], spreads[widest]),
-            *(table.features[narrowest], spreads[narrowest]),
-        )
+    if not spreads[widest] / _UNLIKE_SPREADS > spreads[narrowest]:
+        return None
+    return (
+        f"{table.features[widest]} varies by {spreads[widest]:.3g} and {table.features[narrowest]} "
+        f"by only {spreads[narrowest]:.3g}, so a fault in the latter hardly counts; "
+        "if the columns are in different units, give --scale"
+    )

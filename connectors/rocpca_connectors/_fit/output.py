@@ -15,6 +15,8 @@ SCHEMA = 1
 _MOST_COMPONENTS = 6
 _MOST_FEATURES = 20
 _MOST_OUTLIERS = 10
+_MOST_BLAMED = 3
+_BLAME = "{feature} {value:.4g} (expected {expected:.4g})"
 
 
 def as_json(fit: Fit) -> bytes:
@@ -55,11 +57,12 @@ def as_summary(fit: Fit) -> bytes:
 
 def _describe_outliers(fit: Fit, rows: list[int]) -> list[dict[str, Any]]:
     return [
-        {"line": line, "row": row, "timestamp": time, "outlyingness": outlyingness}
-        for (line, row), time, outlyingness in zip(
+        {"line": line, "row": row, "timestamp": time, "outlyingness": size, "contributions": blame}
+        for (line, row), time, size, blame in zip(
             fit.table.sources[rows].tolist(),
             as_datetimes(fit.table.times[rows]),
             fit.estimator.outlyingness_[rows].tolist(),
+            fit.contributions(rows),
             strict=True,
         )
     ]
@@ -88,13 +91,18 @@ def _list_outliers(fit: Fit) -> Iterator[str]:
     rows = fit.outliers.tolist()
     if not rows:
         return
+    outliers = _describe_outliers(fit, rows[:_MOST_OUTLIERS])
     cells = [["line", "outlyingness", "time"]] + [
         [str(one["line"]), f"{one['outlyingness']:.4g}", str(one["timestamp"] or "")]
-        for one in _describe_outliers(fit, rows[:_MOST_OUTLIERS])
+        for one in outliers
     ]
     has_times = any(time for *_, time in cells[1:])
+    blames = ["to blame"] + [
+        ", ".join(map(_BLAME.format_map, one["contributions"][:_MOST_BLAMED])) for one in outliers
+    ]
     yield ""
-    yield from _aligned(cells if has_times else [row[:-1] for row in cells])
+    lines = _aligned(cells if has_times else [row[:-1] for row in cells])
+    yield from map("  ".join, zip(lines, blames, strict=True))
     if len(rows) > _MOST_OUTLIERS:
         yield f"and {len(rows) - _MOST_OUTLIERS:,} more; --format json gives them all."
 
@@ -102,4 +110,4 @@ def _list_outliers(fit: Fit) -> Iterator[str]:
 def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for first, *others in rows:
-        yield "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]).rstrip()
+        yield "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])])

@@ -1,10 +1,9 @@
 """From batches of rows to one table of finite numbers for each entity."""
 
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import chain, compress
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -33,49 +32,45 @@ class Table:
     skipped: list[Skipped]
 
 
+class _Part(NamedTuple):
+    """Rows of one entity that have the same columns."""
+
+    names: Features
+    values: Floats
+    sources: NDArray[np.int64]
+    times: Floats
+
+
+@dataclass
 class _Draft:
-    """An entity's rows so far, in parts that each have their own columns."""
-
-    def __init__(self) -> None:
-        self.columns: dict[str, int] = {}
-        self.parts: list[tuple[list[int], Floats]] = []
-        self.sources: list[NDArray[np.int64]] = []
-        self.times: list[Floats] = []
-        self.skipped: list[Skipped] = []
-
-    def add(
-        self, names: Features, values: Floats, sources: NDArray[np.int64], times: Floats
-    ) -> None:
-        places = [self.columns.setdefault(name, len(self.columns)) for name in names]
-        self.parts.append((places, values))
-        self.sources.append(sources)
-        self.times.append(times)
+    parts: list[_Part] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
 
     def finish(self, entity: str | None) -> Table:
-        sources = np.concatenate([np.empty((0, 2), np.int64), *self.sources])
-        order = np.lexsort(sources.T[::-1])
-        sources, times = sources[order], np.concatenate([[], *self.times])[order]
-        features, values = _without_sparse_columns(tuple(self.columns), self._join()[order])
-        is_whole = np.isfinite(values).all(axis=1)
-        gaps = (
-            Skipped(
-                int(sources[row, 0]), int(sources[row, 1]), _describe_gap(features, values[row])
-            )
-            for row in np.flatnonzero(~is_whole)
-        )
-        skipped = sorted(chain(self.skipped, gaps))
-        return Table(
-            entity, features, values[is_whole], sources[is_whole], times[is_whole], skipped
-        )
-
-    def _join(self) -> Floats:
-        values = np.full((sum(map(len, self.times)), len(self.columns)), np.nan)
-        end = len(values)
+        """Only whole rows are laid out in full, so memory follows the values that there are."""
+        features = _dense_columns(self.parts)
+        whole = [_Part(features, np.empty((0, len(features))), np.empty((0, 2), int), np.empty(0))]
         while self.parts:  # each part is let go once it is copied
-            places, part = self.parts.pop()
-            values[end - len(part) : end, places] = part
-            end -= len(part)
-        return values
+            whole += self._whole_rows(self.parts.pop(), features)
+        values, sources, times = map(np.concatenate, list(zip(*whole, strict=True))[1:])
+        whole.clear()
+        order = np.lexsort(sources.T[::-1])
+        skipped = sorted(self.skipped)
+        return Table(entity, features, values[order], sources[order], times[order], skipped)
+
+    def _whole_rows(self, part: _Part, features: Features) -> list[_Part]:
+        places = {name: place for place, name in enumerate(part.names)}
+        if (absent := next((name for name in features if name not in places), None)) is not None:
+            error = f"column {absent!r} is missing"
+            self.skipped += (Skipped(line, row, error) for line, row in part.sources.tolist())
+            return []
+        values = part.values[:, [places[name] for name in features]]
+        is_whole = np.isfinite(values).all(axis=1)
+        for (line, row), gaps in zip(
+            part.sources[~is_whole].tolist(), values[~is_whole], strict=True
+        ):
+            self.skipped.append(Skipped(line, row, _describe_gap(features, gaps)))
+        return [_Part(features, values[is_whole], part.sources[is_whole], part.times[is_whole])]
 
 
 def collect_tables(batches: Iterable[Rows]) -> list[Table]:
@@ -94,17 +89,20 @@ def collect_tables(batches: Iterable[Rows]) -> list[Table]:
                 alike[entity, names].append(row)
         for (entity, names), rows in alike.items():
             values = batch.cells[starts[rows, None] + np.arange(len(names))]
-            drafts[entity].add(names, values, sources[rows], batch.times[rows])
+            drafts[entity].parts.append(_Part(names, values, sources[rows], batch.times[rows]))
     return [draft.finish(entity) for entity, draft in drafts.items()]
 
 
-def _without_sparse_columns(names: Features, values: Floats) -> tuple[Features, Floats]:
+def _dense_columns(parts: list[_Part]) -> Features:
     """A column that is mostly missing would take most rows with it."""
-    n_present = np.count_nonzero(~np.isnan(values), axis=0)
-    is_kept = 2 * n_present > n_present.max(initial=0)
-    if sparse := list(compress(names, (n_present > 0) & ~is_kept)):
+    n_present: Counter[str] = Counter()
+    for part in parts:
+        counts = np.count_nonzero(~np.isnan(part.values), axis=0).tolist()
+        n_present.update(dict(zip(part.names, counts, strict=True)))
+    most = max(n_present.values(), default=0)
+    if sparse := [name for name, count in n_present.items() if 0 < 2 * count <= most]:
         log.warning("left out, as half or more of their values are missing: %s", listed(sparse))
-    return tuple(compress(names, is_kept)), values[:, is_kept]
+    return tuple(name for name, count in n_present.items() if 2 * count > most)
 
 
 def _describe_gap(names: Features, row: Floats) -> str:

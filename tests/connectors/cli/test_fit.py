@@ -69,7 +69,7 @@ def test_the_summary_shows_components_and_outliers(rocpca):
     out = rocpca("fit", file, "--n-outliers", 5).out
     assert out.startswith("100 rows, 6 columns: 2 components, 5 outlying rows\n")
     assert re.search(r"\na\\x1b +-?0\.[345]\d\d +-?0\.[345]\d\d\n", out)
-    assert re.search(r"\nline +outlyingness +time\n7 +70\.\d+ +2024-01-01 00:05:00\n", out)
+    assert re.search(r"\nline +outlyingness +time +to blame\n7 +70\.\d+ +2024-01-01 00:05:00 ", out)
 
 
 def test_scale_makes_units_irrelevant(rocpca, fit):
