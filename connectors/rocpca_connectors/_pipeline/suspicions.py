@@ -82,6 +82,9 @@ def watch_for_sentinels(batches: Iterable[Rows]) -> Iterator[Rows]:
 class _Sentinels:
     """Finds a number such as -999 that stands, again and again, far from a feature's others."""
 
+    _lowest: Floats
+    _highest: Floats
+
     def __init__(self) -> None:
         self._told: set[float] = set()
         self._begin(())
@@ -106,8 +109,7 @@ class _Sentinels:
 
     def _begin(self, features: Features) -> None:
         self._features = features
-        self._lowest: Floats = np.full(len(features), math.nan)
-        self._highest: Floats = self._lowest
+        self._lowest = self._highest = np.full(len(features), math.nan)
         self._counts: dict[tuple[int, float], int] = {}
 
     def _judge(self) -> None:
