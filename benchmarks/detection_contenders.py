@@ -6,10 +6,12 @@ from functools import partial
 import krcf
 import numpy as np
 from river import anomaly, preprocessing
+from scipy.signal import lfilter
 
 from benchmarks.detection_protocol import Output
 from rocpca_stream import ROCPCADetector
 
+SMOOTHING_RATE = 0.2
 _TAKES_TIMES = "t" in inspect.signature(ROCPCADetector.process_many).parameters
 
 
@@ -18,6 +20,32 @@ def ours(stream):
     verdicts = ROCPCADetector().process_many(stream.X, **times)
     blame = verdicts.take(stream.peaks(verdicts.score)).contributions
     return Output(verdicts.score, verdicts.anomaly, verdicts.incident, blame)
+
+
+def static(stream):
+    """Ridge Mahalanobis, fitted once on the rows before `start`; it blames by z-score."""
+    history = stream.X[: stream.start]
+    spread = history.std(axis=0)
+    rows = (stream.X - history.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
+    covariance = np.cov(rows[: stream.start].T) + 0.02 * np.eye(rows.shape[1])
+    scores = np.log1p(np.vecdot(rows @ np.linalg.inv(covariance), rows))
+    return Output(scores, blame=rows[stream.peaks(scores)] ** 2)
+
+
+def above_history(detector, stream):
+    """Scores less their 99th percentile before `start`, so that one threshold suits all files."""
+    output = detector(stream)
+    return output._replace(scores=output.scores - np.quantile(output.scores[: stream.start], 0.99))
+
+
+def smoothed(detector, stream):
+    """Another detector's scores, through our EWMA. Like ours, it leaves shuffled rows alone."""
+    output = detector(stream)
+    if stream.name.startswith("tables/"):
+        return output
+    keep = 1 - SMOOTHING_RATE
+    scores = lfilter([SMOOTHING_RATE], [1, -keep], output.scores, zi=[keep * output.scores[0]])[0]
+    return output._replace(scores=scores)
 
 
 def random_cut_forest(n_columns, shingle_size=1):

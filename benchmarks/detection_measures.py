@@ -35,8 +35,10 @@ def events(stream):
 
 def page_rows(stream, output):
     """The rows at which an incident opens."""
-    numbers, rows = np.unique(output.incident, return_index=True)
-    return rows[(numbers >= 0) & (rows >= stream.start)]
+    changes = np.flatnonzero(np.diff(output.incident, prepend=-1))
+    numbers, firsts = np.unique(output.incident[changes], return_index=True)
+    rows = changes[firsts[numbers >= 0]]
+    return rows[rows >= stream.start]
 
 
 def missed_and_false(stream, output):
