@@ -92,7 +92,7 @@ class Option:
     def read(self, given: object) -> object:
         """Turn what a flag, a variable or a TOML file gave into the field's type."""
         if self.is_table:
-            return _read_table(given)
+            return _read_amounts(given) if float in get_args(self.types[0]) else _read_table(given)
         if self.is_list:
             return _read_list(given)
         return self._read_scalar(_as_text(given))
@@ -166,3 +166,21 @@ def _read_table(given: object) -> dict[str, str]:
     if not all(key.strip() and sign for key, sign, _ in pairs):
         raise ValueError("takes KEY=VALUE")
     return {key.strip(): value for key, _, value in pairs}
+
+
+def _read_amounts(given: object) -> dict[str, float]:
+    """A table of numbers. Its keys are features, and those may hold an equals sign."""
+    if isinstance(given, dict):
+        pairs = list(_read_table(given).items())
+    else:
+        lines = given if isinstance(given, list) else _as_text(given).splitlines()
+        pairs = [(name, amount) for name, _, amount in (_as_text(x).rpartition("=") for x in lines)]
+    amounts = {}
+    for name, amount in pairs:
+        if not name.strip():
+            raise ValueError(f"takes FEATURE=AMOUNT, not {amount!r}")
+        try:
+            amounts[name.strip()] = float(amount)
+        except ValueError:
+            raise ValueError(f"needs a number for {name!r}, not {amount!r}") from None
+    return amounts

@@ -104,7 +104,9 @@ def _add(option: Option, group: argparse._ArgumentGroup) -> None:
         keywords["action"] = argparse.BooleanOptionalAction
     else:
         keywords["metavar"] = option.metavar
-    if option.is_list:
+    if option.is_list and option.is_positional:
+        keywords["nargs"] = "+"
+    elif option.is_list:
         keywords |= {"action": "extend", "type": split_list}
     if option.is_table:
         keywords["action"] = "append"

@@ -5,7 +5,9 @@ for each row goes to standard output, and a summary to standard error.
 """
 
 from dataclasses import replace
+from functools import partial
 
+from rocpca_connectors._extras import require_extra
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
 from rocpca_connectors._score.settings import ResultSettings
@@ -13,6 +15,7 @@ from rocpca_stream._online.settings import DetectorSettings
 
 EXAMPLES = """
 rocpca score readings.csv --ignore label > results.jsonl
+rocpca score readings.csv -o results.jsonl --incidents incidents.jsonl --report page.html
 rocpca score fleet.csv --entity pump --anomalies-only -o anomalies.csv
 rocpca score tuesday.csv.gz --state models.bin
 tail -n +1 -f readings.jsonl | rocpca score -
@@ -26,9 +29,12 @@ def run(
     pipeline: PipelineSettings,
     detector: DetectorSettings,
 ) -> None:
-    from rocpca_connectors._pipeline.pipeline import Pipeline
+    if output.report:
+        require_extra("report")
+    from rocpca_connectors._files.reader import read_rows
     from rocpca_connectors._score.scoring import score_file
 
-    if not columns.entity:  # a lone model never expires, so no time is spent on the clock
+    if not columns.entity:  # a lone model never expires, so no time is spent on the watermark
         pipeline = replace(pipeline, idle_seconds=0)
-    score_file(input_, columns, output, Pipeline(detector, pipeline))
+    read = partial(read_rows, file=input_, columns=columns)
+    score_file(input_.file, read, output, pipeline, detector)

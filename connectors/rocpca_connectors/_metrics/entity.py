@@ -2,160 +2,116 @@
 
 import math
 import time
-from collections import Counter
-from collections.abc import Hashable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
-import numpy as np
-
-from rocpca_connectors._pipeline.rows import Floats
-from rocpca_stream import ROCPCADetector, Verdicts
+from rocpca_connectors._pipeline.entity import Entity
+from rocpca_connectors._pipeline.incidents.causes import causes_of
+from rocpca_connectors._pipeline.incidents.incident import Incident
+from rocpca_connectors._pipeline.mute import Mute
+from rocpca_stream._online.model.model import ModelView
 
 # Both outlast the usual scrape intervals. A scrape resets nothing, as there may be several servers.
 PEAK_SECONDS = 60.0
 RECENT_SECONDS = 300.0
 
 
-class Fit(NamedTuple):
-    n_refits: int
-    fitted_at: int
-    threshold: float
-    rank: int
-    trimmed_share: float
-    turn: float
+class IncidentView(NamedTuple):
+    """What a scrape shows of an incident. It is small, so a closed one's evidence can go."""
 
+    opened: float
+    headline: str
+    causes: list[dict[str, Any]]
 
-@dataclass(slots=True)
-class Incident:
-    number: int
-    start: float
-    """Seconds since 1970: the opening row's time, or the present if that row has none."""
-    seen_at: float
-    blame: Counter[Hashable] = field(default_factory=Counter)
-    """Each feature's shares, summed over the opening row and the flagged ones."""
-
-    def __post_init__(self) -> None:
-        if not math.isfinite(self.start):
-            self.start = time.time()
-
-    def add_blame(self, verdicts: Verdicts) -> None:
-        shares = (verdicts.incident == self.number) @ verdicts.contributions
-        self.blame.update(dict(zip(verdicts.features, shares.tolist(), strict=True)))
-
-
-class Peak:
-    """The highest score of this period and the one before it."""
-
-    __slots__ = ("_earlier", "_highest", "_period")
-
-    def __init__(self) -> None:
-        self._period = self._highest = self._earlier = 0.0
-
-    def add(self, score: float, now: float) -> None:
-        period = now // PEAK_SECONDS
-        if period != self._period:
-            self._earlier = self._highest if period == self._period + 1 else 0.0
-            self._period, self._highest = period, 0.0
-        self._highest = max(self._highest, score)
-
-    def at(self, now: float) -> float:
-        age = now // PEAK_SECONDS - self._period
-        if age == 0:
-            return max(self._highest, self._earlier)
-        return self._highest if age == 1 else 0.0
+    @classmethod
+    def of(cls, incident: Incident, seen: float) -> Self:
+        """`seen` stands in for the time of an opening row that has none."""
+        opened = incident.opened.time
+        return cls(
+            opened if math.isfinite(opened) else seen, incident.headline, causes_of(incident)
+        )
 
 
 class EntityState:
     """Times called `now` or `..._at` are on the service's monotonic clock."""
 
     __slots__ = (
-        "fit",
-        "in_incident",
-        "incident",
+        "_closed",
+        "_closed_at",
+        "_earlier_peak",
+        "_open",
+        "_open_since",
+        "_peak",
+        "_period",
         "is_listed",
-        "model_age",
+        "model",
+        "mute",
         "n_flagged",
+        "n_rows",
         "n_scored",
-        "peak",
         "score",
         "seen_at",
     )
 
     def __init__(self, now: float) -> None:
         self.seen_at = now
-        self.n_scored = self.n_flagged = self.model_age = 0
-        self.score = 0.0
-        self.peak = Peak()
-        self.fit: Fit | None = None
-        self.incident: Incident | None = None
-        self.in_incident = self.is_listed = False
+        self.n_scored = self.n_flagged = self.n_rows = 0
+        self.score = self._peak = self._earlier_peak = self._period = 0.0
+        self.model: ModelView | None = None
+        self.mute: Mute | None = None
+        self.is_listed = False
+        self._open: Incident | None = None
+        self._closed: IncidentView | None = None
+        self._closed_at = self._open_since = 0.0
 
-    def restore(self, detector: ROCPCADetector, incident_time: float, now: float) -> None:
-        self.follow(detector, now)
-        if self.in_incident:
-            self.incident = Incident(detector.incident, incident_time, now)
+    def follow(self, entity: Entity) -> None:
+        self.model, self.mute = entity.detector.model, entity.mute
+        if self._open is None:
+            self._open_since = time.time()
+        self._open = entity.incidents.open
+        self.n_rows = entity.detector.n_rows
 
-    def follow(self, detector: ROCPCADetector, now: float) -> None:
-        self.seen_at = now
-        self.in_incident = detector.incident >= 0
-        if self.fit is None or self.fit.n_refits != detector.n_refits:
-            self.fit = _describe_fit(detector)
-        if self.fit is not None:
-            self.model_age = detector.n_rows - self.fit.fitted_at
+    def close(self, incident: Incident, now: float) -> None:
+        seen = self._open_since if self._open else time.time()
+        self._open, self._closed, self._closed_at = None, IncidentView.of(incident, seen), now
 
-    def add_scores(self, scores: Floats, n_flagged: int, now: float) -> None:
-        self.n_scored += len(scores)
+    def forget_closed(self) -> None:
+        self._closed = None
+
+    def add_scores(self, n_rows: int, n_flagged: int, last: float, peak: float, now: float) -> None:
+        self.n_scored += n_rows
         self.n_flagged += n_flagged
-        self.score = scores.item(-1)
-        self.peak.add(scores.item(scores.argmax()), now)
+        self.score = last
+        period = now // PEAK_SECONDS
+        if period != self._period:
+            self._earlier_peak = self._peak if period == self._period + 1 else 0.0
+            self._period, self._peak = period, peak
+        elif peak > self._peak:
+            self._peak = peak
 
-    def add_incidents(
-        self, verdicts: Verdicts, times: Floats, anomalies: Verdicts | None, now: float
-    ) -> int:
-        """Follow the last incident among these rows, and return how many they opened."""
-        numbers = verdicts.incident
-        first_row = numbers.argmax()
-        last = numbers.item(first_row)
-        if last < 0:
-            return 0
-        n_opened = 0
-        if self.incident is None or self.incident.number != last:
-            known = -1 if self.incident is None else self.incident.number
-            n_opened = len(np.unique(numbers[numbers > known]))
-            self.incident = Incident(last, times.item(first_row), now)
-            if not verdicts.anomaly[first_row]:
-                self.incident.add_blame(verdicts.take([first_row]))
-        self.incident.seen_at = now
-        if anomalies is not None:
-            # Their results have been written, so their shares are at hand and cost nothing more.
-            self.incident.add_blame(anomalies)
-        return n_opened
+    @property
+    def is_muted(self) -> bool:
+        """By the wall clock, which is the one that alerts go by."""
+        return self.mute is not None and self.mute.covers(time.time())
+
+    @property
+    def in_incident(self) -> bool:
+        return self._open is not None and not self.is_muted
 
     def peak_score(self, now: float) -> float:
-        # An entity that sends seldom may have no row in the last two periods.
-        return max(self.peak.at(now), self.score)
+        """The highest of this period and the one before, or the last if they had no row."""
+        age = now // PEAK_SECONDS - self._period
+        return max(self.score, self._peak * (age <= 1), self._earlier_peak * (age == 0))
 
-    def recent_incident(self, now: float) -> Incident | None:
-        """The incident that is open, or that closed a short while ago."""
-        if self.incident and (self.in_incident or now - self.incident.seen_at < RECENT_SECONDS):
-            return self.incident
-        return None
+    def has_recent_incident(self, now: float) -> bool:
+        """Whether one is open, or closed a short while ago."""
+        has_closed = self._closed is not None and now - self._closed_at < RECENT_SECONDS
+        return (has_closed or self._open is not None) and not self.is_muted
+
+    def recent_incident(self, now: float) -> IncidentView | None:
+        if not self.has_recent_incident(now):
+            return None
+        return IncidentView.of(self._open, self._open_since) if self._open else self._closed
 
     def is_silent(self, now: float, after: float) -> bool:
         # A key that came a few times and never again is not a source that has failed.
-        return self.fit is not None and now - self.seen_at > after
-
-
-def _describe_fit(detector: ROCPCADetector) -> Fit | None:
-    model = detector.model
-    if model is None:
-        return None
-    return Fit(
-        detector.n_refits,
-        model.fitted_at,
-        model.threshold,
-        model.rank,
-        model.trimmed_share,
-        model.turn,
-    )
+        return self.model is not None and now - self.seen_at > after and not self.is_muted

@@ -2,17 +2,17 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
-from rocpca_connectors._metrics.entity import EntityState
+from rocpca_connectors._metrics.entity import EntityState, IncidentView
 from rocpca_connectors._metrics.labels import label_value
 from rocpca_connectors._metrics.settings import MetricsSettings
 from rocpca_connectors._pipeline.rows import Partition
 
-BLAMED_FEATURES = 5
 # Silence often comes to many entities at once, and must not push out all the anomalous ones.
 SILENT_SHARE = 0.25
 # A listed entity keeps its place against a slightly higher score, or the series would churn.
@@ -29,6 +29,7 @@ GAUGES = {
     "entity_incident_open": "1 while the entity has an open incident.",
     "entity_incident_recent": "1 while the entity has an open incident, and for 5 minutes after.",
     "entity_incident_start_timestamp_seconds": "Time of the row that opened the recent incident.",
+    "entity_muted": "1 while the entity is in a maintenance window.",
     "entity_silent": "1 if the entity has a model and has stopped sending rows.",
     "entity_idle_seconds": "Time since the entity's last row was read.",
     "model_rank": "Rank of the model's principal subspace.",
@@ -36,7 +37,13 @@ GAUGES = {
     "model_trimmed_ratio": "Share of the window that the last refit set aside as outlying.",
     "model_turn_radians": "How far the principal subspace turned at the last refit.",
 }
-BLAME = "The feature's share of the blame for the entity's recent incident."
+# By the field of a cause that each shows.
+CAUSE_GAUGES = {
+    "share": ("entity_blame_ratio", "The feature's share of the blame for the recent incident."),
+    "value": ("entity_cause_value", "The feature's worst value in the recent incident."),
+    "expected": ("entity_cause_expected", "What was expected in place of that value."),
+}
+INFO = "1 while the entity has a recent incident, with its leading causes when it opened."
 LABELS = ("topic", "partition", "entity")
 
 
@@ -79,25 +86,27 @@ class Listing:
     def _claim(self, state: EntityState, is_reserved: bool) -> tuple[float, ...]:
         """How strong an entity's claim to be listed is. Earlier items outrank later ones."""
         peak = state.peak_score(self._now)
-        was_flagged = state.fit is not None and peak > state.fit.threshold
+        was_flagged = state.model is not None and peak > state.model.threshold
         return (
             state.in_incident,
-            state.recent_incident(self._now) is not None,
+            state.has_recent_incident(self._now),
             is_reserved,
             peak + HEAD_START * state.is_listed if was_flagged else 0,
-            state.fit is not None,
+            state.model is not None,
             state.is_listed,
             peak,
         )
 
     def _census(self, n_listed: int) -> Iterator[Metric]:
         states = [entry.state for entry in self._entries]
-        n_warming = sum(state.fit is None for state in states)
+        n_warming = sum(state.model is None for state in states)
         n_open = sum(state.in_incident for state in states)
+        n_muted = sum(state.is_muted for state in states)
         for name, meaning, count in (
             ("entities", "Entities that this instance holds.", len(states)),
             ("warming_entities", "Entities with no model yet.", n_warming),
             ("silent_entities", "Entities that have stopped sending rows.", len(self._silent)),
+            ("muted_entities", "Entities in a maintenance window.", n_muted),
             ("unlisted_entities", "Entities with no series of their own.", len(states) - n_listed),
             ("open_incidents", "Entities with an open incident.", n_open),
         ):
@@ -109,42 +118,45 @@ class Listing:
             for kind, meanings in ((CounterMetricFamily, COUNTERS), (GaugeMetricFamily, GAUGES))
             for name, meaning in meanings.items()
         }
-        blame = GaugeMetricFamily("rocpca_entity_blame_ratio", BLAME, labels=[*LABELS, "feature"])
+        info = GaugeMetricFamily("rocpca_entity_incident_info", INFO, labels=[*LABELS, "causes"])
+        by_feature = {
+            field: GaugeMetricFamily(f"rocpca_{name}", meaning, labels=[*LABELS, "feature"])
+            for field, (name, meaning) in CAUSE_GAUGES.items()
+        }
         for (topic, partition), entity, state in listed:
             labels = [topic, str(partition), label_value(entity)]
-            for name, value in self._values(state):
+            incident = state.recent_incident(self._now)
+            for name, value in self._values(state, incident):
                 families[name].add_metric(labels, value)
-            for feature, share in self._blame(state):
-                blame.add_metric([*labels, feature], share)
-        yield from families.values()
-        yield blame
+            if incident is None:
+                continue
+            info.add_metric([*labels, incident.headline], 1)
+            for cause, (field, family) in product(incident.causes, by_feature.items()):
+                if cause[field] is not None:
+                    family.add_metric([*labels, label_value(cause["feature"])], cause[field])
+        yield from (*families.values(), info, *by_feature.values())
 
-    def _values(self, state: EntityState) -> Iterator[tuple[str, float]]:
-        incident = state.recent_incident(self._now)
+    def _values(
+        self, state: EntityState, incident: IncidentView | None
+    ) -> Iterator[tuple[str, float]]:
         yield "entity_rows_total", state.n_scored
         yield "entity_anomalies_total", state.n_flagged
         yield "entity_incident_open", state.in_incident
         yield "entity_incident_recent", incident is not None
+        yield "entity_muted", state.is_muted
         yield "entity_silent", self._is_silent(state)
         yield "entity_idle_seconds", self._now - state.seen_at
         if incident is not None:
-            yield "entity_incident_start_timestamp_seconds", incident.start
+            yield "entity_incident_start_timestamp_seconds", incident.opened
         if state.n_scored:
             yield "entity_score", state.score
             yield "entity_peak_score", state.peak_score(self._now)
-        if state.fit is not None:
-            yield "entity_threshold", state.fit.threshold
-            yield "model_rank", state.fit.rank
-            yield "model_age_rows", state.model_age
-            yield "model_trimmed_ratio", state.fit.trimmed_share
-            yield "model_turn_radians", state.fit.turn
-
-    def _blame(self, state: EntityState) -> Iterator[tuple[str, float]]:
-        if incident := state.recent_incident(self._now):
-            total = incident.blame.total()
-            for feature, share in incident.blame.most_common(BLAMED_FEATURES):
-                if share > 0:
-                    yield label_value(str(feature)), share / total
+        if state.model is not None:
+            yield "entity_threshold", state.model.threshold
+            yield "model_rank", state.model.rank
+            yield "model_age_rows", state.n_rows - state.model.fitted_at
+            yield "model_trimmed_ratio", state.model.trimmed_share
+            yield "model_turn_radians", state.model.turn
 
     def _is_silent(self, state: EntityState) -> bool:
         return state.is_silent(self._now, self._settings.silent_seconds)

@@ -7,9 +7,12 @@ import numpy as np
 from rocpca_connectors._metrics.entity import EntityState
 from rocpca_connectors._metrics.health import Clock
 from rocpca_connectors._metrics.totals import Totals
+from rocpca_connectors._pipeline.entity import Entity
+from rocpca_connectors._pipeline.incidents.record import IncidentRecord
 from rocpca_connectors._pipeline.observer import Observer, Removal
-from rocpca_connectors._pipeline.rows import Cause, Floats
-from rocpca_stream import ROCPCADetector, Verdicts
+from rocpca_connectors._pipeline.rows import Cause
+from rocpca_connectors._pipeline.scored import MODEL, SCORE, THRESHOLD, ScoredRows
+from rocpca_connectors._pipeline.words import WordKind
 
 GAUGES = {
     "lag_messages": "Messages in the partition that are still to be read.",
@@ -28,34 +31,46 @@ class PartitionObserver(Observer):
         # Empty until the service knows them: a lag of 0 during a restore would be a lie.
         self.gauges: dict[str, float] = {}
 
-    def restored(self, entity: str | None, detector: ROCPCADetector, incident_time: float) -> None:
-        now = self._clock()
+    def updated(self, entity: Entity) -> None:
         with self._lock:
-            self._state(entity, now).restore(detector, incident_time, now)
+            self._state(entity.name).follow(entity)
 
-    def scored(
-        self,
-        entity: str | None,
-        detector: ROCPCADetector,
-        verdicts: Verdicts,
-        times: Floats,
-        anomalies: Verdicts | None,
-    ) -> None:
-        now = self._clock()
-        n_warming = int(np.count_nonzero(verdicts.warming))
-        n_flagged = int(np.count_nonzero(verdicts.anomaly))
-        scores = verdicts.score[~verdicts.warming] if n_warming else verdicts.score
-        totals = self._totals
+    def scored(self, scored: ScoredRows) -> None:
+        if not scored.rows:
+            return
+        now, table, starts = self._clock(), scored.table, np.array(scored.starts)
+        scores, is_judged = table[:, SCORE], table[:, MODEL] > 0
+        is_flagged = scores > table[:, THRESHOLD]
+        n_judged = np.add.reduceat(is_judged, starts, dtype=np.intp).tolist()
+        n_flagged = np.add.reduceat(is_flagged, starts, dtype=np.intp).tolist()
+        lasts = scores[np.append(starts[1:], len(scores)) - 1].tolist()
+        peaks = np.maximum.reduceat(scores, starts).tolist()
+        blocks = zip(scored.entities, n_judged, n_flagged, lasts, peaks, strict=True)
         with self._lock:
-            totals.rows["warming"] += n_warming
-            totals.rows["anomaly"] += n_flagged
-            totals.rows["ok"] += len(scores) - n_flagged
-            state = self._state(entity, now)
-            state.follow(detector, now)
-            if len(scores):
-                totals.scores.add(scores)
-                state.add_scores(scores, n_flagged, now)
-                totals.incidents += state.add_incidents(verdicts, times, anomalies, now)
+            self._totals.add_scores(scores[is_judged], sum(n_flagged), len(scores))
+            for entity, judged, flagged, last, peak in blocks:
+                if entity.is_dropped:
+                    continue
+                if (state := self.entities.get(entity.name)) is None:
+                    state = self._state(entity.name)
+                    state.follow(entity)
+                state.seen_at, state.n_rows = now, entity.detector.n_rows
+                state.add_scores(judged, flagged, last, peak, now)
+
+    def recorded(self, record: IncidentRecord) -> None:
+        with self._lock:
+            if record.outcome is None:
+                self._totals.incidents += 1
+                return
+            self._totals.outcomes[record.outcome] += 1
+            state = self._state(record.entity)
+            state.close(record.incident, self._clock())
+            if record.outcome == "marked_normal":  # whoever said so needs no more alerts
+                state.forget_closed()
+
+    def obeyed(self, word: WordKind) -> None:
+        with self._lock:
+            self._totals.words[word] += 1
 
     def refused(self, cause: Cause, n_rows: int) -> None:
         with self._lock:
@@ -71,17 +86,13 @@ class PartitionObserver(Observer):
             self._totals.refits["failed" if failed else "ok"] += 1
             self._totals.refit_seconds.observe(seconds)
 
-    def regime_changed(self, entity: str | None) -> None:
-        with self._lock:
-            self._totals.regime_changes += 1
-
     def removed(self, entity: str | None, why: Removal) -> None:
         with self._lock:
             self._totals.removals[why] += 1
             self.entities.pop(entity, None)
 
-    def _state(self, entity: str | None, now: float) -> EntityState:
+    def _state(self, entity: str | None) -> EntityState:
         state = self.entities.get(entity)
         if state is None:
-            state = self.entities[entity] = EntityState(now)
+            state = self.entities[entity] = EntityState(self._clock())
         return state

@@ -155,11 +155,6 @@ class ServiceMetrics:
         ProcessCollector(namespace="rocpca", registry=self.registry)
         build = Info("rocpca_build", "The version that runs.", registry=self.registry)
         build.info({"version": version("rocpca-stream")})
-        # The process collector has the start too, but on Linux only.
-        started = Gauge(
-            "rocpca_start_timestamp_seconds", "When this instance started.", registry=self.registry
-        )
-        started.set_to_current_time()
         healthy = Gauge("rocpca_healthy", "1 while /healthz passes.", registry=self.registry)
         healthy.set_function(lambda: self.health.why_unhealthy() is None)
         ready = Gauge("rocpca_ready", "1 while /readyz passes.", registry=self.registry)

@@ -6,6 +6,8 @@ from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.observer import Removal
 from rocpca_connectors._pipeline.rows import Partition
 from rocpca_connectors._pipeline.settings import PipelineSettings
+from rocpca_connectors._pipeline.words import Word
+from rocpca_connectors._wording import moment
 
 logger = logging.getLogger(__name__)
 
@@ -33,6 +35,18 @@ class Journal:
                     f"{entity} was evicted ({self._n_evicted} so far), because there are more "
                     f"entities than --max-entities {self._settings.max_entities}",
                 )
+
+    def obeyed(self, entity: Entity, word: Word) -> None:
+        if word.end is None:
+            which = f"incident {word.incident}" if word.incident else "the latest incident"
+            self._log(logging.INFO, f"{which} of {entity} was marked as {word.kind}")
+        else:
+            since = "" if word.start is None else f" from {moment(word.start)}"
+            self._log(logging.INFO, f"{entity} is muted{since} until {moment(word.end)} UTC")
+
+    def found_no_incident(self, entity: Entity, word: Word) -> None:
+        which = f"recent incident {word.incident}" if word.incident else "incident"
+        self._log(logging.WARNING, f"{entity} has no {which} to mark as {word.kind}")
 
     def regime_changed(self, entity: Entity) -> None:
         self._log(

@@ -3,8 +3,11 @@
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
-    from rocpca_connectors._pipeline.rows import Cause, Floats
-    from rocpca_stream import ROCPCADetector, Verdicts
+    from rocpca_connectors._pipeline.entity import Entity
+    from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+    from rocpca_connectors._pipeline.rows import Cause
+    from rocpca_connectors._pipeline.scored import ScoredRows
+    from rocpca_connectors._pipeline.words import WordKind
 
 Removal = Literal["evicted", "expired", "reset"]
 
@@ -15,29 +18,23 @@ class Observer:
     It is called on the thread that runs the pipeline, and never during a replay.
     """
 
-    def restored(
-        self, entity: str | None, detector: "ROCPCADetector", incident_time: float
-    ) -> None:
-        """An entity has come from a saved state, with when its latest incident opened, or NaN."""
+    def updated(self, entity: "Entity") -> None:
+        """An entity has come from a saved state, or its model, incident or mute has changed."""
 
-    def scored(
-        self,
-        entity: str | None,
-        detector: "ROCPCADetector",
-        verdicts: "Verdicts",
-        times: "Floats",
-        anomalies: "Verdicts | None",
-    ) -> None:
-        """Some rows of one entity were scored and learnt. `anomalies` are the flagged ones."""
+    def scored(self, scored: "ScoredRows") -> None:
+        """A batch is done. Some of its entities may have been dropped since their rows came."""
+
+    def recorded(self, record: "IncidentRecord") -> None:
+        """An incident has opened or closed."""
+
+    def obeyed(self, word: "WordKind") -> None:
+        """An operator's word has reached its entity."""
 
     def refused(self, cause: "Cause", n_rows: int) -> None:
         """Some rows were invalid."""
 
     def refitted(self, seconds: float, failed: bool) -> None:
         """A refit has ended."""
-
-    def regime_changed(self, entity: str | None) -> None:
-        """A lasting incident was accepted as the new normal."""
 
     def removed(self, entity: str | None, why: Removal) -> None:
         """An entity's model was dropped. If the entity sends again, it warms up again."""

@@ -1,23 +1,30 @@
 """Rows in, results out: the same for a file, a topic and the demo."""
 
+from collections.abc import Collection
 from dataclasses import asdict
 
 from rocpca_connectors._pipeline import state
-from rocpca_connectors._pipeline.entity import Entity, TimedDetector
+from rocpca_connectors._pipeline.detector import TimedDetector
+from rocpca_connectors._pipeline.entity import Entity
+from rocpca_connectors._pipeline.incidents.record import IncidentRecord
 from rocpca_connectors._pipeline.journal import Journal
+from rocpca_connectors._pipeline.keyed_state import KeyedState
+from rocpca_connectors._pipeline.listeners import Listeners
+from rocpca_connectors._pipeline.obeying import obey
 from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._pipeline.results import Results, ResultWriter
-from rocpca_connectors._pipeline.roster import Roster
 from rocpca_connectors._pipeline.rows import Partition, Rows
-from rocpca_connectors._pipeline.scoring import Audience, BatchScorer
+from rocpca_connectors._pipeline.scoring import BatchScorer
 from rocpca_connectors._pipeline.settings import PipelineSettings
+from rocpca_connectors._pipeline.words import Word
 from rocpca_stream._online.settings import DetectorSettings
 
 
 class Pipeline:
     """The entities of one partition or file, each with its own detector.
 
-    Its results and its state depend on the rows and their order, not on where batches end.
+    Its results and its state depend on the rows, the operators' words and their order, and not on
+    where batches end.
     """
 
     def __init__(
@@ -33,32 +40,54 @@ class Pipeline:
         self._observer = observer or Observer()
         self._journal = Journal(partition, settings)
         arguments = asdict(detector_settings)
-        self._roster = Roster(settings, lambda name: Entity(name, TimedDetector(**arguments)))
+        self._state = KeyedState(settings, lambda name: Entity(name, TimedDetector(**arguments)))
+
+    @property
+    def entities(self) -> Collection[Entity]:
+        return self._state.entities.values()
 
     @property
     def n_entities(self) -> int:
-        return len(self._roster.entities)
+        return len(self._state.entities)
 
     def process(self, batch: Rows) -> Results:
-        writer = ResultWriter(batch, self._partition, self._settings.anomalies_only)
-        audience = Audience(writer, self._observer, self._journal)
-        BatchScorer(batch, self._partition, audience).run(self._roster)
-        return writer.finish()
+        writer = ResultWriter(batch, self._partition)
+        listeners = Listeners(self._observer, self._journal)
+        scored = BatchScorer(batch, writer, listeners).run(self._state)
+        return writer.finish(scored, listeners.records, self._settings.anomalies_only)
 
     def replay(self, batch: Rows) -> None:
         """Change the state as `process` does, with no result, log line or call to the observer."""
-        BatchScorer(batch, self._partition, audience=None).run(self._roster)
+        BatchScorer(batch, ResultWriter(batch, self._partition), listeners=None).run(self._state)
+
+    def apply(self, word: Word) -> list[IncidentRecord]:
+        """Obey a word between two batches, and give the record of an incident that it closes."""
+        listeners = Listeners(self._observer, self._journal)
+        obey(word, self._state, listeners)
+        return listeners.records
+
+    def replay_word(self, word: Word) -> None:
+        """Change the state as `apply` does, in silence."""
+        obey(word, self._state, listeners=None)
+
+    def open_incidents(self) -> list[IncidentRecord]:
+        """The incidents that are still open, each as it stands after the latest row."""
+        return [
+            IncidentRecord(entity.name, entity.incidents.open)
+            for entity in self.entities
+            if entity.incidents.open
+        ]
 
     def announce(self) -> None:
         """Show the observer the entities that `load` and `replay` have brought."""
-        for entity in self._roster.entities.values():
-            self._observer.restored(entity.name, entity.detector, entity.incident_time)
+        for entity in self.entities:
+            self._observer.updated(entity)
 
     def to_bytes(self) -> bytes:
-        return state.save(self._roster, self._detector_settings)
+        return state.save(self._state, self._detector_settings)
 
     def load(self, data: bytes) -> None:
         """Take saved entities in place of its own, or raise `StateError` and change nothing."""
-        self._roster, changes = state.load(data, self._roster, self._detector_settings)
+        self._state, changes = state.load(data, self._state, self._detector_settings)
         if changes:
             self._journal.settings_changed(changes)

@@ -3,28 +3,29 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import orjson
-from numpy.typing import NDArray
 
-from rocpca_connectors._pipeline.blocks import Block, Indices
+from rocpca_connectors._pipeline.blocks import Indices
+from rocpca_connectors._pipeline.detector import Verdicts
+from rocpca_connectors._pipeline.encoding import Record as Record
+from rocpca_connectors._pipeline.encoding import encode
+from rocpca_connectors._pipeline.incidents.causes import LEAST_OF_LEADING_SHARE, MOST_CAUSES
+from rocpca_connectors._pipeline.incidents.record import IncidentRecord
 from rocpca_connectors._pipeline.rows import Floats, Invalid, Partition, Rows
+from rocpca_connectors._pipeline.scored import (
+    MEASURES,
+    MODEL,
+    NO_THRESHOLD,
+    THRESHOLD,
+    ScoredRows,
+)
 from rocpca_connectors._pipeline.times import as_datetimes
-from rocpca_stream import Verdicts
 
 SCHEMA = 1
 STATUSES = ("warming", "ok", "anomaly", "invalid")
 WARMING, OK, ANOMALY, INVALID = range(len(STATUSES))
-
-# Each measure, and its value in the answer to a row that only asked for a reset.
-_MEASURES = {"score": 0.0, "threshold": 1.0, "orthogonal_distance": 0.0, "score_distance": 0.0}
-_MOST_CONTRIBUTIONS = 5
-_LEAST_OF_LEADING_SHARE = 0.05
-_RECORD_START = b'{"schema":'
-
-Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -35,75 +36,73 @@ class Results:
     """The key of each record's message."""
     counts: Counter[str]
     """Rows by status, those that have no record included."""
+    incidents: list[IncidentRecord]
+    """In the order of the rows that caused them."""
     _statuses: Indices
 
     @cached_property
-    def notable(self) -> list[Record]:
-        """The `anomaly` and `invalid` records, decoded."""
-        places = np.flatnonzero(self._statuses >= ANOMALY)
-        return [orjson.loads(self.records[place]) for place in places.tolist()]
+    def notable(self) -> list[bytes]:
+        """The `anomaly` and `invalid` records."""
+        return [self.records[place] for place in np.flatnonzero(self._statuses >= ANOMALY).tolist()]
 
-
-def source_id(partition: Partition | None, batch: Rows, row: int) -> str:
-    """Give a row's source as one string, which is how an incident is named."""
-    return ":".join(map(str, (*(partition or ()), batch.positions[row], batch.indices[row])))
+    @property
+    def first_invalid(self) -> Record | None:
+        places = np.flatnonzero(self._statuses == INVALID)
+        return orjson.loads(self.records[places[0]]) if len(places) else None
 
 
 class ResultWriter:
-    """Takes the outcomes of a batch in any order. A row that gets none counts as `warming`.
+    """Takes the outcomes of a batch in any order. A row that gets none counts as `warming`."""
 
-    A block may be a single row, so all that can wait is done once, for the whole batch.
-    """
-
-    def __init__(self, batch: Rows, partition: Partition | None, anomalies_only: bool) -> None:
+    def __init__(self, batch: Rows, partition: Partition | None) -> None:
         self._batch = batch
         self._partition = partition
-        self._anomalies_only = anomalies_only
-        self._scored: list[int] = []
-        # Only these arrays are kept: a `Verdicts` also holds all that it takes to explain it.
-        self._columns: dict[str, list[NDArray[Any]]] = {
-            name: [] for name in (*_MEASURES, "model", "warming")
-        }
         self._incidents: dict[int, str] = {}
         self._blame: dict[int, list[Record]] = {}
         self._errors: dict[int, str] = {}
+        self._muted: list[int] = []
 
-    def add_scored(self, block: Block, verdicts: Verdicts, incidents: dict[int, str]) -> None:
-        self._scored += block.rows
-        for name, parts in self._columns.items():
-            parts.append(getattr(verdicts, name))
-        self._incidents |= incidents
+    def source_id(self, row: int) -> str:
+        """Give a row's source as one string, which is how an incident is named."""
+        batch = self._batch
+        partition = batch.partitions[row] if batch.partitions else self._partition
+        return ":".join(map(str, (*(partition or ()), batch.positions[row], batch.indices[row])))
 
-    def add_anomalies(self, block: Block, anomalies: Verdicts) -> None:
-        self._blame.update(zip(block.rows, _blame(anomalies, block.values), strict=True))
+    def add_verdicts(self, rows: list[int], verdicts: Verdicts, ids: dict[int, str]) -> None:
+        """Note the incidents, whose `ids` are by the detector's numbers, and the blame."""
+        if ids:
+            numbers = zip(rows, verdicts.incident.tolist(), strict=True)
+            self._incidents |= {row: ids[number] for row, number in numbers if number in ids}
+        if flagged := np.flatnonzero(verdicts.anomaly).tolist():
+            blame = _blame(verdicts.take(flagged))
+            self._blame.update(zip((rows[place] for place in flagged), blame, strict=True))
+
+    def add_muted(self, rows: list[int]) -> None:
+        self._muted += rows
 
     def add_invalid(self, row: int, invalid: Invalid) -> None:
         self._errors[row] = invalid.error
 
-    def finish(self) -> Results:
-        scored = np.array(self._scored, dtype=np.intp)
-        statuses = np.where(self._column("warming", True, scored), WARMING, OK)
+    def finish(
+        self, scored: ScoredRows, incidents: list[IncidentRecord], anomalies_only: bool
+    ) -> Results:
+        table = np.zeros((len(self._batch), len(MEASURES)))
+        table[:, THRESHOLD] = NO_THRESHOLD
+        table[scored.rows] = scored.table
+        statuses = np.where(table[:, MODEL] > 0, OK, WARMING)
         statuses[list(self._blame)] = ANOMALY
         statuses[list(self._errors)] = INVALID
         counts = Counter(dict(zip(STATUSES, np.bincount(statuses).tolist(), strict=False)))
-        rows = np.flatnonzero(statuses >= (ANOMALY if self._anomalies_only else WARMING))
-        records = self._records(rows, statuses[rows], scored)
+        rows = np.flatnonzero(statuses >= (ANOMALY if anomalies_only else WARMING))
+        records = self._records(rows, statuses[rows], table[rows])
         keys = [self._batch.keys[row] for row in rows.tolist()]
-        return Results(_encode(records), keys, +counts, statuses[rows])
+        return Results(encode(records), keys, +counts, incidents, statuses[rows])
 
-    def _column(self, name: str, default: float, scored: Indices) -> NDArray[Any]:
-        """Give one field of the verdicts for every row of the batch."""
-        column = np.full(len(self._batch), default)
-        if self._scored:
-            column[scored] = np.concatenate(self._columns[name])
-        return column
-
-    def _records(self, rows: Indices, statuses: Indices, scored: Indices) -> list[Record]:
+    def _records(self, rows: Indices, statuses: Indices, table: Floats) -> list[Record]:
         batch, incidents, blame = self._batch, self._incidents, self._blame
         entities, positions, indices = batch.entities, batch.positions, batch.indices
         topic, partition = self._partition or (None, None)
-        fields = (_MEASURES | {"model": 0}).items()
-        columns = [self._column(name, default, scored)[rows].tolist() for name, default in fields]
+        columns = [*table[:, :MODEL].T.tolist(), table[:, MODEL].astype(np.int64).tolist()]
         times = as_datetimes(batch.times[rows])
         outcomes = zip(rows.tolist(), statuses.tolist(), times, *columns, strict=True)
         records: list[Record] = [
@@ -130,35 +129,30 @@ class ResultWriter:
             }
             for row, status, time, score, threshold, orthogonal, principal, model in outcomes
         ]
+        if batch.partitions:
+            for record, row in zip(records, rows.tolist(), strict=True):
+                record["source"] |= batch.partitions[row]._asdict()
         for place in np.flatnonzero(statuses == INVALID).tolist():
-            records[place] |= dict.fromkeys(_MEASURES, None)
-            records[place].update(model=None, error=self._errors[rows.item(place)])
+            records[place] |= dict.fromkeys(MEASURES) | {"error": self._errors[rows.item(place)]}
+        if self._muted:
+            for place in np.flatnonzero(np.isin(rows, self._muted)).tolist():
+                records[place]["muted"] = True
         return records
 
 
-def _blame(anomalies: Verdicts, values: Floats) -> list[list[Record]]:
+def _blame(anomalies: Verdicts) -> list[list[Record]]:
     """List the leading features of each anomaly."""
-    shares = anomalies.contributions
+    signals = anomalies._signals
+    shares = signals.shares
     # Twin columns differ by rounding alone, and that must not decide their order.
-    leading = np.argsort(-shares.round(6), axis=1, kind="stable")[:, :_MOST_CONTRIBUTIONS]
+    leading = np.argsort(-shares.round(6), axis=1, kind="stable")[:, :MOST_CAUSES]
     rows = np.arange(len(shares))[:, None]
-    tables = (table[rows, leading].tolist() for table in (shares, values, anomalies.expected))
+    tables = (t[rows, leading].tolist() for t in (shares, signals.observed, signals.expected))
     return [
         [
-            {"feature": anomalies.features[column], "share": share, "value": x, "expected": usual}
+            {"feature": signals.features[column], "share": share, "value": x, "expected": usual}
             for column, share, x, usual in zip(columns, top, row, expected, strict=True)
-            if share > _LEAST_OF_LEADING_SHARE * top[0]
+            if share > LEAST_OF_LEADING_SHARE * top[0]
         ]
         for columns, top, row, expected in zip(leading.tolist(), *tables, strict=True)
     ]
-
-
-def _encode(records: list[Record]) -> list[bytes]:
-    """Encode the records in one call, and cut the text apart. NaN and infinity become null.
-
-    A call for each record is slower, and its result keeps a buffer of 4 kB.
-    """
-    options = orjson.OPT_NAIVE_UTC | orjson.OPT_UTC_Z | orjson.OPT_SERIALIZE_NUMPY
-    text = orjson.dumps(records, option=options)[1:-1]
-    # Quotes inside a string are escaped, so only the start of a record looks like this.
-    return text.replace(b"," + _RECORD_START, b"\n" + _RECORD_START).split(b"\n") if text else []

@@ -75,5 +75,5 @@ def _check_name(field: str, name: object) -> None:
 def _check_time(field: str, time: object) -> None:
     if time is None:
         return
-    if isinstance(time, bool) or not isinstance(time, int | float) or not abs(time) < _LAST_TIME:
+    if isinstance(time, bool) or not isinstance(time, int | float) or not 0 <= time < _LAST_TIME:
         raise ValueError(f"a mute's {field} is a time in seconds since 1970, not {time!r}")

@@ -1,56 +1,56 @@
 """A file through the pipeline: read, score, write, and keep the state for the next run."""
 
-from collections.abc import Iterator
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from itertools import chain, islice
 
-from rocpca_connectors._files.destination import check_destinations, open_output
+from rocpca_connectors._files.destination import check_destinations
 from rocpca_connectors._files.progress import with_progress
-from rocpca_connectors._files.reader import read_rows
-from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import Source, open_source
 from rocpca_connectors._pipeline.pipeline import Pipeline
 from rocpca_connectors._pipeline.rows import Rows
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._score import state
-from rocpca_connectors._score.output import CsvWriter, JsonWriter
+from rocpca_connectors._score.destinations import Destinations
 from rocpca_connectors._score.settings import ResultSettings
 from rocpca_connectors._score.stop import Stop
 from rocpca_connectors._score.summary import Summary
+from rocpca_connectors._score.warm_up import WarmUpWatch
+from rocpca_stream._online.settings import DetectorSettings
 
 
 def score_file(
-    file: FileSettings, columns: ColumnSettings, results: ResultSettings, pipeline: Pipeline
+    name: str,
+    read: Callable[[Source], Iterator[Rows]],
+    results: ResultSettings,
+    settings: PipelineSettings,
+    detector: DetectorSettings,
 ) -> None:
-    summary = Summary()
-    with open_source(file.file) as source:
-        check_destinations(source, {"--output": results.output, "--state": results.state})
+    summary, warm_up = Summary(), WarmUpWatch(settings, detector.window_size)
+    # The page draws the normal rows too.
+    all_for_the_page = replace(settings, anomalies_only=False) if results.report else settings
+    pipeline = Pipeline(detector, all_for_the_page, observer=warm_up)
+    with open_source(name) as source, ExitStack() as stack:
+        check_destinations(source, results.paths)
         if results.state:
             state.resume(pipeline, results.state)
-        # A file can be scored again from the old state. What a pipe has sent is gone.
+        # A file can be scored again. What a pipe has sent is gone, so keep what was made of it.
         stop = Stop()
-        with stop.on_signals() if results.state and source.size is None else nullcontext():
-            batches = stop.between(read_rows(source, file, columns))
-            _score(batches, source, results, pipeline, summary)
-    summary.tell()
+        if source.size is None and (results.state or results.report):
+            stack.enter_context(stop.on_signals())
+        batches = stop.between(read(source))
+        # A file that is refused must not cost the user the results of an earlier run.
+        first = list(islice(batches, 1))
+        destinations = Destinations(results, settings.anomalies_only, stack)
+        shown = with_progress(chain(first, batches), source, wanted=not destinations.is_terminal)
+        for rows in stack.enter_context(closing(shown)):
+            scored = pipeline.process(rows)
+            destinations.write(scored)
+            summary.add(scored)
+    still_open = pipeline.open_incidents()
+    summary.tell(still_open)
+    warm_up.tell(pipeline.entities, summary.counts)
+    destinations.finish(still_open, source.name)
     if results.state:
         state.save(pipeline, results.state)
-
-
-def _score(
-    batches: Iterator[Rows],
-    source: Source,
-    results: ResultSettings,
-    pipeline: Pipeline,
-    summary: Summary,
-) -> None:
-    # A file that is refused must not cost the user the results of an earlier run.
-    first = list(islice(batches, 1))
-    with open_output(results.output) as output:
-        writer = CsvWriter(output) if results.is_csv else JsonWriter(output)
-        shown = with_progress(chain(first, batches), source, wanted=not output.isatty())
-        with closing(shown):
-            for rows in shown:
-                scored = pipeline.process(rows)
-                writer.write(scored.records)
-                summary.add(scored)

@@ -1,4 +1,4 @@
-"""Where the results and the state of `rocpca score` go."""
+"""Where the results, the incidents, the page and the state of `rocpca score` go."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,9 +15,26 @@ class ResultSettings:
     format: Literal["json", "csv"] | None = setting(
         None, "JSON Lines or CSV; csv if the output's name ends in .csv, else json"
     )
+    incidents: Path | None = setting(
+        None, "where to write a record when an incident opens, and another when it closes"
+    )
+    report: Path | None = setting(None, "where to write a page that shows the incidents, in HTML")
     state: Path | None = setting(
         None, "resume from the models in this file, if it exists, and save them there at the end"
     )
+
+    def __post_init__(self) -> None:
+        paths = {**self.paths, "--output": self.output or Path("-"), "--state": None}
+        piped = [flag for flag, path in paths.items() if path == Path("-")]
+        if len(piped) > 1:
+            raise ValueError(f"{piped[0]} and {piped[1]} cannot both go to standard output")
+
+    @property
+    def paths(self) -> dict[str, Path | None]:
+        """The files that a run writes, by their flags."""
+        return {
+            f"--{name}": getattr(self, name) for name in ("output", "incidents", "report", "state")
+        }
 
     @property
     def is_csv(self) -> bool:

@@ -2,96 +2,91 @@
 
 import heapq
 import logging
+import math
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from typing import NamedTuple
 
-from rocpca_connectors._pipeline.results import STATUSES, Record, Results
-from rocpca_connectors._wording import counted
+import numpy as np
+
+from rocpca_connectors._pipeline.encoding import Record
+from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+from rocpca_connectors._pipeline.results import STATUSES, Results
+from rocpca_connectors._pipeline.times import as_datetimes
+from rocpca_connectors._wording import counted, duration, visible
 
 _MOST_SHOWN = 10
-_MOST_BLAMED = 3
+_ENDINGS = {
+    None: " and still open",
+    "accepted": " and then taken as the new normal",
+    "reset": " until the model was dropped",
+}
 
 log = logging.getLogger(__name__)
 
 
-@dataclass
-class _Incident:
-    id: str
-    first: Record
-    last: Record
-    n_anomalies: int = 0
-    peak: float = 0.0
-    blame: Counter[str] = field(default_factory=Counter)
-
-    def add(self, record: Record) -> None:
-        self.last = record
-        self.n_anomalies += 1
-        self.peak = max(self.peak, record["score"])
-        for item in record["contributions"]:
-            self.blame[item["feature"]] += item["share"]
+class _Found(NamedTuple):
+    record: IncidentRecord
+    rank: int
+    """Among the incidents that opened in this run; -1 for one that came with the saved state."""
 
     def __str__(self) -> str:
-        first, last = self.first["source"]["line"], self.last["source"]["line"]
-        lines = f"line {first}" if first == last else f"lines {first} to {last}"
-        where = filter(None, [lines, self.first["entity"], self.first["timestamp"]])
-        blame = ", ".join(
-            f"{feature} {total / self.n_anomalies:.0%}"
-            for feature, total in self.blame.most_common(_MOST_BLAMED)
-            if total >= max(self.blame.values()) / 20
+        record, incident = self.record, self.record.incident
+        where = [f"line {incident.id.partition(':')[0]}" if self.rank >= 0 else "an earlier run"]
+        if record.entity is not None:
+            where.append(visible(record.entity))
+        if started := as_datetimes(np.array([incident.started.time]))[0]:
+            where.append(f"{started.isoformat(' ', 'seconds')} UTC")
+        has_times = not math.isnan(incident.seconds)
+        length = duration(incident.seconds) if has_times else counted(incident.n_rows, "row")
+        return (
+            f"{', '.join(where)}, for {length}{_ENDINGS.get(record.outcome, '')}: {record.summary}"
         )
-        flagged = f"{counted(self.n_anomalies, 'row')} flagged, peak score {self.peak:.2f}"
-        return f"{', '.join(where)}: {flagged}; blame {blame}"
 
 
 class Summary:
-    """Keeps only each entity's latest incident and the largest few, however long the file."""
+    """Keeps only the longest few incidents, however long the file."""
 
     def __init__(self) -> None:
-        self._counts: Counter[str] = Counter()
+        self.counts: Counter[str] = Counter()
         self._first_invalid: Record | None = None
-        self._latest: dict[str | None, _Incident] = {}
-        self._largest: list[_Incident] = []
-        self._n_incidents = 0
+        self._ranks: dict[str | None, int] = {}
+        self._longest: list[_Found] = []
+        self._n_opened = self._n_found = 0
 
     def add(self, results: Results) -> None:
-        self._counts += results.counts
-        for record in results.notable:
-            if record["status"] == "invalid":
-                self._first_invalid = self._first_invalid or record
-            elif record["incident"] is not None:
-                self._incident_of(record).add(record)
+        self.counts += results.counts
+        self._first_invalid = self._first_invalid or results.first_invalid
+        for record in results.incidents:
+            if record.outcome:
+                self._keep(record)
+            else:
+                self._ranks[record.entity] = self._n_opened
+                self._n_opened += 1
 
-    def tell(self) -> None:
-        counts = self._counts
+    def tell(self, still_open: Iterable[IncidentRecord]) -> None:
+        for record in still_open:
+            self._keep(record)
+        counts, longest = self.counts, self._longest
         by_status = ", ".join(f"{counts[status]:,} {status}" for status in STATUSES)
         log.info("%s: %s", counted(counts.total(), "row"), by_status)
-        largest = self._select([*self._largest, *self._latest.values()])
-        which = f"; the {len(largest)} largest" if self._n_incidents > len(largest) else ""
-        log.info("%s%s%s", counted(self._n_incidents, "incident"), which, ":" * bool(largest))
-        for incident in sorted(largest, key=lambda incident: incident.first["source"]["line"]):
-            log.info("  %s", incident)
-        if record := self._first_invalid:
+        which = f"; the {len(longest)} longest" if self._n_found > len(longest) else ""
+        log.info("%s%s%s", counted(self._n_found, "incident"), which, ":" * bool(longest))
+        for found in sorted(longest, key=lambda found: found.rank):
+            log.info("  %s", found)
+        if invalid := self._first_invalid:
             log.warning(
                 "%s invalid; the first is on line %d: %s",
                 counted(counts["invalid"], "row"),
-                record["source"]["line"],
-                record["error"],
-            )
-        if counts["warming"] and not counts["ok"] + counts["anomaly"]:
-            log.warning(
-                "no row was scored: a model needs up to 400 rows to warm up; "
-                "for a small table, use rocpca fit"
+                invalid["source"]["line"],
+                invalid["error"],
             )
 
-    def _incident_of(self, record: Record) -> _Incident:
-        latest = self._latest.get(record["entity"])
-        if latest is None or latest.id != record["incident"]:
-            if latest:
-                self._largest = self._select([*self._largest, latest])
-            latest = self._latest[record["entity"]] = _Incident(record["incident"], record, record)
-            self._n_incidents += 1
-        return latest
+    def _keep(self, record: IncidentRecord) -> None:
+        self._n_found += 1
+        found = _Found(record, self._ranks.pop(record.entity, -1))
+        self._longest = heapq.nlargest(_MOST_SHOWN, [*self._longest, found], key=_size)
 
-    @staticmethod
-    def _select(incidents: list[_Incident]) -> list[_Incident]:
-        return heapq.nlargest(_MOST_SHOWN, incidents, key=lambda one: (one.n_anomalies, one.peak))
+
+def _size(found: _Found) -> tuple[int, float]:
+    return found.record.incident.n_rows, found.record.incident.peak_score

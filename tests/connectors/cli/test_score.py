@@ -61,15 +61,15 @@ def test_the_summary_names_the_incident_and_the_bad_row(rocpca):
     statuses = field(outcome.records, "status")
     assert set(statuses) == {"anomaly", "invalid"}
     assert re.search(rf"800 rows: .* {len(statuses) - 1} anomaly, 1 invalid\n", outcome.err)
-    assert re.search(r"1 incident:\nrocpca: +lines 6[01]\d to 6[5-9]\d: .* blame c ", outcome.err)
+    assert re.search(r"1 incident:\nrocpca: +line 60\d, for \d\d rows: c rose to ", outcome.err)
     assert "the first is on line 702: column 'b' holds 'oops'" in outcome.err
 
 
-def test_the_summary_lists_only_the_largest_incidents(rocpca):
+def test_the_summary_lists_only_the_longest_incidents(rocpca):
     rows = [[f"pump {n}", *row] for n in range(12) for row in with_fault(620 + 2 * n)]
     err = rocpca("score", write_csv(rows, names=["pump", *NAMES]), "--entity", "pump").err
-    assert "12 incidents; the 10 largest" in err
-    assert re.findall(r", pump (\d+):", err) == [str(n) for n in range(2, 12)]
+    assert "12 incidents; the 10 longest" in err
+    assert re.findall(r", pump (\d+),", err) == [str(n) for n in range(2, 12)]
 
 
 def test_a_file_too_short_to_score_points_to_fit(rocpca):

@@ -1,7 +1,7 @@
 import pytest
 
 from rocpca_connectors._metrics.entity import PEAK_SECONDS, RECENT_SECONDS
-from rocpca_connectors._metrics.listing import BLAMED_FEATURES
+from rocpca_connectors._pipeline.incidents.causes import MOST_CAUSES
 from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_stream import ROCPCADetector
 from rocpca_stream._online.settings import DetectorSettings
@@ -31,7 +31,7 @@ def test_an_incident_shows_where_since_when_and_because_of_what():
     assert starts == {"pump": opening_second(rig)}
     blame = rig.by("feature", "entity_blame_ratio")
     assert max(blame, key=blame.get) == "sensor_2"
-    assert len(blame) <= BLAMED_FEATURES
+    assert len(blame) <= MOST_CAUSES
     assert 0.9 < sum(blame.values()) < 1 + 1e-9
 
 

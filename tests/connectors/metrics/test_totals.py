@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from prometheus_client import REGISTRY, Histogram, generate_latest
 
-from rocpca_connectors._metrics.totals import MOST_WAITING_SCORES, SCORE_BOUNDS, ScoreHistogram
+from rocpca_connectors._metrics.totals import SCORE_BOUNDS, ScoreHistogram
 from rocpca_stream._online.settings import DetectorSettings
 from tests.connectors.metrics.rig import HEALTHY, WARM_UP, Rig, faulty
 
@@ -75,9 +75,9 @@ def test_a_batch_gives_its_time_its_messages_and_its_delay():
     assert rig.value("delay_seconds_sum") == pytest.approx(1000, abs=60)
 
 
-@given(st.lists(st.floats(0, 1) | st.sampled_from(SCORE_BOUNDS)), st.sampled_from([1, 500]))
+@given(st.lists(st.floats(0, 1) | st.sampled_from(SCORE_BOUNDS)), st.sampled_from([1, 50]))
 def test_the_score_histogram_equals_the_clients_own(scores, n_repeats):
-    scores = (scores * n_repeats)[: 2 * MOST_WAITING_SCORES]
+    scores = scores * n_repeats
     ours = ScoreHistogram()
     for block in np.array_split(scores, 3):
         ours.add(block)

@@ -12,6 +12,7 @@ from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._pipeline.pipeline import Pipeline
 from rocpca_connectors._pipeline.rows import Partition
 from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._pipeline.words import Word
 from rocpca_stream._online.settings import DetectorSettings
 
 START = 1_700_000_000
@@ -72,15 +73,20 @@ def eventful_stream():
 
 class Listener(Observer):
     def __init__(self):
-        self.removals, self.refits, self.refusals, self.restorals = [], [], [], []
-        self.regime_changes, self.n_rows = [], 0
+        self.removals, self.refits, self.refusals, self.updates = [], [], [], []
+        self.records, self.words, self.n_rows = [], [], 0
 
-    def restored(self, entity, detector, incident_time):
-        self.restorals.append((entity, detector.n_rows, incident_time))
+    def updated(self, entity):
+        self.updates.append(entity)
 
-    def scored(self, entity, detector, verdicts, times, anomalies):
-        assert len(anomalies or ()) == verdicts.anomaly.sum()
-        self.n_rows += len(verdicts)
+    def scored(self, scored):
+        self.n_rows += len(scored.table)
+
+    def recorded(self, record):
+        self.records.append(record)
+
+    def obeyed(self, word):
+        self.words.append(word)
 
     def refused(self, cause, n_rows):
         self.refusals.append((cause, n_rows))
@@ -92,9 +98,6 @@ class Listener(Observer):
     def refitted(self, seconds, failed):
         self.refits.append((seconds, failed))
 
-    def regime_changed(self, entity):
-        self.regime_changes.append(entity)
-
     def removed(self, entity, why):
         self.removals.append((entity, why))
 
@@ -104,13 +107,20 @@ class Rig:
 
     def __init__(self, detector=SMALL, columns=None, **settings):
         self.heard = Listener()
+        self.incidents = []
         self.decoder = JsonDecoder(columns or ColumnSettings())
         self.pipeline = Pipeline(
             detector, PipelineSettings(**settings), Partition("sensors", 3), self.heard
         )
 
     def process(self, messages):
-        return self.pipeline.process(self.decoder.decode_messages(messages))
+        results = self.pipeline.process(self.decoder.decode_messages(messages))
+        self.incidents += (orjson.loads(record.value) for record in results.incidents)
+        return results
+
+    def tell(self, *word, **details):
+        records = self.pipeline.apply(Word(*word, **details))
+        self.incidents += (orjson.loads(record.value) for record in records)
 
     def results(self, messages, cuts=()):
         """The decoded results, with a batch ending at each of `cuts`."""

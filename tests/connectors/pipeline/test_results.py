@@ -98,7 +98,8 @@ def test_anomalies_only_drops_records_and_still_counts_them():
     rig = Rig(anomalies_only=True)
     results = rig.process(eventful_stream())
     notable = [each for each in everything if each["status"] in ("anomaly", "invalid")]
-    assert list(map(orjson.loads, results.records)) == results.notable == notable
+    assert list(map(orjson.loads, results.records)) == notable
+    assert results.notable == results.records
     assert results.counts == Counter(each["status"] for each in everything)
     assert len(results.counts) == 4
     assert rig.heard.n_rows == len(everything)
@@ -158,5 +159,5 @@ def test_a_failed_refit_is_told_and_the_last_model_goes_on(monkeypatch, caplog):
 def test_a_change_of_regime_is_told(caplog):
     rig = Rig(replace(SMALL, regime_rows=80))
     *_, last = rig.results(messages_of(machine(400, fault=range(150, 400)), "pump"))
-    assert (rig.heard.regime_changes, last["incident"]) == (["pump"], None)
+    assert (rig.incidents[-1]["outcome"], last["incident"]) == ("accepted", None)
     assert "regime change: entity 'pump'" in caplog.text

@@ -14,7 +14,7 @@ def cause(kind, value, expected, feature="flow", share=1.0, **more):
         (cause("high", 1523456.7, 1e6), "flow rose to 1,523,457, where 1,000,000 was expected"),
         (cause("high", 999.7, 500), "flow rose to 1,000, where 500 was expected"),
         (cause("low", 230.001, 230.004), "flow fell to 230.001, where 230.004 was expected"),
-        (cause("high", 90, 12, rate=True), "flow rose to 90/s, where 12/s was expected"),
+        (cause("high", 90, 12, rate="second"), "flow rose to 90/s, where 12/s was expected"),
         (cause("stuck", 4.2, 3.0), "flow was stuck at 4.2"),
         (cause("missing", None, 3.0), "flow stopped reporting"),
         (cause("low", None, 3.0), "flow fell to minus infinity"),

@@ -55,9 +55,11 @@ def test_restored_entities_are_announced_with_the_time_of_their_incident(saved):
     rig = Rig()
     rig.pipeline.load(saved)
     rig.pipeline.announce()
-    assert [each[:2] for each in rig.heard.restorals] == [(None, 1), ("fan", 1), ("pump", 170)]
+    announced = [(each.name, each.detector.n_rows) for each in rig.heard.updates]
+    assert announced == [(None, 1), ("fan", 1), ("pump", 170)]
+    opened = rig.heard.updates[2].incidents.open.opened.time
     [result] = rig.results([message(machine(1, fault=[0])[0], "pump")])
-    assert rig.heard.restorals[2][2] == START + int(result["incident"].split(":")[2])
+    assert opened == START + int(result["incident"].split(":")[2])
 
 
 def test_changed_settings_are_logged_and_need_no_second_warm_up(saved, caplog):
@@ -71,7 +73,7 @@ def test_a_lower_cap_keeps_the_entities_that_were_heard_last(saved, caplog):
     rig = Rig(max_entities=2)
     rig.pipeline.load(saved)
     rig.pipeline.announce()
-    assert [name for name, *_ in rig.heard.restorals] == ["fan", "pump"]
+    assert [each.name for each in rig.heard.updates] == ["fan", "pump"]
     assert "max_entities to 2, which drops 1 of them" in caplog.text
 
 
@@ -82,7 +84,7 @@ def test_a_lower_cap_keeps_the_entities_that_were_heard_last(saved, caplog):
         (lambda data: ROCPCADetector().to_bytes(), "not a saved state"),
         (lambda data: data[:-1], "damaged"),
         (lambda data: data[:-9] + bytes([data[-9] ^ 1]) + data[-8:], "checksum"),
-        (lambda data: replace(state._ENVELOPE, version=2).seal({}, []), "format 2, newer"),
+        (lambda data: replace(state._ENVELOPE, version=3).seal({}, []), "format 3, newer"),
         (lambda data: state._ENVELOPE.seal({}, []), "damaged"),
     ],
 )

@@ -7,6 +7,7 @@ from rocpca_connectors._wording import counted, numbers_apart, visible
 
 _MOST_NAMED = 3
 _LONGEST_NAME = 80
+_RATE_UNITS: dict[object, str] = {"second": "/s", "row": " a row"}
 # A cause with less than this part of the leading one's share is most often its echo.
 _LEAST_OF_LEADING_SHARE = 0.25
 
@@ -27,6 +28,12 @@ def summarize(causes: Sequence[Mapping[str, Any]]) -> str:
     return "; ".join(clauses)
 
 
+def headline(causes: Sequence[Mapping[str, Any]]) -> str:
+    """Short and free of numbers, for the label of an alert."""
+    named = leading(causes)[:_MOST_NAMED]
+    return ", ".join(f"{visible(c['feature'], _LONGEST_NAME)} {c['kind']}" for c in named)
+
+
 def _clause(cause: Mapping[str, Any]) -> str:
     name, kind = visible(cause["feature"], _LONGEST_NAME), cause["kind"]
     if kind == "missing":
@@ -34,7 +41,7 @@ def _clause(cause: Mapping[str, Any]) -> str:
     verb = {"high": "rose to", "low": "fell to", "stuck": "was stuck at"}[kind]
     if cause["value"] is None:  # strict JSON has no infinity
         return f"{name} {verb} {'minus ' * (kind == 'low')}infinity"
-    unit = "/s" if cause.get("rate") else ""
+    unit = _RATE_UNITS.get(cause.get("rate"), "")
     if kind == "stuck" or cause["expected"] is None:
         return f"{name} {verb} {numbers_apart(cause['value'], cause['value'])[0]}{unit}"
     value, expected = numbers_apart(cause["value"], cause["expected"])

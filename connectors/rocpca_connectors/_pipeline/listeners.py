@@ -1,0 +1,47 @@
+"""Those who hear of a pipeline's work. A replay has none."""
+
+from dataclasses import dataclass, field
+from operator import itemgetter
+
+from rocpca_connectors._pipeline.entity import Entity
+from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+from rocpca_connectors._pipeline.journal import Journal
+from rocpca_connectors._pipeline.observer import Observer, Removal
+from rocpca_connectors._pipeline.words import Word
+
+
+@dataclass
+class Listeners:
+    """For one batch, or one word."""
+
+    observer: Observer
+    journal: Journal
+    _records: list[tuple[int, IncidentRecord]] = field(default_factory=list)
+
+    @property
+    def records(self) -> list[IncidentRecord]:
+        """In the order of the rows that caused them."""
+        return [record for _, record in sorted(self._records, key=itemgetter(0))]
+
+    def recorded(self, entity: Entity, record: IncidentRecord, row: int = 0) -> None:
+        self._records.append((row, record))
+        self.observer.recorded(record)
+        if record.outcome == "accepted":
+            self.journal.regime_changed(entity)
+
+    def refitted(self, entity: Entity, seconds: float, failed: bool) -> None:
+        self.observer.refitted(seconds, failed)
+        if failed:
+            self.journal.refit_failed(entity)
+
+    def removed(self, entity: Entity, why: Removal, row: int = 0) -> None:
+        if incident := entity.incidents.open:
+            self.recorded(entity, IncidentRecord(entity.name, incident, "reset"), row)
+        self.observer.removed(entity.name, why)
+        self.journal.removed(entity, why)
+
+    def obeyed(self, entity: Entity, word: Word) -> None:
+        self.observer.obeyed(word.kind)
+        if not entity.is_dropped:
+            self.observer.updated(entity)
+            self.journal.obeyed(entity, word)

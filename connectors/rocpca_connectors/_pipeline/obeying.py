@@ -1,0 +1,42 @@
+"""What an operator's word does to the entity that it names."""
+
+from rocpca_connectors._pipeline.entity import Entity
+from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+from rocpca_connectors._pipeline.keyed_state import KeyedState
+from rocpca_connectors._pipeline.listeners import Listeners
+from rocpca_connectors._pipeline.mute import Mute
+from rocpca_connectors._pipeline.words import Word
+
+
+def obey(word: Word, state: KeyedState, listeners: Listeners | None) -> None:
+    """Every partition hears every word, so an unknown entity is no fault."""
+    entity = state.entities.get(word.entity)
+    if word.end is not None:
+        state.mute(
+            word.entity, Mute(None if word.start is None else float(word.start), float(word.end))
+        )
+    if entity is None:
+        return
+    if word.kind == "reset":
+        state.reset(word.entity, listeners.removed if listeners else lambda *_: None)
+    elif word.kind != "mute" and not _mark(entity, word, listeners):
+        if listeners:
+            listeners.journal.found_no_incident(entity, word)
+        return
+    if listeners:
+        listeners.obeyed(entity, word)
+
+
+def _mark(entity: Entity, word: Word, listeners: Listeners | None) -> bool:
+    number = entity.incidents.number_of(word.incident)
+    if number is None:
+        return False
+    try:
+        closing = entity.detector.mark(number, word.kind == "normal")
+    except ValueError:  # the detector has forgotten it
+        return False
+    if closing:
+        record = IncidentRecord(entity.name, entity.incidents.close(closing), "marked_normal")
+        if listeners:
+            listeners.recorded(entity, record)
+    return True

@@ -1,0 +1,65 @@
+"""Why rows went unscored, and the option that mends it."""
+
+import logging
+from collections import Counter
+from collections.abc import Collection
+
+from rocpca_connectors._pipeline.entity import Entity
+from rocpca_connectors._pipeline.observer import Observer, Removal
+from rocpca_connectors._pipeline.settings import PipelineSettings
+from rocpca_connectors._wording import counted, duration, listed, visible
+from rocpca_stream._online.learner import WARM_UP_ROWS
+from rocpca_stream._online.settings import SMALLEST_WINDOW
+
+_MOST_NAMED = 5
+
+log = logging.getLogger(__name__)
+
+
+class WarmUpWatch(Observer):
+    def __init__(self, settings: PipelineSettings, window_size: int) -> None:
+        self._settings = settings
+        self._n_needed = min(WARM_UP_ROWS, window_size)
+        self._removals: Counter[Removal] = Counter()
+
+    def removed(self, entity: str | None, why: Removal) -> None:
+        self._removals[why] += 1
+
+    def tell(self, entities: Collection[Entity], counts: Counter[str]) -> None:
+        cold = [entity for entity in entities if entity.detector.model is None]
+        if counts["warming"] and not counts["ok"] + counts["anomaly"]:
+            log.warning("no row was scored: %s", self._why_none(entities, counts["warming"]))
+        elif cold and len(cold) < len(entities):
+            names = [visible(str(entity.name)) for entity in cold]
+            log.warning(
+                "%s of %s entities had too few rows to end the warm-up of %s: %s",
+                *(f"{len(cold):,}", f"{len(entities):,}", counted(self._n_needed, "row")),
+                listed(names, _MOST_NAMED),
+            )
+
+    def _why_none(self, entities: Collection[Entity], n_rows: int) -> str:
+        settings, needed = self._settings, counted(self._n_needed, "row")
+        longest = max((entity.detector.n_rows for entity in entities), default=0)
+        if self._removals["expired"]:
+            return (
+                f"models were dropped after {duration(settings.idle_seconds)} without a row, "
+                f"before they had the {needed} of a warm-up; give --idle-seconds 0 to keep them"
+            )
+        if self._removals["evicted"]:
+            return (
+                f"there are more entities than --max-entities {settings.max_entities}, so models "
+                "were dropped before they had warmed up; check --entity, or raise the limit"
+            )
+        if len(entities) > max(n_rows / 2, 1):
+            return "nearly every row is an entity of its own; --entity should name the machine"
+        if longest > self._n_needed:
+            return "no model could be fitted to these rows; --features chooses other columns"
+        holder = "the longest entity has" if len(entities) > 1 else "there are"
+        window = longest // 3
+        shorter = f"give --window-size {window} for a shorter one, or " * (
+            window >= SMALLEST_WINDOW
+        )
+        return (
+            f"a model warms up on {needed}, and {holder} only {longest:,}; "
+            f"{shorter}use rocpca fit to find the outlying rows of a small table"
+        )
