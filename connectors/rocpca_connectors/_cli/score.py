@@ -9,6 +9,7 @@ from functools import partial
 
 from rocpca_connectors._extras import require_extra
 from rocpca_connectors._files.settings import FileSettings
+from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
 from rocpca_connectors._score.settings import ResultSettings
 from rocpca_stream._online.settings import DetectorSettings
@@ -24,6 +25,7 @@ tail -n +1 -f readings.jsonl | rocpca score -
 
 def run(
     input_: FileSettings,
+    formats: FormatSettings,
     columns: ColumnSettings,
     output: ResultSettings,
     pipeline: PipelineSettings,
@@ -34,7 +36,8 @@ def run(
     from rocpca_connectors._files.reader import read_rows
     from rocpca_connectors._score.scoring import score_file
 
-    if not columns.entity:  # a lone model never expires, so no time is spent on the watermark
+    if not columns.entity and not formats.reads_samples:
+        # A lone model never expires, so no time is spent on the watermark.
         pipeline = replace(pipeline, idle_seconds=0)
-    read = partial(read_rows, file=input_, columns=columns)
+    read = partial(read_rows, file=input_, columns=columns, formats=formats)
     score_file(input_.file, read, output, pipeline, detector)

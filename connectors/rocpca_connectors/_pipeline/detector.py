@@ -76,7 +76,9 @@ class TimedDetector(rocpca_stream.ROCPCADetector):
             if number != current and current >= 0:
                 ended = self._accepted_at == self.n_rows - len(values) + row
                 outcome = "accepted" if ended else "recovered"
-                events.append(IncidentEvent(row - ended, current, outcome, current, -1, np.nan, np.nan))
+                events.append(
+                    IncidentEvent(row - ended, current, outcome, current, -1, np.nan, np.nan)
+                )
             if number != current and number >= 0:
                 at = times.item(row)
                 events.append(IncidentEvent(row, number, None, number, number, at, at))

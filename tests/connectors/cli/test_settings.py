@@ -9,7 +9,7 @@ from typing import get_args, get_type_hints
 import pytest
 
 from rocpca_connectors import _extras as extras
-from rocpca_connectors import sources
+from rocpca_connectors._cli import sources
 from rocpca_connectors._cli.commands import load_commands
 from rocpca_connectors._cli.parser import parse_flags
 from rocpca_connectors._errors import SettingError
@@ -179,7 +179,7 @@ def test_a_fault_of_our_own_is_one_line_unless_the_level_is_debug(rocpca, monkey
     [("demo", "noida-db"), ("report f", "jinja2"), ("fit f --plot a.png", "matplotlib")],
 )
 def test_a_missing_extra_gives_the_command_that_installs_it(rocpca, monkeypatch, line, package):
-    monkeypatch.setattr(extras, "find_spec", lambda name: name == "pip")
+    monkeypatch.setattr(extras, "find_spec", lambda name: name == "pip" or None)
     command = rocpca(*line.split()).refusal(2).partition("install it with: ")[2]
     assert " -m pip install " in command
     assert package in command
