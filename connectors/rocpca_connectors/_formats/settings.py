@@ -58,7 +58,7 @@ class FormatSettings:
             raise ValueError("grace is for samples: give --interval too, or a format of samples")
         if self.value_column and not self.name_columns:
             raise ValueError("value_column needs --name-column, the field that names the feature")
-        if self.name_column and self.input_format not in ROW_FORMATS:
+        if self.name_column and self.has_tags:
             raise ValueError(f"name_column is for long rows; {self.input_format} names its own")
         self._check_registry()
 
@@ -67,8 +67,12 @@ class FormatSettings:
         return split_names(self.name_column)
 
     @property
+    def has_tags(self) -> bool:
+        return self.input_format not in ROW_FORMATS
+
+    @property
     def reads_samples(self) -> bool:
-        return self.input_format not in ROW_FORMATS or bool(self.name_columns or self.interval)
+        return self.has_tags or bool(self.name_columns or self.interval)
 
     @property
     def deciding(self) -> dict[str, object]:

@@ -1,28 +1,31 @@
 """From JSON messages and JSON lines to a batch of rows."""
 
-import logging
 import math
 from collections.abc import Callable, Iterable
-from typing import Any, Protocol
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 from rocpca_connectors._pipeline.draft import Draft
-from rocpca_connectors._pipeline.layout import Layout, Roles
+from rocpca_connectors._pipeline.layout import Layout
 from rocpca_connectors._pipeline.names import is_among
+from rocpca_connectors._pipeline.notices import Notices
 from rocpca_connectors._pipeline.parsing import (
     Shape,
+    checked_message,
     dotted_names,
     name_of_key,
     not_a_row,
-    parse_rows,
+    parse_json,
+    rows_of,
     unfold,
 )
+from rocpca_connectors._pipeline.roles import Roles
 from rocpca_connectors._pipeline.rows import Features, InvalidError, Rows
 from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._pipeline.times import read_certain_time
 
-logger = logging.getLogger(__name__)
+TimeReader = Callable[[Any], float]
 
-_MOST_NOTICES = 100
 _MOST_CACHED_FIELDS = 200_000
 
 
@@ -39,45 +42,96 @@ class Message(Protocol):
     def timestamp(self) -> int | None: ...
 
 
+class Line(NamedTuple):
+    """A line of a file, as a message whose offset is the line's number."""
+
+    offset: int
+    value: bytes
+    key: None = None
+    timestamp: None = None
+
+
+def time_of(message: Message) -> float:
+    stamp = message.timestamp
+    return math.nan if stamp is None or stamp < 0 else stamp / 1000
+
+
+def time_reader(settings: ColumnSettings) -> TimeReader:
+    return partial(read_certain_time, zone=settings.zone)
+
+
+class RowFormat:
+    """Plain JSON. Other formats of whole rows find the rows and the key's name in their own way."""
+
+    def timed_rows(self, message: Message) -> tuple[list[Any], float]:
+        """Give the rows, and the time of those that have none of their own."""
+        return rows_of(parse_json(checked_message(message.value))), time_of(message)
+
+    def key_name(self, message: Message) -> str | None:
+        return name_of_key(message.key) if message.key else None
+
+
+class Layouts(dict[Shape, Layout]):
+    """The layout of each shape of row, worked out when it is first asked for."""
+
+    def __init__(self, settings: ColumnSettings, notify: Notices) -> None:
+        self._roles = Roles(settings)
+        self._notify = notify
+        self._n_cached_fields = 0
+
+    def __missing__(self, shape: Shape) -> Layout:
+        names = tuple(dotted_names(shape))
+        layout = Layout(names, self._roles, self._notify)
+        if not self:
+            self._check_options(names)
+        # A long name weighs as much as several fields.
+        self._n_cached_fields += len(names) + sum(map(len, names)) // 64
+        if self._n_cached_fields > _MOST_CACHED_FIELDS:
+            self.clear()
+            self._roles.clear()
+            self._n_cached_fields = 0
+        self[shape] = layout
+        return layout
+
+    def _check_options(self, names: Features) -> None:
+        settings = self._roles.settings
+        for option in (*settings.ignore, *settings.features):
+            if not any(is_among(name, [option]) for name in names):
+                self._notify(f"the first row has no field {option!r}")
+
+
 class JsonDecoder:
     """What a message decodes to depends on that message alone; only the logging has a memory."""
 
     def __init__(
-        self, settings: ColumnSettings, read_time: Callable[[Any], float] = read_certain_time
+        self,
+        settings: ColumnSettings,
+        read_time: TimeReader | None = None,
+        row_format: RowFormat | None = None,
     ) -> None:
         self._settings = settings
-        self._read_time = read_time
-        self._roles = Roles(settings)
-        self._layouts: dict[Shape, Layout] = {}
-        self._n_cached_fields = 0
-        self._notices: set[str] = set()
+        self._read_time = read_time or time_reader(settings)
+        self._format = row_format or RowFormat()
+        self._layouts = Layouts(settings, Notices())
 
     def decode_messages(self, messages: Iterable[Message]) -> Rows:
         draft = Draft()
         for message in messages:
-            stamp = message.timestamp
-            time = math.nan if stamp is None or stamp < 0 else stamp / 1000
-            self._add_message(draft, message.value, message.key, time)
+            self._add_message(draft, message)
             draft.end_message(message.offset, message.key)
         return draft.finish()
 
     def decode_lines(self, lines: Iterable[tuple[int, bytes]]) -> Rows:
-        draft = Draft()
-        for number, line in lines:
-            self._add_message(draft, line, None, math.nan)
-            draft.end_message(number, None)
-        return draft.finish()
+        return self.decode_messages([Line(number, line) for number, line in lines])
 
-    def _add_message(
-        self, draft: Draft, data: bytes | None, key: bytes | None, time: float
-    ) -> None:
+    def _add_message(self, draft: Draft, message: Message) -> None:
         entity = None
         try:
-            if key and not self._settings.entity:
-                entity = name_of_key(key)
-            rows = parse_rows(data)
+            if not self._settings.entity:
+                entity = self._format.key_name(message)
+            rows, time = self._format.timed_rows(message)
         except InvalidError as error:
-            draft.refuse(error.invalid, entity, time)
+            draft.refuse(error.invalid, entity, time_of(message))
             return
         if len(rows) > 1 and self._add_plain_rows(draft, rows, entity, time):
             return
@@ -100,38 +154,14 @@ class JsonDecoder:
         try:
             if type(row) is not dict:
                 raise not_a_row(row)
-            shape = unfold(row, values)
-            layout = self._layouts.get(shape) or self._add_layout(shape)
+            layout = self._layouts[unfold(row, values)]
             time = layout.time(values, time, self._read_time)
             if self._settings.entity:
                 entity = layout.entity(values)
         except InvalidError as error:
             draft.refuse(error.invalid, entity, time)
             return
+        layout.watch(values, entity, time)
         if layout.asks_for_reset(values):
             draft.reset_at_next_row()
         draft.add(layout.names, layout.numbers(values), entity, time)
-
-    def _add_layout(self, shape: Shape) -> Layout:
-        names = tuple(dotted_names(shape))
-        layout = Layout(names, self._roles, self._notify)
-        if not self._layouts:
-            self._check_options(names)
-        # A long name weighs as much as several fields.
-        self._n_cached_fields += len(names) + sum(map(len, names)) // 64
-        if self._n_cached_fields > _MOST_CACHED_FIELDS:
-            self._layouts.clear()
-            self._roles.clear()
-            self._n_cached_fields = 0
-        self._layouts[shape] = layout
-        return layout
-
-    def _check_options(self, names: Features) -> None:
-        for option in (*self._settings.ignore, *self._settings.features):
-            if not any(is_among(name, [option]) for name in names):
-                self._notify(f"the first row has no field {option!r}")
-
-    def _notify(self, notice: str) -> None:
-        if notice not in self._notices and len(self._notices) < _MOST_NOTICES:
-            self._notices.add(notice)
-            logger.warning("%s", notice)

@@ -35,7 +35,8 @@ class Draft:
         self._resets.add(self._n_rows)
 
     def end_message(self, position: int, key: bytes | None) -> None:
-        self._messages.append((position, key, self._n_rows - self._message_start))
+        if self._n_rows > self._message_start:
+            self._messages.append((position, key, self._n_rows - self._message_start))
         self._message_start = self._n_rows
 
     def finish(self) -> Rows:

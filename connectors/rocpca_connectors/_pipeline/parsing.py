@@ -26,17 +26,24 @@ _TOO_DEEP = Cause.TOO_DEEP, f"nested deeper than the limit of {MAX_NESTING} leve
 _TOO_WIDE = Cause.TOO_MANY_FEATURES, f"the row has more than the limit of {MAX_FEATURES} fields"
 
 
-def parse_rows(data: bytes | None) -> list[Any]:
-    """Give the rows of a message: one object, or the items of an array that has objects."""
+def checked_message(data: bytes | None) -> bytes:
     if not data:
         raise InvalidError(Cause.EMPTY, "the message is empty")
     if len(data) > MAX_MESSAGE_BYTES:
         error = f"too large: {len(data)} bytes, over the size limit of {MAX_MESSAGE_BYTES}"
         raise InvalidError(Cause.TOO_LARGE, error)
+    return data
+
+
+def parse_json(data: bytes) -> Any:
     try:
-        document = orjson.loads(data)
+        return orjson.loads(data)
     except orjson.JSONDecodeError:
-        document = _parse_leniently(data)
+        return _parse_leniently(data)
+
+
+def rows_of(document: Any) -> list[Any]:
+    """Give the rows of a message: one object, or the items of an array that has objects."""
     if type(document) is dict:
         return [document]
     if type(document) is not list:
@@ -69,8 +76,8 @@ def _parse_leniently(data: bytes) -> Any:
         cause, what = Cause.NOT_JSON, f"not JSON: {error.msg.removesuffix(' at')} at {error.pos}"
     except RecursionError:
         cause, what = _TOO_DEEP
-    if data[0] == 0:
-        what += "; it starts like a Schema Registry message, and only plain JSON is read"
+    if data.startswith(b"\0"):
+        what += "; it starts like a Schema Registry message: give --schema-registry URL"
     raise InvalidError(cause, what)
 
 

@@ -1,0 +1,37 @@
+"""The JSON of collectd's write_kafka and write_http: an array of value lists."""
+
+from operator import itemgetter
+from typing import Any
+
+from rocpca_connectors._formats.samples import Point, Series, as_list, as_number
+from rocpca_connectors._formats.tagged import TaggedFormat
+from rocpca_connectors._pipeline.times import read_time
+
+_IDENTIFIER = itemgetter("host", "plugin", "plugin_instance", "type", "type_instance")
+
+
+class Collectd(TaggedFormat):
+    """`dstypes` is not believed: with StoreRates, the default, a rate is still called `derive`."""
+
+    name = "collectd's JSON"
+    host_tags = ("host",)
+
+    def split(self, document: Any) -> list[Any]:
+        return document if type(document) is list else [document]
+
+    def point(self, record: Any) -> Point:
+        values = list(map(as_number, as_list(record["values"])))
+        series = self.cached_series(*_IDENTIFIER(record), *record["dsnames"])
+        if len(values) != len(series.names):
+            raise ValueError(f"it has {len(values)} values for {len(series.names)} dsnames")
+        return series, read_time(record.get("time")), values
+
+    def name_series(
+        self, host: str, plugin: str, instance: str, type_: str, type_instance: str, *sources: str
+    ) -> Series:
+        path = [plugin, type_ if type_ != plugin else "", type_instance]
+        stems = [
+            ".".join(filter(None, [*path, source if source != "value" else ""]))
+            for source in sources
+        ]
+        return self.series({"host": host, "plugin_instance": instance}, stems)

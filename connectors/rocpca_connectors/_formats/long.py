@@ -1,0 +1,72 @@
+"""Long rows, as historians write them: one reading to each, with the name of what was read."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from rocpca_connectors._formats.fields import Record, RowSamples, find_field, take_labels
+from rocpca_connectors._formats.naming import CACHED_SERIES
+from rocpca_connectors._formats.samples import GAUGE, Point, Series, as_number
+from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._pipeline.decoder import Message, RowFormat, TimeReader
+from rocpca_connectors._pipeline.parsing import checked_name
+from rocpca_connectors._pipeline.rows import Cause, InvalidError
+from rocpca_connectors._pipeline.settings import ColumnSettings
+
+
+class LongRows(RowSamples):
+    name = "a long row"
+
+    def __init__(
+        self,
+        rows: RowFormat,
+        formats: FormatSettings,
+        columns: ColumnSettings,
+        read_time: TimeReader | None,
+    ) -> None:
+        self._name_fields = formats.name_columns
+        self._value_field = formats.value_column or "value"
+        # These options name series here, not fields.
+        super().__init__(rows, replace(columns, features=(), ignore=()), read_time)
+
+    def records(self, message: Message) -> Iterator[Record]:
+        for row, entity, time in super().records(message):
+            if type(row) is dict and self._value_field not in row:
+                yield from ((reading, entity, time) for reading in self._readings(row))
+            else:
+                yield row, entity, time
+
+    def _readings(self, row: dict[str, Any]) -> list[Any]:
+        """A gateway sends an array of readings, beside the fields that they share."""
+        for field, items in row.items():
+            first = items[0] if type(items) is list and items else None
+            if type(first) is dict and self._value_field in first:
+                shared = {name: value for name, value in row.items() if name != field}
+                return [
+                    item | {name: shared[name] for name in shared if name not in item}
+                    if type(item) is dict
+                    else item
+                    for item in items
+                ]
+        return [row]
+
+    def point(self, record: Record) -> Point:
+        layout, values, entity, time = self._open(record)
+        name = ".".join(
+            take_labels(values, layout.names, self._name_fields, Cause.BAD_NAME, "name")
+        )
+        place = find_field(layout.names, self._value_field)
+        if place is None:
+            error = f"the value field {self._value_field!r} is missing; see --value-column"
+            raise InvalidError(Cause.NO_NUMBER, error)
+        if entity == name and not self._entity_fields:  # the key is the tag
+            entity = None
+        value, values[place] = as_number(values[place]), None
+        layout.watch(values, entity, time)
+        return _series(entity, name), time, (value,)
+
+
+@lru_cache(CACHED_SERIES)
+def _series(entity: str | None, name: str) -> Series:
+    return Series(entity, (checked_name(name, "a series' name"),), GAUGE)

@@ -1,0 +1,57 @@
+"""Prometheus: the messages of prometheus-kafka-adapter, or a saved reply of its query API."""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import Any
+
+from rocpca_connectors._formats.samples import (
+    COUNTER,
+    GAUGE,
+    SUM,
+    Point,
+    Series,
+    as_list,
+)
+from rocpca_connectors._formats.tagged import TaggedFormat
+from rocpca_connectors._pipeline.times import read_time
+
+# The messages carry no types, but these endings are reserved for them. `_count` alone is often
+# a gauge, and is taken for a counter only beside its `_sum`.
+_KINDS = {"total": COUNTER, "sum": SUM}
+
+_read_time = lru_cache(maxsize=1024)(read_time)
+
+
+class Prometheus(TaggedFormat):
+    name = "Prometheus' JSON"
+    host_tags = ("instance",)
+
+    def split(self, document: Any) -> Iterable[Any]:
+        if type(document) is list:
+            return document
+        return _samples_of_reply(document) if "status" in document else (document,)
+
+    def point(self, record: Any) -> Point | None:
+        labels = record["labels"]
+        series = self.cached_series(record.get("name"), *labels, *labels.values())
+        if series is None:
+            return None
+        return series, _read_time(record["timestamp"]), (float(record["value"]),)
+
+    def name_series(self, name: str | None, *labels: str) -> Series | None:
+        half = len(labels) // 2
+        tags = dict(zip(labels[:half], labels[half:], strict=True))
+        name = tags.pop("__name__", name) or "value"  # an expression's result has no name
+        stem, _, ending = name.rpartition("_")
+        if ending == "bucket" and "le" in tags:
+            return None
+        return self.series(tags, [name], _KINDS.get(ending, GAUGE) if stem else GAUGE)
+
+
+def _samples_of_reply(reply: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    if reply["status"] != "success":
+        raise ValueError(f"the query failed: {str(reply.get('error'))[:200]!r}")
+    for result in as_list(reply["data"]["result"]):
+        pairs = [result["value"]] if "value" in result else result.get("values", ())
+        for time, value in pairs:
+            yield {"labels": result["metric"], "timestamp": time, "value": value}

@@ -1,0 +1,93 @@
+"""Which format a message, or the start of a file, is in."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import orjson
+
+from rocpca_connectors._formats.settings import InputFormat
+
+_HEAD = 4096
+_COMMENTS = rb"(?:\s*+#.*\n)*+\s*+"
+_LINE_PROTOCOL = re.compile(
+    _COMMENTS + rb'(?:[^\\\s{\["]|\\.)++ (?:[^\\=,\s]|\\.)++=(?:"|-?[\d.]|[tTfF])'
+    rb'(?:\S*+|.*"\S*+)(?: -?\d++)?\r?(?:\n|$)'
+)
+# A saved document may be longer than what is looked at, and spread over lines.
+_REPLY = re.compile(rb'\s*+\{\s*+"(?:status|data)"[\s\S]*"resultType"')
+_OTLP_JSON = re.compile(rb'\s*+\{\s*+"resourceMetrics"')
+# Field 1 twice or three times over, each with its length: a resource, and its first attribute.
+_OTLP_PROTOBUF = re.compile(
+    rb"\n[\x80-\xff]{0,4}[\0-\x7f](?:\n\0|[\n\x12][\x80-\xff]{0,4}[\0-\x7f][\n\x12])"
+)
+_KEYS: list[tuple[InputFormat, set[str]]] = [
+    ("otlp", {"resourceMetrics"}),
+    ("telegraf", {"fields", "name", "tags"}),
+    ("prometheus", {"labels", "timestamp", "value"}),
+    ("collectd", {"values", "dsnames", "plugin"}),
+    ("debezium", {"after", "source", "op"}),
+]
+_NAME_FIELDS = (
+    "tag",
+    "tagname",
+    "tag_name",
+    "metric",
+    "signal",
+    "variable",
+    "_field",
+    "name",
+    "id",
+)
+_VALUE_FIELDS = ("value", "_value", "val", "v", "reading")
+
+
+def recognise(data: bytes) -> InputFormat | None:
+    """Give None for plain JSON, and for anything unknown."""
+    data = data.removeprefix(b"\xef\xbb\xbf")
+    for text in (data, data.lstrip().partition(b"\n")[0]):
+        with suppress(orjson.JSONDecodeError):
+            return recognise_document(orjson.loads(text))
+    head = data[:_HEAD]
+    if _OTLP_JSON.match(head) or (_OTLP_PROTOBUF.match(head) and b"\x12" in head):
+        return "otlp"
+    if _REPLY.match(head):
+        return "prometheus"
+    return "influx" if _LINE_PROTOCOL.match(head) else None
+
+
+def recognise_document(document: Any) -> InputFormat | None:
+    if type(document) is dict and type(document.get("metrics")) is list:
+        document = document["metrics"]
+    if type(document) is list and document:
+        document = document[0]
+    if type(document) is not dict:
+        return None
+    if document.keys() == {"schema", "payload"}:
+        return "debezium" if recognise_document(document["payload"]) == "debezium" else "connect"
+    if type(document.get("data")) is dict and "resultType" in document["data"]:
+        return "prometheus"
+    return next((name for name, keys in _KEYS if keys <= document.keys()), None)
+
+
+def suggest_options(document: Any) -> dict[str, str]:
+    """Give the options for the shapes of plain JSON that are not whole rows."""
+    if type(document) is not dict:
+        return {}
+    if type(metricset := document.get("metricset")) is dict:
+        period = metricset.get("period")
+        seconds = period / 1000 if type(period) is int and period > 0 else 10
+        return {"entity": "host.name", "interval": f"{seconds:g}"}
+    readings = document.get("values")
+    row = readings[0] if type(readings) is list and readings else document
+    row = row if type(row) is dict else document
+    fields = {name.lower(): name for name in row}
+    names = [fields[name] for name in _NAME_FIELDS if type(row.get(fields.get(name))) is str]
+    values = [fields[name] for name in _VALUE_FIELDS if name in fields]
+    return {"name_column": names[0], "value_column": values[0]} if names and values else {}
+
+
+def as_flags(options: dict[str, str]) -> list[str]:
+    return [
+        word for name, text in options.items() for word in ("--" + name.replace("_", "-"), text)
+    ]

@@ -1,0 +1,21 @@
+"""Warnings about the input, which may repeat itself a million times."""
+
+import logging
+
+logger = logging.getLogger(__name__)
+
+_MOST_NOTICES = 100
+
+
+class Notices:
+    """Logs each notice once."""
+
+    def __init__(self) -> None:
+        self._given: set[str] = set()
+
+    def __call__(self, notice: str, topic: str | None = None) -> None:
+        """Of the notices on one `topic`, only the first is logged."""
+        topic = topic or notice
+        if topic not in self._given and len(self._given) < _MOST_NOTICES:
+            self._given.add(topic)
+            logger.warning("%s", notice)

@@ -1,0 +1,111 @@
+"""Stage one: an input partition's messages, decoded and packed for the internal topic.
+
+It keeps nothing that a restart would miss.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+
+from rocpca_connectors._formats.batch import Samples
+from rocpca_connectors._formats.reader import SampleReader
+from rocpca_connectors._pipeline.decoder import Message
+from rocpca_connectors._pipeline.rows import Partition
+from rocpca_connectors._samples.assembler import Assembler
+from rocpca_connectors._samples.packets import Packet, Progress, destination, pack
+from rocpca_connectors._samples.watermark import Watermark
+
+__all__ = ["Repartitioner", "destination", "to_pause"]
+
+MOST_READINGS_AHEAD = 120_000
+"""How many readings, of all partitions together, may wait in stage two for the slowest one."""
+
+_HEARTBEAT_SECONDS = 1.0
+_QUIET_HEARTBEAT_SECONDS = 5.0
+_QUIET_AFTER_SECONDS = 60.0
+_MOST_HEARTBEATS_A_SECOND = 200
+_SILENT_OWNER_SECONDS = 60.0
+_BATCHES_REMEMBERED = 10_000
+
+
+class Repartitioner:
+    def __init__(self, reader: SampleReader, source: Partition) -> None:
+        self.source = source
+        self.inputs: Mapping[str, int] = {}
+        self.progress = Progress(-math.inf, -math.inf, is_caught_up=False, next_offset=0)
+        self._reader = reader
+        self._watermark = Watermark()
+        self._told_at: dict[int, float] = {}
+        self._busy_at: float | None = None
+        self._batches: deque[tuple[float, int]] = deque(maxlen=_BATCHES_REMEMBERED)
+
+    def pack(
+        self,
+        messages: Sequence[Message],
+        inputs: Mapping[str, int],
+        n_destinations: int,
+        now: float,
+        caught_up: bool,
+    ) -> list[tuple[int, bytes]]:
+        """Give each value with its partition. Call it about once a second, messages or not."""
+        samples = self._reader.read(messages)
+        self._watermark.advance(samples)
+        next_offset = messages[-1].offset + 1 if messages else self.progress.next_offset
+        self.inputs = inputs
+        self.progress = Progress(self._watermark.time, now, caught_up, next_offset)
+        if samples.readings:
+            self._batches.append((self._watermark.time, sum(map(len, samples.readings.values()))))
+        if messages or self._busy_at is None:
+            self._busy_at = now
+        is_quiet = now - self._busy_at > _QUIET_AFTER_SECONDS
+        heartbeat = max(
+            _QUIET_HEARTBEAT_SECONDS if is_quiet else _HEARTBEAT_SECONDS,
+            sum(inputs.values()) * n_destinations / _MOST_HEARTBEATS_A_SECOND,
+        )
+        values = []
+        for number, part in enumerate(self._split(samples, n_destinations)):
+            is_due = not 0 <= now - self._told_at.get(number, -math.inf) < heartbeat
+            if part.readings or part.refusals or is_due:
+                self._told_at[number] = now
+                packet = Packet(self.source, inputs, self.progress, part)
+                values += [(number, value) for value in pack(packet)]
+        return values
+
+    def is_far_ahead_of(self, time: float) -> bool:
+        room = MOST_READINGS_AHEAD / max(sum(self.inputs.values()), 1)
+        for watermark, n_readings in reversed(self._batches):
+            if watermark <= time:
+                return False
+            if (room := room - n_readings) < 0:
+                return True
+        return len(self._batches) == _BATCHES_REMEMBERED
+
+    def _split(self, samples: Samples, n_destinations: int) -> list[Samples]:
+        parts = [Samples() for _ in range(n_destinations)]
+        for series, readings in samples.readings.items():
+            parts[destination(series.entity, n_destinations)].readings[series] = readings
+        parts[self.source.partition % n_destinations].refusals = samples.refusals
+        return parts
+
+
+def to_pause(
+    repartitioners: Iterable[Repartitioner], assemblers: Iterable[Assembler], now: float
+) -> set[Partition]:
+    """Give the input partitions that are far ahead of one that still has a backlog.
+
+    The slowest is never among them. What other instances have read, the assemblers have heard.
+    """
+    own = {each.source: each for each in repartitioners}
+    others: dict[Partition, Progress] = {}
+    for assembler in assemblers:
+        for source, progress in assembler.progress.items():
+            # Go by the assembler that is furthest behind: it is the one that must hold the rest.
+            if source not in own and (source not in others or progress.now < others[source].now):
+                others[source] = progress
+    behind = [
+        progress.watermark
+        for progress in (*others.values(), *(each.progress for each in own.values()))
+        if not progress.is_caught_up or now - progress.now > _SILENT_OWNER_SECONDS
+    ]
+    slowest = min(behind, default=math.inf)
+    return {source for source, each in own.items() if each.is_far_ahead_of(slowest)}
