@@ -82,8 +82,8 @@ def test_the_rows_of_an_array_need_not_be_like_its_first(others):
 
 
 def test_text_is_logged_once(caplog):
-    decode(*[message({"a": i, "site": f"site {i}"}) for i in range(5)])
-    assert caplog.messages == ["the field 'site' holds text or a time, which is left out"]
+    decode(*[message({"a": i, "note": f"note {i}"}) for i in range(5)])
+    assert caplog.messages == ["the field 'note' holds text or a time, which is left out"]
 
 
 def test_ever_new_text_fields_do_not_flood_the_log(caplog):
