@@ -11,12 +11,13 @@ import numpy as np
 from rocpca_connectors._files.columns import Cells, Column, Columns
 from rocpca_connectors._files.numbers import read_loosely
 from rocpca_connectors._pipeline import times
-from rocpca_connectors._pipeline.names import is_plainly_time, words_of
+from rocpca_connectors._pipeline.file_times import FileTimes
+from rocpca_connectors._pipeline.names import is_plainly_time, suggests_time, words_of
 from rocpca_connectors._pipeline.roles import Role
 from rocpca_connectors._pipeline.rows import Floats
-from rocpca_connectors._pipeline.time_reader import TimeReader
 
 _CLOCK_WORDS = {"time", "hour", "hr", "clock", "zeit", "uhrzeit", "heure", "hora"}
+_CONVINCING = 10
 _HOUR = re.compile(r"\s*([01]?\d|2[0-3])\s*")
 
 log = logging.getLogger(__name__)
@@ -25,12 +26,13 @@ log = logging.getLogger(__name__)
 class TimeColumns:
     """Reads the column that --timestamp names, or else the likeliest one."""
 
-    def __init__(self, columns: Columns, reader: TimeReader) -> None:
+    def __init__(self, columns: Columns, reader: FileTimes) -> None:
         self._columns = columns
         self._reader = reader
         self._candidates: list[Column] = []
         self._chosen: list[Column] = []
         """One column, or one of days and one of clock times."""
+        self._clocks: list[Column] = []
         self._is_serial = False
 
     def read(self, table: Sequence[Cells], lines: Sequence[int]) -> Floats | None:
@@ -41,7 +43,9 @@ class TimeColumns:
             return None
         column, *clock = self._chosen
         cells = table[column.place]
-        if self._is_serial:
+        if column in self._clocks:
+            cells = list(map(times.with_colons, cells))
+        elif self._is_serial:
             cells = times.spell_serial_dates(np.array(list(map(read_loosely, cells)), dtype=float))
         if clock:
             pairs = zip(cells, table[clock[0].place], strict=True)
@@ -50,7 +54,7 @@ class TimeColumns:
 
     def _choose(self, table: Sequence[Cells]) -> None:
         samples = {column.place: _filled(table[column.place]) for column in self._columns.all}
-        clocks = [c for c in self._candidates if times.are_clocks(samples[c.place])]
+        self._clocks = clocks = [c for c in self._candidates if times.are_clocks(samples[c.place])]
 
         def rank(column: Column) -> tuple[bool, ...]:
             sample = samples[column.place]
@@ -65,19 +69,21 @@ class TimeColumns:
             name = "date" if column.given is Role.TIME and (numbers % 1).any() else column.name
             self._is_serial = len(numbers) > 0 and times.are_serial_dates(name, numbers)
             if _are_days(sample) and column not in clocks:
-                self._chosen = self._with_clock(column, clocks, samples)
+                self._chosen = self._with_clock(column, samples)
         for column in self._chosen[:1]:
             first = "".join(samples[column.place][:1])
             is_local = self._is_serial or _names_no_zone(first)
             self._reader.settle_zone([column.name for column in self._chosen], is_local)
 
-    def _with_clock(
-        self, days: Column, clocks: list[Column], samples: dict[int, Cells]
-    ) -> list[Column]:
+    def _with_clock(self, days: Column, samples: dict[int, Cells]) -> list[Column]:
         """Midnight is not the time of a row whose hour stands in another column."""
         has_repeats = len(set(samples[days.place])) <= len(samples[days.place]) / 2
-        if clocks:
-            return [days, *sorted(clocks, key=lambda clock: clock.given is not Role.TIME)[:1]]
+        if self._clocks:
+            return [days, *sorted(self._clocks, key=lambda clock: clock.given is not Role.TIME)[:1]]
+        if len(set(samples[days.place])) == 1 and not (days.given or suggests_time(days.name)):
+            return (
+                [days] if len(samples[days.place]) < _CONVINCING else []
+            )  # such as version 1.2.10
         for column in self._columns.all:
             name = " ".join(words_of(column.name))
             if column is days or name not in _CLOCK_WORDS or not samples[column.place]:

@@ -12,10 +12,10 @@ from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.announcer import Announcer
 from rocpca_connectors._files.cells import is_comment
 from rocpca_connectors._pipeline.decoder import JsonDecoder
+from rocpca_connectors._pipeline.file_times import FileTimes
 from rocpca_connectors._pipeline.roles import N_JUDGED, Role, judge_numbers
 from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.settings import ColumnSettings
-from rocpca_connectors._pipeline.time_reader import TimeReader
 
 _ROW_START = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[]|\[[^][,]*+,[^][]*+\]\s*$)')
 _DOCUMENT_START = re.compile(r"\[?\s*\{?|\[\s*\{.*\},")
@@ -33,7 +33,7 @@ def is_json(lines: list[str], name: str) -> bool:
 
 
 class JsonReader:
-    def __init__(self, settings: ColumnSettings, times: TimeReader) -> None:
+    def __init__(self, settings: ColumnSettings, times: FileTimes) -> None:
         self._settings = settings
         self._decoder = JsonDecoder(settings, read_time=times.read)
         self._next_line = 1

@@ -103,7 +103,7 @@ def find_layout(lines: list[str], settings: FileSettings, name: str) -> Layout:
 
 
 def _find_separator(lines: list[str]) -> str:
-    """The one that leaves the most numbers whole, in rows of one width."""
+    """The one that leaves the most numbers and times whole, in rows of one width."""
     lines = [line for line in lines if line.strip() and not is_comment(line)][-ROWS_EXAMINED:]
     lines = [line[: 64 * CELLS_EXAMINED] for line in lines]
 
@@ -112,9 +112,10 @@ def _find_separator(lines: list[str]) -> str:
         if len(rows) < len(lines) / 4:
             return -1, 0
         weight = _SPACES_HANDICAP if separator == SPACES else 1
-        return weight * sum(len(cell.strip()) for row in rows for cell in numbers_among(row)), len(
-            rows
-        )
+        # A time, such as Mar 12 2024 06:00, counts for more than the numbers that it splits into.
+        times = [cell for row in rows for cell in row[:3] if content_of(cell) == "time"]
+        numbers = [cell for row in rows for cell in numbers_among(row)]
+        return weight * sum(len(cell.strip()) for cell in times + numbers), len(rows)
 
     merits = {separator: merit(separator) for separator in SEPARATORS.values()}
     best = max(merits, key=merits.__getitem__)

@@ -22,10 +22,10 @@ from rocpca_connectors._files.table import TableReader, no_features_message
 from rocpca_connectors._files.text import MAX_LINE_LENGTH, read_lines
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline import order
+from rocpca_connectors._pipeline.file_times import FileTimes
 from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._pipeline.suspicions import watch_for_sentinels
-from rocpca_connectors._pipeline.time_reader import TimeReader
 
 _HEAD_LINES = 500
 _PATIENCE_SECONDS = 0.5
@@ -65,7 +65,7 @@ class _Reader:
     ) -> None:
         self._source, self._file, self._columns = source, file, columns
         self._formats = formats or FormatSettings()
-        self._times = TimeReader(file.date_order, columns.zone if columns.timezone else None)
+        self._times = FileTimes(file.date_order, columns.zone if columns.timezone else None)
         self._tables: list[TableReader] = []
 
     def read(self) -> Iterator[Rows]:

@@ -19,12 +19,12 @@ from rocpca_connectors._files.numbers import COMMA, POINT, read_loosely, read_ma
 from rocpca_connectors._files.plain import Block, read_plain, without_quotes
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._pipeline.file_times import FileTimes
 from rocpca_connectors._pipeline.names import fold
 from rocpca_connectors._pipeline.parsing import checked_name
 from rocpca_connectors._pipeline.roles import N_JUDGED, Role
 from rocpca_connectors._pipeline.rows import Cause, Floats, Invalid, InvalidError, Rows
 from rocpca_connectors._pipeline.settings import MAX_FEATURES, MAX_NAME_LENGTH, ColumnSettings
-from rocpca_connectors._pipeline.time_reader import TimeReader
 from rocpca_connectors._pipeline.values import read_number
 
 _TOTAL = re.compile(r"\s*(grand |sub)?(totals?|sum|average|mean):?\s*", re.IGNORECASE)
@@ -42,7 +42,7 @@ class TableReader:
         file: FileSettings,
         settings: ColumnSettings,
         formats: FormatSettings,
-        times: TimeReader,
+        times: FileTimes,
         name: str,
     ) -> None:
         if max(map(len, layout.header), default=0) > MAX_NAME_LENGTH:

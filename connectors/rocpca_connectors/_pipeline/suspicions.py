@@ -116,7 +116,7 @@ class _Sentinels:
         for (column, code), count in self._counts.items():
             low, high = float(self._lowest[column]), float(self._highest[column])
             gap = max(low - code, code - high)
-            is_far = gap > (high - low) / 2 > 0 or (code <= -99 and low >= 0)
+            is_far = (gap > max((high - low) / 2, 2) and high > low) or (code <= -99 and low >= 0)
             if count >= _FEWEST_CODES and is_far and code not in self._told:
                 self._told.add(code)
                 log.warning(

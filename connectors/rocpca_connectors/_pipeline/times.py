@@ -35,6 +35,7 @@ _DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[/-]")
 _DOTTED_DATE = re.compile(r"\b\d\d?\. ?\d\d?\. ?\d\d")
 _CLOCK = re.compile(r"\d:\d\d")
 _LONE_CLOCK = re.compile(r"[012]?\d(:\d\d.{0,24}|h\d\d|([.-])[0-5]\d\2[0-5]\d([.,]\d+)?)")
+_DAY_AND_CLOCK = re.compile(r"\d\d?[-/.]\d\d?\.? +\d\d?:\d\d")
 _COMPACT = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{6})?")
 _LOG_CLOCK = re.compile(r"(?<=/\d{4}):")
 _SPELT_CLOCK = re.compile(
@@ -176,6 +177,8 @@ def _read_spelling(text: str, day_first: bool) -> datetime:
         with suppress(ValueError):
             return datetime.fromisoformat(f"{day}T{clock}")
         return _parse(f"{day} {clock}", day_first=False)
+    if _DAY_AND_CLOCK.match(text):
+        return _NO_YEAR
     moment = _parse(_LOG_CLOCK.sub(" ", text), day_first=bool(_DOTTED_DATE.search(text)))
     # dateutil finds a time in "May" or "3rd". One needs a clock, or else a year.
     if moment.year == _NO_YEAR.year and not _CLOCK.search(text):

@@ -26,7 +26,7 @@ def _readings(unit: str) -> dict[str, float]:
     if unit.removesuffix("s") in _SECONDS:
         return {"s": _SECONDS[unit.removesuffix("s")]}
     readings = {unit: 1.0}
-    for prefix, factor in (_MULTIPLES | _FRACTIONS).items():
+    for prefix, factor in sorted((_MULTIPLES | _FRACTIONS).items(), reverse=True):  # Ki before K
         # Alone, K is a thousand, but m is a metre.
         if unit.startswith(prefix) and (unit != prefix or prefix in _MULTIPLES):
             readings[unit.removeprefix(prefix).strip()] = factor

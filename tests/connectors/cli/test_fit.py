@@ -1,10 +1,14 @@
 import json
 import re
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from rocpca_connectors._fit.tables import collect_tables
+from rocpca_connectors._pipeline.decoder import JsonDecoder
+from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_stream import ROCPCA
 from rocpca_stream.measures import affinity
 from tests.connectors.cli.samples import BASIS, NAMES, readings, write_csv
@@ -151,3 +155,45 @@ def test_an_absurd_value_is_only_an_outlier(fit, flags):
     record = fit(write_csv(values), *flags)
     assert [outlier["line"] for outlier in record["outliers"]][:6] == [52, *OUTLYING_LINES]
     assert None not in record["outlyingness"]
+
+
+@pytest.mark.parametrize("flags", [[], ["--scale"]])
+@pytest.mark.parametrize("faults", [{"b": 9}, {"e": -7}, {"a": 12, "d": -8}], ids=str)
+def test_an_outlying_row_names_the_columns_to_blame(fit, faults, flags):
+    values = readings(200)
+    usual = dict(zip(NAMES, values[9].tolist(), strict=True))
+    values[9] += [faults.get(name, 0) for name in NAMES]
+    worst = fit(write_csv(values), *flags)["outliers"][0]
+    assert worst["line"] == 11
+    assert {item["feature"] for item in worst["contributions"]} == faults.keys()
+    assert sum(item["share"] for item in worst["contributions"]) == pytest.approx(1)
+    for item in worst["contributions"]:
+        name = item["feature"]
+        assert item["value"] == pytest.approx(usual[name] + faults[name], abs=1e-3)
+        assert item["expected"] == pytest.approx(usual[name], abs=0.5)
+
+
+def test_the_summary_names_them_too(rocpca):
+    values = readings(200)
+    values[9, 1] = 99
+    assert re.search(r"\n11 +[\d.]+  b 99 \(expected ", rocpca("fit", write_csv(values)).out)
+
+
+@pytest.mark.parametrize(("unit", "is_needed"), [(3, False), (30, True)])
+def test_scale_is_asked_for_once_and_only_where_it_is_needed(rocpca, unit, is_needed):
+    rows = [[site, *row] for site in "AB" for row in planted() * [unit, 1, 1, 1, 1, 1]]
+    file = write_csv(rows, names=["site", *NAMES])
+    assert rocpca("fit", file, "--entity", "site").err.count("give --scale") == is_needed
+
+
+@pytest.mark.parametrize("dense", [{"a": 1.5, "b": 2.5}, {}], ids=["some dense", "none dense"])
+def test_sparse_keys_are_never_laid_out_in_full(dense):
+    n_rows = 2000
+    lines = (json.dumps(dense | {f"key{i}": 1}).encode() for i in range(n_rows))
+    batch = JsonDecoder(ColumnSettings()).decode_lines(enumerate(lines, 1))
+    tracemalloc.start()
+    (table,) = collect_tables([batch])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert len(table.values) + len(table.skipped) == n_rows
+    assert peak < 8 * n_rows**2 / 4

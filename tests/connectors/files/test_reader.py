@@ -12,8 +12,8 @@ from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._files import source
 from rocpca_connectors._files.json_lines import JsonReader
 from rocpca_connectors._files.text import MAX_LINE_LENGTH
+from rocpca_connectors._pipeline.file_times import FileTimes
 from rocpca_connectors._pipeline.settings import ColumnSettings
-from rocpca_connectors._pipeline.time_reader import TimeReader
 from tests.connectors.files.reading import Reading, read
 
 GOOD = "1.5,2.5,7\n"
@@ -269,7 +269,7 @@ def test_a_long_run_of_one_character_does_not_stall_the_reader(start, filler):
 
 
 def test_json_fields_are_judged_again_as_a_slow_pipe_shows_more(caplog):
-    reader = JsonReader(ColumnSettings(), TimeReader())
+    reader = JsonReader(ColumnSettings(), FileTimes())
     reading = Reading()
     for i in range(120):
         reading.add(reader.read([f'{{"n": {i * 7 % 5}, "ticket": {i}}}']))

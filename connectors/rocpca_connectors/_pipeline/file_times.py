@@ -30,7 +30,7 @@ _MOST_EXAMINED = 10
 log = logging.getLogger(__name__)
 
 
-class TimeReader:
+class FileTimes:
     """Whether 01/02/2024 is in January is never guessed: the first part above 12 settles it."""
 
     def __init__(self, date_order: str | None = None, zone: tzinfo | None = None) -> None:
