@@ -3,15 +3,17 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, count, islice
 
 import numpy as np
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.announcer import Announcer
 from rocpca_connectors._files.cells import is_comment
-from rocpca_connectors._pipeline.decoder import JsonDecoder
+from rocpca_connectors._formats.decoders import row_decoder
+from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.file_times import FileTimes
 from rocpca_connectors._pipeline.roles import N_JUDGED, Role, judge_numbers
 from rocpca_connectors._pipeline.rows import Rows
@@ -32,30 +34,35 @@ def is_json(lines: list[str], name: str) -> bool:
     return sum(_ROW_START.match(line) is not None for line in lines) >= max(len(lines) / 2, 1)
 
 
+def number_lines(blocks: Iterable[list[str]]) -> Iterator[list[tuple[int, bytes]]]:
+    """Without those that are blank or comments."""
+    numbers = count(1)
+    for lines in blocks:
+        yield [
+            (number, line.encode())
+            for line, number in zip(lines, numbers, strict=False)
+            if line.startswith("{") or (line.strip() and not is_comment(line))
+        ]
+
+
 class JsonReader:
-    def __init__(self, settings: ColumnSettings, times: FileTimes) -> None:
+    def __init__(self, formats: FormatSettings, settings: ColumnSettings, times: FileTimes) -> None:
         self._settings = settings
-        self._decoder = JsonDecoder(settings, read_time=times.read)
-        self._next_line = 1
+        self._decoder = row_decoder(formats, settings, times.read)
         self._samples: defaultdict[str, list[float]] = defaultdict(list)
         self._n_judged = 0
         self._left_out: set[str] = set()
         self._announcer = Announcer()
 
-    def read(self, lines: list[str]) -> Rows | None:
-        rows = self._decoder.decode_lines(
-            (number, line.encode())
-            for number, line in enumerate(lines, self._next_line)
-            if line.startswith("{") or (line.strip() and not is_comment(line))
-        )
-        self._next_line += len(lines)
+    def read(self, lines: list[tuple[int, bytes]]) -> Rows:
+        rows = self._decoder.decode_lines(lines)
         if len(rows) and self._n_judged < N_JUDGED:
             self._judge_fields(rows)
         if self._left_out:
             names = chain.from_iterable(rows.features)
             unwanted = np.fromiter(map(self._left_out.__contains__, names), bool, len(rows.cells))
             rows = replace(rows, cells=np.where(unwanted, np.nan, rows.cells))
-        return rows if len(rows) else None
+        return rows
 
     def _judge_fields(self, rows: Rows) -> None:
         """By the first rows that have numbers. The decoder tells of text and times itself."""

@@ -63,9 +63,13 @@ def _recognise(columns: Columns) -> LongColumns | None:
     values = [column for column in free if names.suggests_value(column.name)]
     is_influx = {"_field", "_value"} <= {column.name for column in free}
     values = values or numeric
-    if not (named and columns.having(Role.TIME)) or len(values) != 1:
+    is_one_reading = len(values) == 1 and (is_influx or set(numeric) <= set(values))
+    if not (named and is_one_reading):
         return None
-    if not is_influx and any(column is not values[0] for column in numeric):
+    if not columns.having(Role.TIME):
+        log.warning(
+            "if %r names each row's reading, give --name-column and --timestamp", named[0].name
+        )
         return None
     named = [c for c in named if c.name in ("_measurement", "_field")] if is_influx else named
     labels = [c for c in free if c.role is not Role.TIME and c not in named + values]

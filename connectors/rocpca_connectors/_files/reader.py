@@ -1,36 +1,41 @@
 """Any supported file, as batches of rows."""
 
+import logging
 import math
-import time
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
+from typing import TypeVar
 
 import numpy as np
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._extras import require_extra
 from rocpca_connectors._files import workbooks
-from rocpca_connectors._files.json_lines import JsonReader, is_json
-from rocpca_connectors._files.layout import Layout, find_layout
+from rocpca_connectors._files.form import read_head
+from rocpca_connectors._files.json_lines import JsonReader, number_lines
+from rocpca_connectors._files.layout import Layout
 from rocpca_connectors._files.numbers import read_loosely
 from rocpca_connectors._files.sections import split_sections
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import Source
 from rocpca_connectors._files.table import TableReader, no_features_message
-from rocpca_connectors._files.text import MAX_LINE_LENGTH, read_lines
+from rocpca_connectors._files.text import decode, read_lines
+from rocpca_connectors._formats.recognition import recognise
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline import order
 from rocpca_connectors._pipeline.file_times import FileTimes
 from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._pipeline.suspicions import watch_for_sentinels
+from rocpca_connectors._samples.files import FileAssembler
 
-_HEAD_LINES = 500
-_PATIENCE_SECONDS = 0.5
+T = TypeVar("T")
+
 # A short batch stays in the processor's cache; a long one has more rows for each entity's block.
 _BATCH_LINES, _BATCH_LINES_OF_ENTITIES = 1500, 5000
+
+log = logging.getLogger(__name__)
 
 
 def read_rows(
@@ -66,20 +71,45 @@ class _Reader:
         self._source, self._file, self._columns = source, file, columns
         self._formats = formats or FormatSettings()
         self._times = FileTimes(file.date_order, columns.zone if columns.timezone else None)
+        self._is_live = source.size is None and file.row_order != "time"
         self._tables: list[TableReader] = []
 
     def read(self) -> Iterator[Rows]:
+        self._recognise_format()
+        if self._formats.has_tags:
+            return self._assemble(FileAssembler.add_bytes, self._read_bytes())
         blocks = self._read_blocks()
-        head, layout = _read_head(blocks, self._source, self._file)
+        head, layout = read_head(blocks, self._source, self._file)
         if layout:
-            batches = self._read_tables(chain([head[layout.first_line - 1 :]], blocks), layout)
-        else:
-            reader = JsonReader(self._columns, self._times)
-            batches = map(reader.read, self._in_batches(chain([head], blocks)))
-        return self._in_order(map(self._without_codes, filter(None, batches)))
+            lines = chain([head[layout.first_line - 1 :]], blocks)
+            return self._arrange(self._without_codes(self._read_tables(lines, layout)))
+        numbered = number_lines(self._in_batches(chain([head], blocks)))
+        if self._formats.reads_samples:
+            return self._assemble(FileAssembler.add_lines, numbered)
+        reader = JsonReader(self._formats, self._columns, self._times)
+        return self._arrange(self._without_codes(map(reader.read, numbered)))
+
+    def _recognise_format(self) -> None:
+        """Only the formats that make no sense as JSON Lines are read without being asked for."""
+        if (
+            self._formats.input_format != "json"
+            or self._formats.name_column
+            or self._file.separator
+        ):
+            return
+        head = self._source.head
+        found = recognise(head)
+        if found in ("influx", "otlp") or (found == "prometheus" and b'"resultType"' in head):
+            log.info("%s is read as with --input-format %s", self._source.name, found)
+            self._formats = replace(self._formats, input_format=found)
+
+    def _read_bytes(self) -> Iterator[bytes]:
+        if self._formats.input_format == "otlp":  # which may be binary
+            return self._source.pieces()
+        return map(str.encode, decode(self._source, self._file.encoding))
 
     def _read_blocks(self) -> Iterator[list[str]]:
-        signature = self._source.peek()
+        signature = self._source.head
         if not signature.startswith((workbooks.PARQUET, *workbooks.WORKBOOKS)):
             return read_lines(self._source, self._file.encoding)
         require_extra("tables")
@@ -102,48 +132,36 @@ class _Reader:
         size = _BATCH_LINES_OF_ENTITIES if self._columns.entity else _BATCH_LINES
         return (lines[at : at + size] for lines in blocks for at in range(0, len(lines), size))
 
-    def _without_codes(self, rows: Rows) -> Rows:
-        if codes := [code for code in map(read_loosely, self._file.missing) if code is not None]:
-            return replace(rows, cells=np.where(np.isin(rows.cells, codes), math.nan, rows.cells))
-        return rows
+    def _without_codes(self, batches: Iterable[Rows | None]) -> Iterator[Rows]:
+        codes = [code for code in map(read_loosely, self._file.missing) if code is not None]
+        for rows in filter(None, batches):
+            is_code = np.isin(rows.cells, codes)
+            yield replace(rows, cells=np.where(is_code, math.nan, rows.cells)) if codes else rows
 
-    def _in_order(self, batches: Iterator[Rows]) -> Iterator[Rows]:
+    def _arrange(self, batches: Iterator[Rows]) -> Iterator[Rows]:
+        """One row for each entity and time, in the order of the times."""
+        first = list(islice(batches, 1))
+        batches = chain(first, batches)
+        if self._formats.reads_samples or any(table.long for table in self._tables):
+            return self._assemble(FileAssembler.add_rows, batches)
+        if self._is_live:
+            return batches if self._file.row_order else order.warn_of_disorder(batches)
+        parts = order.in_parts(batches, self._file.row_order == "time")
+        held = next(parts)
+        parts = chain([held], parts)
+        if len(self._tables) > 1 and order.first_step_back(held):
+            log.info("the tables cover the same times, so they are merged")
+            return self._assemble(FileAssembler.add_rows, chain.from_iterable(parts))
         if self._file.row_order == "file":
-            return batches
-        if self._file.row_order == "time":
-            return order.in_time_order(order.in_parts(batches, math.inf))
-        if self._source.size is not None:
-            batches = order.in_time_order(order.in_parts(batches, order.HELD_VALUES))
-        return order.warn_of_disorder(batches)
+            return chain.from_iterable(parts)
+        return order.warn_of_disorder(order.in_time_order(parts))
 
-
-def _read_head(
-    blocks: Iterator[list[str]], source: Source, file: FileSettings
-) -> tuple[list[str], Layout | None]:
-    """Read enough lines to know the form of the file: a table's layout, or None for JSON.
-
-    A pipe that pauses is judged on what it has sent, as soon as that holds a row.
-    """
-    head: list[str] = []
-    size, deadline = 0, None
-    wanted = _HEAD_LINES + (file.header_line or 0)
-    for lines in blocks:
-        head += lines
-        size += sum(map(len, lines))
-        if len(head) >= wanted or size > MAX_LINE_LENGTH:
-            break
-        deadline = deadline or time.monotonic() + _PATIENCE_SECONDS
-        if source.is_quiet(deadline - time.monotonic()):
-            with suppress(InputError):
-                layout = _find_form(head, source, file)
-                if layout is None or not layout.may_be_a_title(head):
-                    return head, layout
-    if not any(map(str.strip, head)) and len(head) < wanted:
-        raise InputError(f"{source.name} is empty")
-    return head, _find_form(head[:wanted], source, file)
-
-
-def _find_form(head: list[str], source: Source, file: FileSettings) -> Layout | None:
-    if not file.separator and is_json(head, source.name):
-        return None
-    return find_layout(head, file, source.name)
+    def _assemble(
+        self, add: Callable[[FileAssembler, T], None], items: Iterable[T]
+    ) -> Iterator[Rows]:
+        assembler = FileAssembler(self._formats, self._columns, self._times.read)
+        for item in items:
+            add(assembler, item)
+            if self._is_live:
+                yield from self._without_codes([assembler.ready()])
+        yield from self._without_codes(assembler.finish())

@@ -9,6 +9,8 @@ import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
@@ -36,6 +38,7 @@ class Source(io.RawIOBase):
         self.bytes_read = 0
         self._descriptor = descriptor
         self._unread = b""
+        self._pieces = self._unpack()
 
     @property
     def size(self) -> int | None:
@@ -50,14 +53,30 @@ class Source(io.RawIOBase):
         except OSError:  # Windows cannot wait on a pipe
             return True
 
+    @cached_property
+    def head(self) -> bytes:
+        """The first of the pieces."""
+        return next(self._pieces, b"")
+
     def pieces(self) -> Iterator[bytes]:
         """The content, unpacked if it is gzipped."""
+        return chain(filter(None, [self.head]), self._pieces)
+
+    def whole_file(self) -> BinaryIO:
+        """For the formats that are read from their end. A pipe's content is held in memory."""
+        if self.size is None or self._is_gzipped:
+            return io.BytesIO(b"".join(self.pieces()))
+        os.lseek(self._descriptor, 0, os.SEEK_SET)
+        return open(self._descriptor, "rb", closefd=False)
+
+    def _unpack(self) -> Iterator[bytes]:
         try:
-            head = self.peek()
+            head = self._peek()
             for signature, advice in _OTHER_FORMATS.items():
                 if head.startswith(signature):
                     raise InputError(f"{self.name} is not text: it is {advice}")
-            read = gzip.GzipFile(fileobj=self).read1 if head.startswith(_GZIP) else self.read
+            self._is_gzipped = head.startswith(_GZIP)
+            read = gzip.GzipFile(fileobj=self).read1 if self._is_gzipped else self.read
             while piece := read(PIECE_BYTES):
                 yield piece
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
@@ -69,17 +88,10 @@ class Source(io.RawIOBase):
         piece, self._unread = self._unread[:size], self._unread[size:]
         return piece
 
-    def peek(self) -> bytes:
+    def _peek(self) -> bytes:
         while len(self._unread) < _SIGNATURE_BYTES and (piece := self._receive()):
             self._unread += piece
         return self._unread
-
-    def seekable_file(self) -> BinaryIO:
-        """For the formats that are read from their end."""
-        if self.size is None:
-            return io.BytesIO(b"".join(iter(self.read, b"")))
-        os.lseek(self._descriptor, 0, os.SEEK_SET)
-        return open(self._descriptor, "rb", closefd=False)
 
     def _receive(self) -> bytes:
         try:

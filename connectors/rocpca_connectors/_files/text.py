@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 def read_lines(source: Source, encoding: str | None = None) -> Iterator[list[str]]:
     """Blocks of whole lines without their ends. LF, CRLF and CR each end a line."""
     n_lines, unfinished, after_cr = 0, "", False
-    for text in _decode(source, encoding):
+    for text in decode(source, encoding):
         # A line goes out at its CR, without waiting to see whether an LF follows.
         text, after_cr = text.removeprefix("\n" * after_cr), text.endswith("\r")
         if "\r" in text:
@@ -53,7 +53,7 @@ def read_lines(source: Source, encoding: str | None = None) -> Iterator[list[str
         yield [unfinished]
 
 
-def _decode(source: Source, encoding: str | None) -> Iterator[str]:
+def decode(source: Source, encoding: str | None) -> Iterator[str]:
     pieces = source.pieces()
     head = b""
     while len(head) < max(map(len, _MARKS)) and (piece := next(pieces, b"")):

@@ -24,7 +24,7 @@ def read_parquet(source: Source) -> Iterator[list[str]]:
     from pyarrow import csv as arrow_csv
 
     try:
-        batches = parquet.ParquetFile(source.seekable_file()).iter_batches(_BLOCK_ROWS)
+        batches = parquet.ParquetFile(source.whole_file()).iter_batches(_BLOCK_ROWS)
         for index, batch in enumerate(batches):
             table = pa.Table.from_batches([batch])
             while any(map(pa.types.is_struct, table.schema.types)):
@@ -51,7 +51,7 @@ def read_workbook(source: Source, sheet: str | None) -> Iterator[list[str]]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        book = CalamineWorkbook.from_filelike(source.seekable_file())
+        book = CalamineWorkbook.from_filelike(source.whole_file())
         names = book.sheet_names
         if sheet is not None and sheet not in names:
             raise SettingError(f"--sheet names {sheet!r}, but the sheets are {listed(names)}")

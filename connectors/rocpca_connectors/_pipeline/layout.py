@@ -21,8 +21,6 @@ from rocpca_connectors._pipeline.suspicions import Label
 from rocpca_connectors._pipeline.times import doubt_epoch, looks_like_epoch, spells_time
 from rocpca_connectors._pipeline.values import read_number
 
-__all__ = ["Layout", "Roles"]
-
 
 class Layout:
     """Every field is a column of `names`; one that is not a feature gets the value NaN."""

@@ -62,10 +62,10 @@ def warn_of_disorder(batches: Iterator[Rows]) -> Iterator[Rows]:
     yield from batches
 
 
-def in_parts(batches: Iterator[Rows], most_values: float) -> Iterator[list[Rows]]:
+def in_parts(batches: Iterator[Rows], is_unbounded: bool) -> Iterator[list[Rows]]:
     """Hold batches back. Input that is newest first is held whole, since it starts at its end."""
     held: list[Rows] = []
-    room = most_values
+    room = most_values = math.inf if is_unbounded else HELD_VALUES
     try:
         for rows in batches:
             held.append(rows)

@@ -12,6 +12,7 @@ from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._files import source
 from rocpca_connectors._files.json_lines import JsonReader
 from rocpca_connectors._files.text import MAX_LINE_LENGTH
+from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.file_times import FileTimes
 from rocpca_connectors._pipeline.settings import ColumnSettings
 from tests.connectors.files.reading import Reading, read
@@ -269,10 +270,10 @@ def test_a_long_run_of_one_character_does_not_stall_the_reader(start, filler):
 
 
 def test_json_fields_are_judged_again_as_a_slow_pipe_shows_more(caplog):
-    reader = JsonReader(ColumnSettings(), FileTimes())
+    reader = JsonReader(FormatSettings(), ColumnSettings(), FileTimes())
     reading = Reading()
     for i in range(120):
-        reading.add(reader.read([f'{{"n": {i * 7 % 5}, "ticket": {i}}}']))
+        reading.add(reader.read([(i + 1, f'{{"n": {i * 7 % 5}, "ticket": {i}}}'.encode())]))
     assert reading.rows[-1] == {"n": 3}
     assert "from line 11, column 'ticket' is left out (a row counter)" in caplog.text
 

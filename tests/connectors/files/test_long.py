@@ -1,0 +1,139 @@
+"""One reading to a row, in any order, gives the rows of the wide table."""
+
+import gzip
+import json
+import logging
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from rocpca_connectors._errors import SettingError
+from tests.connectors.files.reading import read
+
+NAMES = ["flow", "head", "amps"]
+SECONDS = [1_750_000_020 + 60 * i for i in range(50)]
+VALUES = np.random.default_rng(0).normal([90, 4, 30], 1, (50, 3)).round(2).tolist()
+WIDE = [dict(zip(NAMES, row, strict=True)) for row in VALUES]
+BY_TIME = [(t, name, row[name]) for t, row in zip(SECONDS, WIDE, strict=True) for name in NAMES]
+BY_TAG = sorted(BY_TIME, key=lambda reading: reading[1])
+ORDERS = {"by time": BY_TIME, "by tag": BY_TAG, "newest first": BY_TIME[::-1]}
+
+
+def spell(header, row, readings=BY_TAG):
+    return header + "".join(
+        row.format(t=t, iso=f"{datetime.fromtimestamp(t, UTC):%FT%TZ}", name=name, value=value)
+        for t, name, value in readings
+    )
+
+
+def reply(indent=None):
+    series = [
+        {
+            "metric": {"__name__": name, "instance": "a:9100"},
+            "values": [[t, str(value)] for t, tag, value in BY_TIME if tag == name],
+        }
+        for name in NAMES
+    ]
+    data = {"resultType": "matrix", "result": series}
+    return json.dumps({"status": "success", "data": data}, indent=indent)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("TagName,DateTime,Value,Quality\n", "{name},{iso},{value},192\n"),
+        ("ts;metric;reading;unit\n", "{t};{name};{value};kg\n"),
+        ("Timestamp\tPoint Name\tAverage\tStatus\n", "{iso}\t{name}\t{value}\tGood\n"),
+        (",time,variable,value\n", "7,{iso},{name},{value}\n"),
+    ],
+    ids=lambda text: text[:9],
+)
+def test_a_long_table_with_clear_names_needs_no_option(header, row, order):
+    reading = read(spell(header, row, ORDERS[order]))
+    assert (reading.rows, reading.times, reading.errors) == (WIDE, SECONDS, {})
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_other_names_are_pointed_out_and_can_be_given(order, caplog):
+    text = spell("Zeit,Messstelle,Zahl\n", "{iso},{name},{value}\n", ORDERS[order] * 2)
+    read(text)
+    assert "--name-column" in caplog.text
+    assert read(text, name_column="messstelle", value_column="zahl").rows == WIDE
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (reply(), {}),
+        (reply(indent=2), {"input_format": "prometheus"}),
+        (gzip.compress(reply(indent=2).encode()), {}),
+        (reply().encode("utf-16"), {"input_format": "prometheus"}),
+        (spell("", '{{"tag":"{name}","value":{value},"ts":{t}}}\n'), {"name_column": "tag"}),
+        (spell("", '{{"{name}":{value},"ts":{t}}}\n'), {"interval": 60}),
+    ],
+    ids=["reply", "indented", "gzipped", "utf-16", "long lines", "partial lines"],
+)
+def test_samples_in_json(content, options):
+    reading = read(content, **options)
+    assert (reading.rows, reading.times) == (WIDE, SECONDS)
+
+
+def test_influxdb_exports_and_line_protocol_name_a_series_alike():
+    header = "#default,_result,,,,,,,\n,result,table,_time,_value,_field,_measurement,host,line\n"
+    exported = read(spell(header, ",,0,{iso},{value},{name},pump,a,2\n"))
+    sent = read(spell("", "pump,host=a,line=2 {name}={value} {t}000000000\r\n"))
+    assert exported.rows == sent.rows
+    assert exported.rows == [{f"pump.{n}{{line=2}}": x for n, x in row.items()} for row in WIDE]
+    assert exported.entities == sent.entities == ["a"] * 50
+
+
+def test_each_machine_of_a_long_table_gets_its_own_rows():
+    row = "{iso},A,{name},{value}\n{iso},B,{name},0\n"
+    reading = read(spell("time,device,sensor,value\n", row))
+    assert [r for r, e in zip(reading.rows, reading.entities, strict=True) if e == "A"] == WIDE
+
+
+def test_a_second_label_is_pointed_out(caplog):
+    read(spell("time,Anlage,tag,value\n", "{iso},A,{name},{value}\n{iso},B,{name},0\n"))
+    assert "give --entity 'Anlage'" in caplog.text
+
+
+def test_options_name_the_series():
+    text = spell("time,tag,value\n", "{iso},{name},{value}\n")
+    assert read(text, ignore=("h*",)).names == ["amps", "flow"]
+    assert read(text, features=("flow",)).names == ["flow"]
+
+
+@pytest.mark.parametrize(
+    "options", [{"entity": "tag"}, {"ignore": ("tag",)}, {"features": ("value",)}]
+)
+def test_options_that_name_its_columns_keep_a_table_as_it_is(options):
+    reading = read(spell("time,tag,value\n", "{iso},{name},{value}\n"), **options)
+    assert reading.values == [[value] for *_, value in BY_TAG]
+
+
+def test_a_bad_reading_spoils_no_other():
+    text = spell("time,tag,value\n", "{iso},{name},{value}\n")
+    reading = read(text + "2025-06-15T15:07:00Z,flow,I/O Timeout\nsoon,flow,1\n")
+    assert (reading.rows, sorted(reading.errors)) == (WIDE, [152, 153])
+
+
+def test_a_long_table_needs_a_time(caplog):
+    text = spell("tag,value\n", "{name},{value}\n")
+    with pytest.raises(SettingError, match="--timestamp"):
+        read(text, name_column="tag")
+    read(text)
+    assert "--name-column" in caplog.text
+
+
+def test_tables_that_cover_the_same_times_are_merged(caplog):
+    caplog.set_level(logging.INFO)
+    sections = (
+        spell(f"# hostname;timestamp;{name}\n", "web;{iso};{value}\n", BY_TIME[place::3])
+        for place, name in enumerate(NAMES)
+    )
+    reading = read("".join(sections))
+    assert (reading.rows, reading.times) == (WIDE, SECONDS)
+    assert "merged" in caplog.text
