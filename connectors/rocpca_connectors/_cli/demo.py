@@ -35,11 +35,13 @@ def _run_once(report: Path, metrics: MetricsSettings) -> None:
     if report.is_dir() or not os.access(report if report.exists() else report.parent, os.W_OK):
         raise SettingError(f"cannot write the report to {report}; choose another --report-file")
     from rocpca_connectors._demo.once import run_once
-    from rocpca_connectors._report.page import render_report
+    from rocpca_connectors._report.page import Report
 
     with stop_on_signals() as stop:
         records = run_once(metrics, stop)
-    report.write_bytes(render_report(records, "Shuttle, through Kafka"))
+    page = Report()
+    page.add(records)
+    report.write_bytes(page.render("Shuttle, through Kafka"))
     print(f"\nOpen the report in a browser: {report.absolute().as_uri()}")
 
 

@@ -1,7 +1,8 @@
-"""Turn results into one HTML page that works offline.
+"""Turn results and incident records into one HTML page that works offline.
 
-The page shows each entity's score over time with its incidents, the features to blame, and the
-outlier map. It reads the JSON Lines that `rocpca score` writes, or a copy of the output topic.
+The page has a timeline, each incident's sentence and leading features, and each entity's scores
+and outlier map. It reads the JSON Lines that `rocpca score` writes, or copies of the service's
+output and incident topics.
 """
 
 import logging
@@ -13,7 +14,7 @@ from rocpca_connectors._extras import require_extra
 from rocpca_stream._settings import setting
 
 EXAMPLES = """
-rocpca report results.jsonl -o report.html
+rocpca report results.jsonl incidents.jsonl -o report.html
 rocpca report results.jsonl --only pump-7 --only pump-9
 """
 
@@ -22,8 +23,11 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class ReportSettings:
-    results: str = setting(
-        "", "a file of result records, or - for standard input", positional=True, metavar="RESULTS"
+    results: tuple[str, ...] = setting(
+        (),
+        "files of results, of incident records or of both; - for standard input",
+        positional=True,
+        metavar="RESULTS",
     )
     output: Path = setting(Path("report.html"), "where to write the page", short="-o")
     only: tuple[str, ...] = setting(
@@ -37,12 +41,16 @@ def run(report: ReportSettings) -> None:
     from rocpca_connectors._files.progress import with_progress
     from rocpca_connectors._files.source import open_source
     from rocpca_connectors._files.text import read_lines
-    from rocpca_connectors._report.page import render_report
+    from rocpca_connectors._report.page import Report
 
-    with open_source(report.results) as source:
-        check_destinations(source, {"--output": report.output})
-        lines = chain.from_iterable(with_progress(read_lines(source), source))
-        page = render_report(lines, Path(source.name).name, report.only)
+    builder, names = Report(), []
+    for path in report.results:
+        with open_source(path) as source:
+            check_destinations(source, {"--output": report.output})
+            names.append(Path(source.name).name)
+            lines = chain.from_iterable(with_progress(read_lines(source), source))
+            builder.add(lines, names[-1] if len(report.results) > 1 else "")
+    page = builder.render(", ".join(names), report.only)
     with open_output(report.output) as output:
         write_through(output, page)
     logger.info("wrote the report to %s", report.output)

@@ -4,31 +4,49 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rocpca_connectors._pipeline.blocks import Indices
 from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._report.reader import Series
 
-_SECONDS_A_DAY = 86_400
+TIME = "time"
+
 _MOST_ROWS_A_MOMENT = 200
-_FARTHEST_TIME = 200 * 365 * _SECONDS_A_DAY  # from 1970
+_FARTHEST_TIME = 200 * 365 * 86_400  # seconds from 1970
 
 
 class Axis(NamedTuple):
     x: Floats
-    label: str
-    is_time: bool = False
-    """If so, `x` counts days since 1970, as matplotlib does."""
+    unit: str
+    """`TIME` for epoch seconds, or what else `x` counts."""
 
 
 def choose_axis(series: Series) -> Axis:
     """Go by time when every row has a believable one, and else by place in the input."""
     rows = series.rows
     times = _filled(rows["time"])
-    if _spread_out(times):
-        return Axis(times / _SECONDS_A_DAY, "time (UTC)", is_time=True)
+    if are_spread_out(times):
+        return Axis(times, TIME)
     x = rows["position"] + rows["index"] / (rows["index"].max() + 1.0)
     if (np.diff(x) < 0).any():  # the results of several files, end to end
         return Axis(np.arange(1.0, len(rows) + 1), "result")
     return Axis(x, series.origin.unit)
+
+
+def are_spread_out(times: Floats) -> bool:
+    if not (np.abs(times) < _FARTHEST_TIME).all():
+        return False
+    moments = np.unique(times)
+    if len(moments) < min(2, len(times)) or len(times) > _MOST_ROWS_A_MOMENT * len(moments):
+        return False
+    # One wrong clock would squeeze all the other rows into a sliver.
+    return len(moments) < 20 or bool(np.diff(moments).max() < 0.9 * np.ptp(moments))
+
+
+def long_gaps(x: Floats) -> Indices:
+    """The places in a rising `x` that follow a long silence, which no line should bridge."""
+    steps = np.diff(x)
+    longest = max(0.02 * np.ptp(x), 5 * np.median(steps)) if len(steps) else 0.0
+    return np.flatnonzero(steps > longest) + 1
 
 
 def _filled(times: Floats) -> Floats:
@@ -37,13 +55,3 @@ def _filled(times: Floats) -> Floats:
     if len(known) < 0.9 * len(times):
         return times
     return np.interp(np.arange(len(times)), known, times[known])
-
-
-def _spread_out(times: Floats) -> bool:
-    if not (np.abs(times) < _FARTHEST_TIME).all():
-        return False
-    moments = np.unique(times)
-    if len(moments) < 2 or len(times) > _MOST_ROWS_A_MOMENT * len(moments):
-        return False
-    # One wrong clock would squeeze all the other rows into a sliver.
-    return len(moments) < 20 or bool(np.diff(moments).max() < 0.9 * np.ptp(moments))

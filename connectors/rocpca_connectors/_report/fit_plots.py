@@ -9,15 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from rocpca_connectors._errors import SettingError
 from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._report import style
-from rocpca_connectors._report.thinning import envelope
+from rocpca_connectors._report.thinning import extremes
 
 if TYPE_CHECKING:
     from rocpca_stream.measures import OutlierPath
-
-SUFFIXES = (".png", ".svg", ".pdf")
 
 _SLICES = 1000
 
@@ -29,8 +26,6 @@ def write_fit_plots(
     q_path: "OutlierPath | None" = None,
 ) -> None:
     """Write the plots side by side, in the format that the suffix of `path` names."""
-    if path.suffix.lower() not in SUFFIXES:
-        raise SettingError(f"the name of a plot ends in {', '.join(SUFFIXES)}, and {path} does not")
     with style.house_style():
         fit_figure(outlyingness, outliers, q_path).savefig(path)
 
@@ -54,9 +49,8 @@ def _draw_outlyingness(axes: Axes, outlyingness: Floats, outliers: NDArray[np.bo
         if not chosen.any():
             continue
         rows, heights = np.arange(1.0, len(chosen) + 1)[chosen], outlyingness[chosen]
-        if len(rows) > _SLICES:
-            highest = envelope(rows, heights, _SLICES).highest
-            rows, heights = rows[highest], heights[highest]
+        kept = extremes(rows, heights, _SLICES)
+        rows, heights = rows[kept], heights[kept]
         axes.vlines(rows, 0, heights, color=colour, lw=0.6, alpha=0.4)
         axes.plot(
             rows, heights, "o", ms=3.5, mew=0, color=colour, label=f"{chosen.sum():,} {label}"

@@ -1,91 +1,115 @@
-"""The incidents in an entity's results, and what was to blame for each."""
+"""The incidents in an entity's results, for when their records are not at hand."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rocpca_connectors._pipeline.incidents.sentences import summarize
 from rocpca_connectors._pipeline.results import ANOMALY, INVALID
-from rocpca_connectors._report.reader import Series
-from rocpca_connectors._report.wording import duration
+from rocpca_connectors._report.reader import Series, Table
+from rocpca_connectors._report.records import CLOSED, OPEN, UNKNOWN, Cause, Incident, Trace
 
-_MOST_CULPRITS = 3
+_MOST_CAUSES = 3
 _LEAST_OF_LEADING_SHARE = 0.15
 
 
-class Culprit(NamedTuple):
-    feature: str
-    share: float
-    value: float
-    expected: float
-
-
-@dataclass(frozen=True)
-class Episode:
-    """An incident, or an anomaly outside any. `first` and `last` are places in the series."""
-
-    series: Series
-    first: int
-    last: int
-    peak_score: float
-    is_open: bool = False
-
-    @property
-    def id(self) -> str | None:
-        number = int(self.series.rows["incident"][self.first])
-        return None if number < 0 else self.series.words[number]
-
-    @property
-    def n_anomalies(self) -> int:
-        statuses = self.series.rows["status"][self.first : self.last + 1]
-        return int(np.count_nonzero(statuses == ANOMALY))
-
-    @property
-    def start(self) -> str:
-        return self.series.when(self.first)
-
-    @property
-    def length(self) -> str:
-        """How long it lasted, or nothing if the rows' times do not say."""
-        seconds = self.series.rows["time"][self.last] - self.series.rows["time"][self.first]
-        return duration(seconds) if seconds > 0 else ""
-
-    def culprits(self) -> list[Culprit]:
-        """Rank features by mean share; give each one's value where it raised the score most."""
-        start, stop = np.searchsorted(self.series.blamed_rows, [self.first, self.last + 1])
-        blame = self.series.blame[start:stop]
-        weights = blame["share"] * self.series.rows["score"][self.series.blamed_rows[start:stop]]
-        features, which = np.unique(blame["feature"], return_inverse=True)
-        shares = np.bincount(which, blame["share"]) / max(self.n_anomalies, 1)
-        culprits = []
-        for i in np.argsort(-shares, kind="stable")[:_MOST_CULPRITS]:
-            if shares[i] < _LEAST_OF_LEADING_SHARE * shares.max():
-                break
-            worst = blame[np.argmax(np.where(which == i, weights, -np.inf))]
-            name = self.series.words[features[i]]
-            culprits.append(Culprit(name, shares[i], worst["value"], worst["expected"]))
-        return culprits
-
-
-def find_incidents(series: Series, complete: bool) -> list[Episode]:
+def find_incidents(series: Series, complete: bool) -> list[Incident]:
     """Give the incidents in order. Only results that are `complete` show that one has closed."""
     places = np.flatnonzero(series.rows["status"] != INVALID)
     numbers = series.rows["incident"][places]
-    if not (numbers >= 0).any():
-        return []
     starts = np.flatnonzero(np.diff(numbers, prepend=-2))
-    ends = np.append(starts[1:], len(places)) - 1
-    peaks = np.maximum.reduceat(series.rows["score"][places], starts)
-    return [
-        Episode(series, places[start], places[end], peak, complete and end == len(places) - 1)
-        for start, end, peak in zip(starts.tolist(), ends.tolist(), peaks.tolist(), strict=True)
-        if numbers[start] >= 0
-    ]
+    incidents = []
+    for start, stop in zip(starts.tolist(), [*starts[1:].tolist(), len(places)], strict=False):
+        if numbers[start] >= 0:
+            outcome = UNKNOWN if not complete else OPEN if stop == len(places) else CLOSED
+            first, last = _abnormal_span(series.rows, places[start], places[stop - 1], complete)
+            incidents.append(_describe(series, series.words[numbers[start]], outcome, first, last))
+    return incidents
 
 
-def find_lone_anomalies(series: Series, most: int) -> list[Episode]:
-    """Give the strongest anomalies outside any incident, strongest first."""
+def strongest_anomalies(series: Series, among: NDArray[np.bool_], most: int) -> list[Incident]:
+    """Describe each as an incident of one row, strongest first."""
     rows = series.rows
-    places = np.flatnonzero((rows["status"] == ANOMALY) & (rows["incident"] < 0))
+    places = np.flatnonzero(among & (rows["status"] == ANOMALY))
     strongest = places[np.argsort(-rows["score"][places], kind="stable")[:most]]
-    return [Episode(series, place, place, rows["score"][place]) for place in strongest.tolist()]
+    return [_describe(series, "", CLOSED, place, place) for place in strongest.tolist()]
+
+
+def combine(recorded: Incident, seen: Incident) -> Incident:
+    """An incident by its record. If only its opening is on record, the results tell the rest."""
+    recorded = replace(recorded, places=seen.places)
+    if not recorded.is_open or not seen.ended > recorded.ended:
+        return recorded
+    later = {cause.feature: cause.trace for cause in seen.causes}
+    return replace(
+        recorded,
+        ended=seen.ended,
+        outcome=OPEN if seen.outcome == UNKNOWN else seen.outcome,
+        n_rows=max(recorded.n_rows, seen.n_rows),
+        peak_score=max(recorded.peak_score, seen.peak_score),
+        causes=[
+            cause._replace(trace=_continued(cause.trace, later.get(cause.feature), recorded.ended))
+            for cause in recorded.causes
+        ],
+    )
+
+
+def _continued(trace: Trace, later: Trace | None, after: float) -> Trace:
+    if later is None:
+        return trace
+    return Trace(*np.hstack([trace, np.array(later)[:, later.times > after]]))
+
+
+def _abnormal_span(rows: Table, opened: int, closed: int, complete: bool) -> tuple[int, int]:
+    """Take in the anomalies that led up to the opening, and leave out the quiet rows at the end."""
+    flagged = np.flatnonzero(rows["status"][opened : closed + 1] == ANOMALY)
+    first = int(opened)
+    while complete and first and rows[first - 1][["status", "incident"]].item() == (ANOMALY, -1):
+        first -= 1
+    return first, int(opened + flagged.max(initial=0))
+
+
+def _describe(series: Series, name: str, outcome: str, first: int, last: int) -> Incident:
+    rows = series.rows[first : last + 1]
+    causes = _causes(series, first, last)
+    return Incident(
+        entity=series.origin.entity,
+        id=name,
+        summary=summarize([_as_in_a_record(cause) for cause in causes]),
+        outcome=outcome,
+        started=float(rows["time"][0]),
+        ended=float(rows["time"][-1]),
+        n_rows=len(rows),
+        peak_score=float(np.fmax.reduce(rows["score"])),
+        causes=causes,
+        has_record=False,
+        places=(first, last),
+    )
+
+
+def _causes(series: Series, first: int, last: int) -> list[Cause]:
+    """Rank features by mean share, and give each one's value where it was farthest off."""
+    start, stop = np.searchsorted(series.blamed_rows, [first, last + 1])
+    blame, places = series.blame[start:stop], series.blamed_rows[start:stop]
+    features, which = np.unique(blame["feature"], return_inverse=True)
+    shares = np.bincount(which, blame["share"]) / max(len(np.unique(places)), 1)
+    causes = []
+    for i in np.argsort(-shares, kind="stable")[:_MOST_CAUSES]:
+        if shares[i] < _LEAST_OF_LEADING_SHARE * shares.max():
+            break
+        own, at = blame[which == i], places[which == i]
+        trace = Trace(series.rows["time"][at], at - float(first), own["value"], own["expected"])
+        farthest = own[np.argmax(abs(trace.values / 2 - trace.expected / 2))]
+        value, expected = float(farthest["value"]), float(farthest["expected"])
+        kind = "low" if value < expected else "high"
+        name = series.words[features[i]]
+        causes.append(Cause(name, float(shares[i]), kind, value, expected, "", trace))
+    return causes
+
+
+def _as_in_a_record(cause: Cause) -> dict[str, Any]:
+    numbers = {"value": cause.value, "expected": cause.expected}
+    return cause._asdict() | {name: None for name, number in numbers.items() if math.isnan(number)}

@@ -1,10 +1,11 @@
-"""From result records to the columns of each entity, at about 100 bytes a result."""
+"""From records to incidents, and to the columns of each entity at about 100 bytes a result."""
 
 import math
 import struct
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._pipeline.results import ANOMALY, INVALID, SCHEMA, STATUSES
 from rocpca_connectors._pipeline.times import read_time
-from rocpca_connectors._report.wording import moment
+from rocpca_connectors._report.records import Incident, read_incident
 
 _STATUSES = {status: number for number, status in enumerate(STATUSES)}
 
@@ -22,12 +23,13 @@ _STATUSES = {status: number for number, status in enumerate(STATUSES)}
 _MEASURES = ("score", "threshold", "orthogonal_distance", "score_distance")
 _ROW = np.dtype(
     [(name, "i8") for name in ("serial", "position", "index", "status", "incident", "error")]
+    + [("is_muted", "?")]
     + [(name, "f8") for name in ("time", *_MEASURES)]
 )
 _BLAME = np.dtype(
     [("serial", "i8"), ("feature", "i8"), ("share", "f8"), ("value", "f8"), ("expected", "f8")]
 )
-_pack_row = struct.Struct("=6q5d").pack
+_pack_row = struct.Struct("=6q?5d").pack
 _pack_blame = struct.Struct("=2q3d").pack
 
 Table = NDArray[np.void]
@@ -60,20 +62,25 @@ class Series:
     def count(self, status: int) -> int:
         return int(np.count_nonzero(self.rows["status"] == status))
 
-    def when(self, place: int) -> str:
-        """Give a row's time, or else its line or offset."""
-        row = self.rows[place]
-        if not math.isnan(row["time"]):
-            return moment(row["time"])
-        return f"{self.origin.unit} {row['position']:,}"
+    @classmethod
+    def empty(cls, entity: str | None) -> "Series":
+        """For an entity that is known only from incident records."""
+        no_rows, no_blame = np.empty(0, _ROW), np.empty(0, _BLAME)
+        return cls(Origin(entity, None, None), no_rows, no_blame, np.empty(0, np.intp), [])
 
 
 @dataclass
 class Reading:
     series: list[Series] = field(default_factory=list)
+    incidents: dict[tuple[str | None, str], Incident] = field(default_factory=dict)
+    """The latest word on each incident that has a record, by its entity and id."""
     n_repeats: int = 0
     n_unreadable: int = 0
     first_unreadable: str = ""
+
+    def leave_out(self, why: str) -> None:
+        self.n_unreadable += 1
+        self.first_unreadable = self.first_unreadable or why
 
     def errors(self) -> Counter[str]:
         return Counter(
@@ -94,37 +101,58 @@ class Vocabulary(dict[str | None, int]):
         return self[word]
 
 
-def read_results(records: Iterable[bytes | str]) -> Reading:
-    """Read JSON records. One that is not a result is counted and passed over."""
-    reading, words = Reading(), Vocabulary()
-    packed: defaultdict[tuple[Any, ...], tuple[bytearray, bytearray]]
-    packed = defaultdict(lambda: (bytearray(), bytearray()))
-    for serial, text in enumerate(records, 1):
-        try:
-            origin, row, blame = _pack(orjson.loads(text), serial, words)
-        except (ValueError, KeyError, TypeError, AttributeError, struct.error) as error:
-            if text.strip():
-                reading.n_unreadable += 1
-                reading.first_unreadable = reading.first_unreadable or _explain(error, serial)
-            continue
-        rows, blames = packed[origin]
+class Reader:
+    """Takes results and incident records as JSON. Any other line is counted and passed over."""
+
+    def __init__(self) -> None:
+        self._reading, self._words = Reading(), Vocabulary()
+        self._serials = count()
+        self._packed: defaultdict[tuple[Any, ...], tuple[bytearray, bytearray]]
+        self._packed = defaultdict(lambda: (bytearray(), bytearray()))
+
+    def add(self, lines: Iterable[bytes | str], name: str = "") -> None:
+        """`name` says where the lines are from, in a message about one of them."""
+        of_name = f" of {name}" if name else ""
+        for number, text in enumerate(lines, 1):
+            try:
+                record = orjson.loads(text)
+                if record["schema"] > SCHEMA:
+                    raise InputError(
+                        f"line {number}{of_name} is a record of schema {record['schema']}, and "
+                        f"this release reads schema {SCHEMA}; upgrade rocpca-stream"
+                    )
+                if "event" in record:
+                    self._add_incident(read_incident(record))
+                else:
+                    self._add_result(record)
+            except (ValueError, KeyError, TypeError, AttributeError, struct.error) as error:
+                if text.strip():
+                    self._reading.leave_out(f"line {number}{of_name} {_explain(error)}")
+
+    def finish(self) -> Reading:
+        reading = self._reading
+        by_number = [word for word in self._words if word is not None]
+        for origin in list(self._packed):
+            rows, blames = self._packed.pop(origin)
+            series = _arrange(Origin(*origin), rows, blames, by_number)
+            reading.n_repeats += len(rows) // _ROW.itemsize - len(series.rows)
+            reading.series.append(series)
+        return reading
+
+    def _add_incident(self, incident: Incident) -> None:
+        key = incident.entity, incident.id
+        earlier = self._reading.incidents.get(key)
+        if earlier is None or earlier.is_open or not incident.is_open:
+            self._reading.incidents[key] = incident
+
+    def _add_result(self, record: Any) -> None:
+        origin, row, blame = _pack(record, next(self._serials), self._words)
+        rows, blames = self._packed[origin]
         rows += row
         blames += blame
-    by_number = [word for word in words if word is not None]
-    for origin in list(packed):
-        rows, blames = packed.pop(origin)
-        series = _arrange(Origin(*origin), rows, blames, by_number)
-        reading.n_repeats += len(rows) // _ROW.itemsize - len(series.rows)
-        reading.series.append(series)
-    return reading
 
 
 def _pack(record: Any, serial: int, words: Vocabulary) -> tuple[tuple[Any, ...], bytes, bytes]:
-    if record["schema"] > SCHEMA:
-        raise InputError(
-            f"line {serial} is a result of schema {record['schema']}, and this release reads "
-            f"schema {SCHEMA}; upgrade rocpca-stream"
-        )
     source, status = record["source"], _STATUSES[record["status"]]
     entity, topic, partition = record["entity"], source.get("topic"), source.get("partition")
     if not (isinstance(entity, str | None) and isinstance(topic, str | None)):
@@ -136,6 +164,7 @@ def _pack(record: Any, serial: int, words: Vocabulary) -> tuple[tuple[Any, ...],
         status,
         words[record.get("incident")],
         words[record.get("error") or "unknown"] if status == INVALID else -1,
+        record.get("muted"),
         read_time(record.get("timestamp")),
         *[math.nan if status == INVALID else record[name] for name in _MEASURES],
     )
@@ -146,11 +175,11 @@ def _pack(record: Any, serial: int, words: Vocabulary) -> tuple[tuple[Any, ...],
     return (entity, topic, None if topic is None else int(partition)), row, blame
 
 
-def _explain(error: Exception, line: int) -> str:
+def _explain(error: Exception) -> str:
     if isinstance(error, orjson.JSONDecodeError):
-        return f"line {line} is not JSON"
+        return "is not JSON"
     detail = f" (at {error})" if isinstance(error, KeyError) else ""
-    return f"line {line} is not a result record{detail}"
+    return f"is not a result or an incident record{detail}"
 
 
 def _arrange(origin: Origin, packed_rows: bytearray, blames: bytearray, words: list[str]) -> Series:

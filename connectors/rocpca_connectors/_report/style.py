@@ -1,4 +1,4 @@
-"""The look that all the figures share."""
+"""The look of the plots of a batch fit."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,8 +9,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 
 INK, MUTED, FAINT, GRID = "#1f2933", "#616e7c", "#9aa5b1", "#e4e7eb"
-NORMAL, NORMAL_BAND = "#2b6cb0", "#bdd5ee"
-ALARM, INCIDENT, INCIDENT_EDGE = "#c62828", "#fde6cc", "#f0a04b"
+NORMAL, ALARM = "#2b6cb0", "#c62828"
 
 _SETTINGS: Any = {
     "font.size": 9,
@@ -36,7 +35,6 @@ _SETTINGS: Any = {
     "savefig.dpi": 150,
     "svg.fonttype": "none",  # the browser has fonts for any script
     "svg.hashsalt": "rocpca",
-    "timezone": "UTC",
 }
 
 

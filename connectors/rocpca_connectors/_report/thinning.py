@@ -1,19 +1,9 @@
 """Fewer points than results, chosen so that no spike and no outlier is lost."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from rocpca_connectors._pipeline.blocks import Indices
 from rocpca_connectors._pipeline.rows import Floats
-
-
-class Envelope(NamedTuple):
-    """For each slice of the axis that has points: its lowest, middle and highest one."""
-
-    lowest: Indices
-    middle: Indices
-    highest: Indices
 
 
 def slices_of(x: Floats, n_slices: int) -> Indices:
@@ -23,12 +13,16 @@ def slices_of(x: Floats, n_slices: int) -> Indices:
     return slices.clip(max=n_slices - 1)
 
 
-def envelope(x: Floats, y: Floats, n_slices: int) -> Envelope:
-    slices = slices_of(x, n_slices)
-    order = np.lexsort((y, slices))
-    starts = np.flatnonzero(np.diff(slices[order], prepend=-1))
+def extremes(x: Floats, y: Floats, n_slices: int) -> Indices:
+    """Keep the lowest and highest point of each slice, and a missing one, in the order of `x`."""
+    if len(x) <= 2 * n_slices:
+        return np.argsort(x, kind="stable")
+    groups = 2 * slices_of(x, n_slices) + np.isnan(y)
+    order = np.lexsort((y, groups))
+    starts = np.flatnonzero(np.diff(groups[order], prepend=-1))
     ends = np.append(starts[1:], len(x)) - 1
-    return Envelope(order[starts], order[(starts + ends) // 2], order[ends])
+    kept = np.unique(order[np.append(starts, ends)])
+    return kept[np.argsort(x[kept], kind="stable")]
 
 
 def one_per_cell(x: Floats, y: Floats, n_columns: int, n_rows: int) -> Indices:

@@ -1,15 +1,18 @@
-"""Result records to make a report of, and the text of its page."""
+"""Records to make a report of, and the text of its page."""
 
-from base64 import b64decode
+from collections import defaultdict
 from datetime import UTC, datetime
 from html.parser import HTMLParser
-from xml.etree import ElementTree
 
 import orjson
 
-from rocpca_connectors._report.page import render_report
+from rocpca_connectors._report.page import Report
 
 START = datetime(2024, 5, 6, 7, tzinfo=UTC).timestamp()
+
+
+def moment(offset):
+    return datetime.fromtimestamp(START + offset, UTC).isoformat()
 
 
 def result(offset, status="ok", entity="pump", blame=("heat",), partition=0, **fields):
@@ -22,7 +25,7 @@ def result(offset, status="ok", entity="pump", blame=("heat",), partition=0, **f
     return {
         "schema": 1,
         "entity": entity,
-        "timestamp": datetime.fromtimestamp(START + offset, UTC).isoformat(),
+        "timestamp": moment(offset),
         "source": {"topic": "sensors", "partition": partition, "offset": offset, "row": 0},
         "status": status,
         "score": {"warming": 0.0, "ok": 0.2, "anomaly": 0.8, "invalid": None}[status],
@@ -41,33 +44,70 @@ def with_incident(start, stop, n_rows=100, **fields):
     return [result(i, **fields, **(incident if start <= i < stop else {})) for i in range(n_rows)]
 
 
+def record(start, stop, entity="pump", feature="flow", event="closed", **fields):
+    """The record of an incident in which a feature fell from 32 to 31, with 20 rows around it."""
+    offsets = range(start - 20, stop + 20 * (event == "closed"))
+    values = [31 if start <= offset < stop else 32 for offset in offsets]
+    return {
+        "schema": 1,
+        "event": event,
+        "incident": f"sensors:0:{start}:0",
+        "entity": entity,
+        "started": moment(start),
+        "opened": moment(start),
+        "ended": moment(stop - 1) if event == "closed" else None,
+        "outcome": "recovered" if event == "closed" else None,
+        "rows": stop - start,
+        "peak_score": 0.8,
+        "summary": f"{feature} fell",
+        "causes": [{"feature": feature, "share": 1.0, "kind": "low", "value": 31, "expected": 32}],
+        "evidence": {
+            "times": [moment(offset) for offset in offsets],
+            "features": {feature: {"values": values, "expected": [32] * len(values)}},
+        },
+        **fields,
+    }
+
+
 def lines(results):
     return [each if isinstance(each, bytes) else orjson.dumps(each) for each in results]
 
 
-class Page(HTMLParser):
-    """The page's text, the cells of each of its table rows, and the labels in its charts."""
+def page_of(records, only=()):
+    report = Report()
+    report.add(lines(records))
+    return report.render("title", only)
 
-    def __init__(self, results, only=()):
+
+class Page(HTMLParser):
+    """The text of the page and of each line in its two lists, and the numbers of its charts."""
+
+    def __init__(self, records, only=()):
         super().__init__()
-        self.text, self.rows, self.charts, self._in_cell = "", [], [], False
-        self.feed(render_report(lines(results), "title", only).decode())
+        self.text, self.incidents, self.entities, self.charts = "", [], [], defaultdict(list)
+        self._list, self._inside = None, None
+        self.feed(page_of(records, only).decode())
         self.text = " ".join(self.text.split())
+        for items in self.incidents, self.entities:
+            items[:] = [" ".join(item.split()) for item in items]
 
     def handle_starttag(self, tag, attributes):
-        if tag == "tr":
-            self.rows.append([])
-        elif tag == "td":
-            self.rows[-1].append("")
-            self._in_cell = True
-        elif tag == "img":
-            svg = ElementTree.fromstring(b64decode(dict(attributes)["src"].partition(",")[2]))
-            self.charts.append([label.text for label in svg.findall(".//{*}text")])
+        attributes = dict(attributes)
+        if tag == "details":
+            self._list = self.incidents if attributes["class"] == "incident" else self.entities
+            self._list.append("")
+        elif tag in ("summary", "script", "style", "title"):
+            self._inside = tag
+        elif "data-chart" in attributes:
+            chart = orjson.loads(attributes["data-chart"])
+            self.charts[chart["kind"]].append(chart)
 
     def handle_endtag(self, tag):
-        self._in_cell &= tag != "td"
+        if tag == self._inside:
+            self._inside = None
 
     def handle_data(self, data):
-        self.text += data
-        if self._in_cell:
-            self.rows[-1][-1] += data
+        if self._inside in (None, "summary"):
+            self.text += data
+        if self._inside == "summary":
+            self._list[-1] += data

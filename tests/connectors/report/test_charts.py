@@ -1,72 +1,113 @@
+"""The numbers that the page gives its charts. test_browser.py sees them drawn."""
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from rocpca_connectors._errors import SettingError
-from rocpca_connectors._report.axis import choose_axis
-from rocpca_connectors._report.charts import blame_by_slice, entity_figure
-from rocpca_connectors._report.fit_plots import fit_figure, write_fit_plots
-from rocpca_connectors._report.incidents import find_incidents
-from rocpca_connectors._report.reader import read_results
-from rocpca_connectors._report.thinning import envelope, one_per_cell, slices_of
-from rocpca_stream.measures import OutlierPath
-from tests.connectors.report.pages import lines, result, with_incident
-
-
-def series_of(results):
-    [series] = read_results(lines(results)).series
-    return series
-
-
-def drawn(axes):
-    """The artists of a panel, by their labels."""
-    return {artist.get_label(): artist for artist in axes.get_children()}
+from rocpca_connectors._report.thinning import extremes, one_per_cell, slices_of
+from rocpca_connectors._report.timeline import MOST_LANES
+from tests.connectors.report.pages import START, Page, record, result, with_incident
 
 
 @given(arrays(float, st.tuples(st.just(2), st.integers(1, 300)), elements=st.floats(0, 1e6)))
-def test_thinning_keeps_the_highest_point_of_every_slice(points):
+def test_thinning_keeps_the_extremes_of_every_slice(points):
     x, y = points
-    slices = slices_of(x, 10)
-    peaks = {number: y[slices == number].max() for number in set(slices)}
-    for kept in envelope(x, y, 10).highest, one_per_cell(x, y, 10, 5):
-        assert {number: y[kept][slices[kept] == number].max() for number in peaks} == peaks
+    slices, kept = slices_of(x, 10), extremes(x, y, 10)
+    assert (np.diff(x[kept]) >= 0).all()
+    for chosen, extreme in (kept, np.min), (kept, np.max), (one_per_cell(x, y, 10, 5), np.max):
+        for number in set(slices):
+            assert extreme(y[chosen][slices[chosen] == number]) == extreme(y[slices == number])
+
+
+def test_thinning_keeps_a_missing_value_and_the_peak_beside_it():
+    y = np.zeros(1000)
+    y[[500, 501]] = np.nan, 7
+    assert {500, 501} <= set(extremes(np.arange(1000.0), y, 10))
 
 
 def test_one_row_among_very_many_is_still_drawn_and_shaded():
-    results = [result(i, timestamp=None) for i in range(50_000)]
-    results[31_234] = result(31_234, "anomaly", timestamp=None, score=0.93, incident="x")
+    results = [result(i, timestamp=None) for i in range(20_000)]
+    results[11_234] = result(11_234, "anomaly", timestamp=None, score=0.93, incident="t:0:11234:0")
     results[777]["score"] = 0.49
-    series = series_of(results)
-    scores, _, outliers = entity_figure(series, find_incidents(series, complete=True)).axes
-    artists = drawn(scores)
-    assert artists["anomaly"].get_xydata().tolist() == [[31_234, 0.93]]
-    [shade] = artists["incident"].get_paths()
-    assert 31_100 < shade.get_extents().x0 <= 31_234 <= shade.get_extents().x1 < 31_400
-    assert scores.collections[-1].get_paths()[0].get_extents().y1 == 0.49
-    assert [line.get_xydata().tolist() for line in outliers.lines] == [[[1, 1]], [[1, 9]]]
-    assert len(artists["score"].get_xdata()) <= 600
+    charts = Page(results).charts
+    [scores], [outliers] = charts["scores"], charts["outliers"]
+    drawn = dict(zip(scores["x"], scores["scores"], strict=True))
+    assert (drawn[777], drawn[11_234]) == (0.49, 0.93)
+    assert len(drawn) <= 4000
+    assert scores["anomalies"] == {str(scores["x"].index(11_234)): "heat"}
+    assert scores["spans"] == [[11_234, 11_234]]
+    assert (outliers["ok"], outliers["anomalies"]) == ([[1, 1]], [[1, 9]])
 
 
-def test_the_threshold_is_drawn_as_it_moves():
-    series = series_of([result(i, threshold=0.4 if i < 50 else 0.7) for i in range(100)])
-    heights = drawn(entity_figure(series, []).axes[0])["threshold"].get_ydata()
-    assert heights.tolist() == [0.4] * 50 + [0.7] * 51
+def test_the_threshold_is_drawn_as_it_moves_and_no_line_bridges_a_silence():
+    results = [result(i + 200 * (i >= 70), threshold=0.4 if i < 50 else 0.7) for i in range(100)]
+    [chart] = Page(results).charts["scores"]
+    assert (chart["thresholds"], chart["breaks"]) == ([0.4] * 50 + [0.7] * 50, [70])
 
 
-def test_the_map_of_blame_shows_each_feature_where_it_was_blamed():
-    results = with_incident(10, 20)[:50] + with_incident(70, 95, blame=("flow", "load"))[50:]
-    features, shares = blame_by_slice(series_of(results), np.arange(100.0))
-    assert features == ["flow", "heat", "load"]
-    assert shares[:, [15, 50, 80]].T.tolist() == [[0, 1, 0], [0, 0, 0], [0.7, 0, 0.3]]
+def test_a_feature_is_drawn_against_the_expected_before_during_and_after():
+    [chart] = Page([record(40, 60)]).charts["feature"]
+    assert chart["x"] == [START + offset for offset in range(20, 80)]
+    assert (chart["values"], chart["expected"]) == ([32] * 20 + [31] * 20 + [32] * 20, [32] * 60)
+    assert chart["spans"] == [[START + 40, START + 59]]
+
+
+@pytest.mark.parametrize(("level", "step"), [(1e9, 0.25), (0, 1e-9), (-5e20, 1e18)])
+def test_rounding_hides_no_change(level, step):
+    incident = record(40, 60)
+    values = [level + step * (i % 3) for i in range(60)]
+    incident["evidence"]["features"]["flow"] = {"values": values, "expected": [level] * 60}
+    [chart] = Page([incident]).charts["feature"]
+    assert chart["values"] == pytest.approx(values, rel=0, abs=step / 1000)
+
+
+def test_an_incident_without_times_is_drawn_by_its_rows():
+    incident = record(40, 60, started=None, ended=None)
+    incident["evidence"] |= {"times": [None] * 60, "rows": list(range(-20, 40))}
+    page = Page([incident])
+    [chart], [timeline] = page.charts["feature"], page.charts["timeline"]
+    assert (chart["unit"], chart["x"][0], chart["spans"]) == ("row", -19, [[1, 20]])
+    assert (timeline["unit"], timeline["lanes"][0]["incidents"][0]["span"]) == ("offset", [40, 40])
+    assert page.incidents == ["pump flow fell offset 40 · 20 rows recovered"]
+
+
+def test_results_carry_on_the_trace_of_an_incident_that_has_only_opened():
+    page = Page([record(90, 93, feature="heat", event="opened"), *with_incident(90, 100)])
+    assert page.charts["feature"][0]["values"] == [32] * 20 + [31] * 3 + [95.5] * 7
+    assert page.incidents == ["pump heat fell 2024-05-06 07:01:30 · 9 s still open"]
+
+
+def test_a_lane_shows_the_warm_up_a_mute_a_silence_and_the_incident():
+    results = [result(i, "warming") for i in range(20)] + with_incident(40, 60)[20:]
+    results += [result(i, muted=i >= 190) for i in range(150, 200)]
+    [lane] = Page(results).charts["timeline"][0]["lanes"]
+    spans = {
+        name: (np.array(lane[name]) - START).tolist() for name in ("warming", "scored", "muted")
+    }
+    assert spans == {"warming": [[0, 19]], "scored": [[20, 99], [150, 199]], "muted": [[190, 199]]}
+    assert lane["incidents"] == [{"span": [START + 40, START + 59], "open": False, "number": 1}]
+
+
+def test_the_timeline_holds_every_incident_of_a_large_fleet():
+    [timeline] = Page([record(i, 2 * i, f"e{i}") for i in range(1, 51)]).charts["timeline"]
+    names = [lane["name"] for lane in timeline["lanes"]]
+    assert (len(names), names[0], names[-1]) == (MOST_LANES, "e50", "39 others")
+    numbers = [each["number"] for lane in timeline["lanes"] for each in lane["incidents"]]
+    assert numbers == list(range(1, 51))
+
+
+def test_an_entity_that_cannot_be_put_on_the_timeline_is_said_to_be_missing():
+    page = Page([result(0), result(1, entity="fan"), result(2, entity="mill", timestamp=None)])
+    assert "cannot be put on this axis: 1 entity" in page.text
 
 
 @pytest.mark.parametrize(
-    ("change", "label"),
+    ("change", "unit"),
     [
-        (lambda i: {}, "time (UTC)"),
-        (lambda i: {"timestamp": None} if i == 5 else {}, "time (UTC)"),
+        (lambda i: {}, "time"),
+        (lambda i: {"timestamp": None} if i == 5 else {}, "time"),
         (lambda i: {"timestamp": None}, "offset"),
         (lambda i: {"timestamp": "2024-01-01T00:00:00Z"}, "offset"),
         (lambda i: {"timestamp": "1970-01-01T00:00:00Z"} if i == 5 else {}, "offset"),
@@ -74,28 +115,6 @@ def test_the_map_of_blame_shows_each_feature_where_it_was_blamed():
         (lambda i: {"timestamp": None, "source": {"line": i % 60}}, "result"),
     ],
 )
-def test_the_axis_is_time_only_if_the_times_spread_the_rows_out(change, label):
-    assert choose_axis(series_of([result(i, **change(i)) for i in range(100)])).label == label
-
-
-def test_the_plots_of_a_fit_show_each_outlier_and_the_path_in_order():
-    outlyingness = np.zeros(20_000)
-    outlyingness[[4, 12_345]] = 3.0, 8.0
-    counts, variance = np.array([8, 2, 4]), np.array([0.95, 0.6, 0.9])
-    q_path = OutlierPath(counts, 1 - variance, variance, np.zeros((3, 20_000), dtype=bool))
-    rows, path = fit_figure(outlyingness, outlyingness > 0, q_path).axes
-    assert drawn(rows)["2 outlying"].get_xydata().tolist() == [[5, 3], [12_346, 8]]
-    assert path.lines[0].get_xydata().tolist() == [[2, 0.6], [4, 0.9], [8, 0.95]]
-
-
-@pytest.mark.parametrize(
-    ("name", "start"), [("a.PNG", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.pdf", b"%PDF")]
-)
-def test_the_name_of_a_plot_gives_its_format(tmp_path, name, start):
-    write_fit_plots(tmp_path / name, np.zeros(5), np.zeros(5, dtype=bool))
-    assert (tmp_path / name).read_bytes().startswith(start)
-
-
-def test_a_plot_in_another_format_is_refused(tmp_path):
-    with pytest.raises(SettingError, match=r"\.png, \.svg, \.pdf"):
-        write_fit_plots(tmp_path / "a.doc", np.zeros(5), np.zeros(5, dtype=bool))
+def test_the_axis_is_time_only_if_the_times_spread_the_rows_out(change, unit):
+    [chart] = Page([result(i, **change(i)) for i in range(100)]).charts["scores"]
+    assert chart["unit"] == unit

@@ -4,93 +4,139 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._report import page as report
-from rocpca_connectors._report.wording import numbers_apart
 from tests.connectors.pipeline.fuzzing import edited
-from tests.connectors.report.pages import Page, lines, result, with_incident
+from tests.connectors.report.pages import Page, page_of, record, result, with_incident
 
 
-@pytest.fixture
-def no_charts(monkeypatch):
-    """Drawing takes most of a report's time."""
-    monkeypatch.setattr(report.Section, "chart", lambda _: "data:,PGEvPg==")
-
-
-def test_an_incident_is_listed_with_its_features_their_values_and_the_expected_ones():
+def test_results_alone_give_an_incident_its_sentence_and_its_flagged_values():
     page = Page(with_incident(40, 61, blame=("heat", "flow")))
-    first = ["2024-05-06 07:00:40", "sensors:0:40:0", "20 s", "21", "0.800"]
-    assert page.rows[1:] == [
-        [*first, "heat", "70%", "95.5", "70.25"],
-        ["flow", "30%", "95.5", "70.25"],
+    assert page.incidents == [
+        "pump heat rose to 95.5, where 70.2 was expected; flow rose to 95.5, where 70.2 was "
+        "expected 2024-05-06 07:00:40 · 20 s closed"
     ]
-    assert "0 incidents open at the end 1 incident in all 21 anomalies, 21.00%" in page.text
-    [labels] = page.charts
-    assert {"Score", "threshold", "incident", "Blame", "heat", "Outlier map"} <= set(labels)
+    assert page.text.startswith("1 incident title")
+    assert "100 rows scored, 21.0% flagged" in page.text
+    assert "heat high, 70% of the blame" in page.text
+    assert [chart["values"] for chart in page.charts["feature"]] == [[95.5] * 21] * 2
 
 
-def test_the_same_results_give_the_same_page():
-    records = lines(with_incident(40, 60))
-    assert report.render_report(records, "title") == report.render_report(records, "title")
+def test_an_incident_in_results_lasts_from_its_first_abnormal_row_to_its_last():
+    results = with_incident(40, 50)
+    results[37:40] = [result(i, "anomaly") for i in range(37, 40)]
+    results[50:90] = [result(i, incident="sensors:0:40:0") for i in range(50, 90)]
+    assert Page(results).incidents[0].endswith("07:00:37 · 12 s closed")
 
 
-@pytest.mark.usefixtures("no_charts")
-class TestTables:
-    def test_an_incident_at_the_end_is_open_even_behind_an_invalid_row(self):
-        page = Page([*with_incident(90, 100), result(100, "invalid", error="not JSON")])
-        assert "1 incident open at the end" in page.text
-        assert ["1", "not JSON"] in page.rows
+def test_the_anomalies_that_led_up_to_an_incident_are_not_lone_ones():
+    results = with_incident(40, 60)
+    results[37] = result(37, "anomaly")
+    heading = "Strongest anomalies outside an incident"
+    assert heading in Page([*results, record(40, 60)]).text
+    assert heading not in Page([*results, record(37, 60, incident="sensors:0:40:0")]).text
 
-    def test_anomalies_alone_do_not_show_whether_an_incident_has_closed(self):
-        page = Page(with_incident(90, 100)[90:])
-        assert "--anomalies-only" in page.text
-        assert "open at the end" not in page.text
 
-    def test_repeated_and_shuffled_results_count_once(self):
-        results = with_incident(40, 60)
-        page = Page([*results[50:], *results[:55]])
-        assert "Repeated results, counted once: 5." in page.text
-        assert page.rows == Page(results).rows
+def test_a_sentence_from_results_gives_the_value_that_was_farthest_off():
+    results = with_incident(40, 50)
+    results[44]["contributions"][0]["value"] = 12.0
+    assert "heat fell to 12, where 70.2 was expected" in Page(results).incidents[0]
 
-    def test_an_entity_in_two_partitions_has_two_models(self):
-        page = Page([result(0), result(0, partition=1), result(1, entity="fan")])
-        names = [row[0] for row in page.rows if row]
-        assert names == ["pump (sensors, partition 0)", "pump (sensors, partition 1)", "fan"]
 
-    def test_a_broken_message_with_no_key_is_no_entity(self):
-        assert "1 entity 1 invalid row" in Page([result(0), result(1, "invalid", None)]).text
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_closing_record_speaks_for_an_incident_in_any_order(order):
+    opening = record(40, 43, event="opened", summary="too early to tell")
+    page = Page([opening, *with_incident(40, 60), record(40, 60), record(40, 60)][::order])
+    assert page.incidents == ["pump flow fell 2024-05-06 07:00:40 · 19 s recovered"]
 
-    def test_of_many_entities_the_most_troubled_come_first_and_no_incident_is_lost(self):
-        quiet = [result(0, entity=f"quiet-{i}") for i in range(1500)]
-        faulty = [each for i in range(30) for each in with_incident(1, 3 + i, 40, entity=f"e{i}")]
-        page = Page([*quiet, *faulty, *with_incident(1, 2, 2, entity="open")])
-        assert [row[0] for row in page.rows[1:4]] == ["open", "e29", "e28"]
-        assert len(page.charts) == report.MOST_CHARTS
-        assert sum("sensors:0:1:0" in row for row in page.rows) == 31
-        assert "1,000 of 1,531 are listed" in page.text
 
-    def test_of_very_many_incidents_the_strongest_are_listed(self):
-        results = [result(i, "anomaly", incident=f"i{i}", score=0.6) for i in range(1200)]
-        results[7]["score"] = 0.99
-        page = Page([*results, result(1200)])
-        assert "the 1,000 strongest of 1,200" in page.text
-        assert page.rows[1][1] == "i7"
+def test_incidents_are_listed_by_severity():
+    page = Page(
+        [
+            record(0, 500, "planned", outcome="marked_normal"),
+            record(0, 5, "short"),
+            record(0, 50, "faint", peak_score=0.5),
+            record(0, 50, "strong"),
+            record(0, 3, "open", event="opened"),
+        ]
+    )
+    names = [line.split()[0] for line in page.incidents]
+    assert names == ["open", "strong", "faint", "short", "planned"]
+    assert page.text.startswith("5 incidents on 5 entities, 1 still open")
 
-    def test_only_chooses_entities_and_names_the_nearest(self):
-        results = [result(0), result(1, entity="fan")]
-        assert "pump" not in Page(results, only=["fan"]).text
-        with pytest.raises(InputError, match=r"no result has the entity 'pmup'.*pump"):
-            Page(results, only=["pmup"])
 
-    def test_a_line_that_is_no_result_is_left_out_and_said_to_be(self):
-        page = Page([result(0), b"", b'{"schema": 1, "ent', {"flow": 3}])
-        assert "Lines left out: 2; line 3 is not JSON." in page.text
+def test_a_counter_is_said_to_be_a_rate():
+    incident = record(40, 60)
+    incident["causes"][0]["rate"] = "second"
+    assert "flow per second" in Page([incident]).text
+
+
+def test_the_same_records_give_the_same_page():
+    records = [*with_incident(40, 60), record(40, 60)]
+    assert page_of(records) == page_of(records)
+
+
+def test_an_incident_at_the_end_is_open_even_behind_an_invalid_row():
+    page = Page([*with_incident(90, 100), result(100, "invalid", error="not JSON")])
+    assert page.text.startswith("1 incident, still open")
+    assert "1 invalid row, most often: not JSON." in page.text
+
+
+def test_anomalies_alone_do_not_show_whether_an_incident_has_closed():
+    page = Page(with_incident(90, 100)[90:])
+    assert "--anomalies-only" in page.text
+    assert "open" not in page.incidents[0]
+
+
+def test_repeated_and_shuffled_results_count_once():
+    results = with_incident(40, 60)
+    page = Page([*results[50:], *results[:55]])
+    assert "Repeated results, counted once: 5." in page.text
+    assert (page.incidents, page.charts) == (Page(results).incidents, Page(results).charts)
+
+
+def test_an_entity_in_two_partitions_has_two_models():
+    page = Page([result(0), result(0, partition=1), result(1, entity="fan")])
+    names = [line.partition(" 1 row")[0] for line in page.entities]
+    assert names == ["pump (sensors, partition 0)", "pump (sensors, partition 1)", "fan"]
+
+
+def test_a_broken_message_with_no_key_is_no_entity():
+    assert Page([result(0), result(1, "invalid", None)]).text.startswith("No incident on 1 entity")
+
+
+def test_of_many_entities_the_most_troubled_come_first_and_no_incident_is_lost():
+    quiet = [result(0, entity=f"quiet-{i}") for i in range(1100)]
+    faulty = [each for i in range(30) for each in with_incident(1, 3 + i, 40, entity=f"e{i}")]
+    page = Page([*quiet, *faulty, *with_incident(1, 2, 2, entity="open")])
+    assert [line.split()[0] for line in page.entities[:3]] == ["open", "e29", "e28"]
+    assert (len(page.incidents), len(page.charts["outliers"])) == (31, 1000)
+    assert "1,000 of 1,131 are listed" in page.text
+
+
+def test_of_very_many_incidents_the_most_severe_are_listed():
+    results = [result(i, "anomaly", incident=f"i{i}", score=0.6) for i in range(1100)]
+    results[7]["score"] = 0.99
+    page = Page([*results, result(1100)])
+    assert page.text.startswith("1,100 incidents")
+    assert (len(page.incidents), "07:00:07" in page.incidents[0]) == (1000, True)
+
+
+def test_only_chooses_entities_and_names_the_nearest():
+    records = [result(0), record(40, 60), result(1, entity="fan")]
+    assert "pump" not in Page(records, only=["fan"]).text
+    with pytest.raises(InputError, match=r"no result has the entity 'pmup'.*pump"):
+        Page(records, only=["pmup"])
+
+
+def test_a_line_that_is_no_result_is_left_out_and_said_to_be():
+    page = Page([result(0), b"", b'{"schema": 1, "ent', {"flow": 3}])
+    assert "Lines left out: 2; line 3 is not JSON." in page.text
 
 
 @pytest.mark.parametrize(
     ("results", "words"),
     [
         ([b"time,flow", b"1,2"], "no result found: line 1 is not JSON"),
-        ([{"flow": 3}], "no result found: line 1 is not a result record"),
+        ([{"flow": 3}], "no result found: line 1 is not a result or an incident record"),
         ([result(0, schema=2)], "schema 2.*upgrade"),
     ],
 )
@@ -100,49 +146,49 @@ def test_other_input_is_refused_by_name(results, words):
 
 
 @pytest.mark.parametrize(
-    ("results", "words", "n_charts"),
+    ("results", "words"),
     [
-        ([], "There are no results.", 0),
-        ([result(0, "warming")], "No row was scored: 1 warming, 0 invalid.", 0),
-        ([result(0)], "No incident.", 1),
-        ([result(0, "anomaly", orthogonal_distance=1e308)], "Strongest anomalies", 1),
-        ([result(0), result(1, timestamp="9999-12-30T00:00:00Z")], "to 9999-12-30", 1),
+        ([], "There are no results"),
+        ([result(0, "warming"), result(1, "warming")], "the most was 2"),
+        ([result(0, "invalid", error="not JSON")], "most often: not JSON"),
     ],
 )
-def test_odd_streams_get_a_page(results, words, n_charts):
-    page = Page(results)
-    assert words in page.text
-    assert len(page.charts) == n_charts
+def test_if_nothing_was_scored_the_page_says_that_first_and_why(results, words):
+    text = Page(results).text
+    assert text.startswith("Nothing was scored")
+    assert words in text
 
 
-@settings(max_examples=200)
-@given(st.data())
-def test_a_record_with_any_value_changed_gives_tables_or_a_named_error(data):
-    results = with_incident(1, 3, 4)
-    try:
-        spoilt = orjson.dumps(data.draw(edited(results[1])))
-    except orjson.JSONEncodeError:
-        return
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(report, "draw_entity", lambda *_: b"<svg/>")
-        try:
-            text = Page([results[0], spoilt, *results[2:]]).text
-        except InputError as error:
-            text = str(error)
-    assert "sensors:0:1:0" in text or "upgrade" in text
+def test_an_entity_that_is_still_warming_up_is_not_counted_as_quiet():
+    text = Page([result(0), result(1, "warming", "fan")]).text
+    assert text.startswith("No incident on 1 entity")
+    assert "Still warming up, and so not watched: 1 entity." in text
 
 
 @pytest.mark.parametrize(
-    ("value", "expected", "written"),
+    ("results", "words"),
     [
-        (1.37, 0.05, ("1.37", "0.05")),
-        (1_000_000.25, 1_000_000.01, ("1,000,000.25", "1,000,000.01")),
-        (123_456.7, 12.0, ("123,457", "12")),
-        (1e308, -1e308, ("1e+308", "-1e+308")),
-        (float("nan"), float("nan"), ("infinite", "unknown")),
+        ([result(0)], "No incident"),
+        ([result(0, "anomaly", orthogonal_distance=1e308)], "Strongest anomalies"),
+        ([result(0), result(1, timestamp="9999-12-30T00:00:00Z")], "to 9999-12-30"),
     ],
 )
-def test_a_value_is_written_with_enough_digits_to_differ_from_the_expected(
-    value, expected, written
-):
-    assert numbers_apart(value, expected) == written
+def test_odd_streams_get_a_page(results, words):
+    page = Page(results)
+    assert words in page.text
+    assert len(page.charts["scores"]) == 1
+
+
+@settings(max_examples=200, deadline=None)
+@given(st.data(), st.sampled_from([1, 4]))
+def test_a_record_with_any_value_changed_gives_a_page_or_a_named_error(data, place):
+    records = [*with_incident(1, 3, 4), record(1, 3)]
+    try:
+        records[place] = orjson.dumps(data.draw(edited(records[place])))
+    except orjson.JSONEncodeError:
+        return
+    try:
+        text = Page(records).text
+    except InputError as error:
+        text = str(error)
+    assert "sensors:0:1:0" in text or "upgrade" in text
