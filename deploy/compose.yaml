@@ -68,6 +68,15 @@ services:
     ports: ["127.0.0.1:9090:9090"]
     volumes: ["./prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
 
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --cluster.listen-address= # it has no peers
+    ports: ["127.0.0.1:9093:9093"]
+    volumes: ["./alertmanager:/etc/alertmanager:ro", "alertmanager:/alertmanager"]
+
   grafana:
     image: grafana/grafana:12.2.0
     ports: ["127.0.0.1:3000:3000"]
@@ -82,5 +91,6 @@ services:
       - ./grafana/dashboards:/etc/grafana/dashboards:ro
 
 volumes:
+  alertmanager:
   kafka:
   prometheus:

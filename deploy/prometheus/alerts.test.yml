@@ -40,6 +40,36 @@ tests:
       - {<<: *without_blame, eval_time: 5m}
       - {alertname: RocpcaIncident, eval_time: 10m}
 
+  - name: an incident gives its causes and their values, and other causes are another alert
+    interval: 1m
+    input_series:
+      - {series: 'rocpca_entity_incident_recent{job="j", topic="t", partition="0", entity="e"}', values: 1x9}
+      - {series: 'rocpca_entity_incident_info{job="j", topic="t", partition="0", entity="e", causes="{{ 7 }} low"}', values: 1x2 stale}
+      - {series: 'rocpca_entity_incident_info{job="j", topic="t", partition="0", entity="e", causes="heat missing"}', values: _x3 1x6}
+      - {series: 'rocpca_entity_blame_ratio{job="j", topic="t", partition="0", entity="e", feature="{{ 7 }}"}', values: 1x2 stale}
+      - {series: 'rocpca_entity_cause_value{job="j", topic="t", partition="0", entity="e", feature="{{ 7 }}"}', values: 0.05x2 stale}
+      - {series: 'rocpca_entity_cause_expected{job="j", topic="t", partition="0", entity="e", feature="{{ 7 }}"}', values: 1.37x2 stale}
+      - {series: 'rocpca_entity_blame_ratio{job="j", topic="t", partition="0", entity="e", feature="heat"}', values: _x3 1x6}
+    alert_rule_test:
+      - alertname: RocpcaIncident
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: j, topic: t, partition: "0", entity: e, causes: "{{ 7 }} low"}
+            exp_annotations:
+              summary: "Incident on e (t/0): {{ 7 }} low"
+              description: >-
+                To blame: {{ 7 }} 100% (0.05, expected 1.37).
+                Its anomalies in the output topic give the values and the expected ones.
+      - alertname: RocpcaIncident
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: j, topic: t, partition: "0", entity: e, causes: heat missing}
+            exp_annotations:
+              summary: "Incident on e (t/0): heat missing"
+              description: >-
+                To blame: heat 100%.
+                Its anomalies in the output topic give the values and the expected ones.
+
   - name: incidents beyond the cap on entities are counted, with a cap of zero too
     interval: 1m
     input_series:
@@ -95,6 +125,55 @@ tests:
               summary: 20% of the rows of j are invalid
               description: Read the error field of the invalid results, and fix the producer.
 
+  - name: late samples are a share of the whole job's
+    interval: 1m
+    input_series:
+      - {series: 'rocpca_samples_total{job="j", outcome="late"}', values: 0+5x30}
+      - {series: 'rocpca_samples_total{job="j", outcome="used"}', values: 0+95x30}
+      - {series: 'rocpca_samples_total{job="few", outcome="late"}', values: 0+5x30}
+      - {series: 'rocpca_samples_total{job="few", outcome="used"}', values: 0+995x30}
+      - {series: 'rocpca_samples_total{job="rows", outcome="late"}', values: 0x30}
+    alert_rule_test:
+      - {alertname: RocpcaLateSamples, eval_time: 14m}
+      - alertname: RocpcaLateSamples
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: j}
+            exp_annotations:
+              summary: 5% of the samples of j come too late
+              description: Their rows were scored without them. Raise --grace, or check the senders' clocks.
+
+  - name: nothing is scored for want of rows or of lasting entities, but a slow warm-up is fine
+    interval: 1m
+    input_series:
+      - {series: 'rocpca_messages_total{job="no-rows"}', values: 0+60x40}
+      - {series: 'rocpca_messages_total{job="ever-new"}', values: 0+60x40}
+      - {series: 'rocpca_rows_total{job="ever-new", status="warming"}', values: 0+60x40}
+      - {series: 'rocpca_warming_entities{job="ever-new"}', values: 0+60x40}
+      - {series: 'rocpca_messages_total{job="capped"}', values: 0+60x40}
+      - {series: 'rocpca_rows_total{job="capped", status="warming"}', values: 0+60x40}
+      - {series: 'rocpca_warming_entities{job="capped"}', values: 10x40}
+      - {series: 'rocpca_entity_removals_total{job="capped", cause="evicted"}', values: 0+60x40}
+      - {series: 'rocpca_messages_total{job="slow"}', values: 0+2x40}
+      - {series: 'rocpca_rows_total{job="slow", status="warming"}', values: 0+2x40}
+      - {series: 'rocpca_warming_entities{job="slow"}', values: 10x40}
+      - {series: 'rocpca_messages_total{job="scoring"}', values: 0+60x40}
+      - {series: 'rocpca_rows_total{job="scoring", status="ok"}', values: 0+1x40}
+      - {series: 'rocpca_messages_total{job="idle"}', values: 9x40}
+    alert_rule_test:
+      - {alertname: RocpcaScoringNothing, eval_time: 19m}
+      - alertname: RocpcaScoringNothing
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: no-rows}
+            exp_annotations:
+              summary: no-rows reads messages but scores nothing
+              description: &inspect Run rocpca inspect on the topic, and compare its options with the service's.
+          - exp_labels: {severity: critical, job: ever-new}
+            exp_annotations: {summary: ever-new reads messages but scores nothing, description: *inspect}
+          - exp_labels: {severity: critical, job: capped}
+            exp_annotations: {summary: capped reads messages but scores nothing, description: *inspect}
+
   - name: three failed refits in an hour, but not one
     interval: 1m
     input_series:
@@ -147,6 +226,32 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, job: j}
             exp_annotations: {summary: No instance of j answers, description: *absent}
+
+  - name: a crash loop fires though no absence lasts, at one address or many, and an upgrade does not
+    interval: 1m
+    input_series:
+      - {series: 'rocpca_build_info{job="j", instance="a"}', values: 1 stale _x2 1 stale _x2 1 stale _x2 1 stale}
+      - {series: 'rocpca_process_start_time_seconds{job="j", instance="a"}', values: 0 stale _x2 240 stale _x2 480 stale _x2 720 stale}
+      - {series: 'rocpca_process_start_time_seconds{job="moving", instance="a"}', values: 0 stale}
+      - {series: 'rocpca_process_start_time_seconds{job="moving", instance="b"}', values: _x4 240 stale}
+      - {series: 'rocpca_process_start_time_seconds{job="moving", instance="c"}', values: _x8 480 stale}
+      - {series: 'rocpca_process_start_time_seconds{job="moving", instance="d"}', values: _x12 720 stale}
+      - {series: 'rocpca_process_start_time_seconds{job="upgraded", instance="a"}', values: 0x3 240x3 480x9}
+      - {series: 'rocpca_process_start_time_seconds{job="upgraded", instance="b"}', values: 0x4 stale}
+      - {series: 'rocpca_process_start_time_seconds{job="upgraded", instance="c"}', values: _x5 300x12}
+    alert_rule_test:
+      - {alertname: RocpcaCrashLooping, eval_time: 11m}
+      - {alertname: RocpcaAbsent, eval_time: 15m}
+      - alertname: RocpcaCrashLooping
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: j, instance: a}
+            exp_annotations:
+              summary: a of j keeps restarting
+              description: &crash The last line of the log before a restart names the cause. If there is none, check its memory limit.
+          - exp_labels: {severity: critical, job: moving}
+            exp_annotations: {summary: moving keeps restarting, description: *crash}
+      - {alertname: RocpcaCrashLooping, eval_time: 35m}
 
   - name: a stuck loop and an unread backlog are stalls, and an empty topic is not
     interval: 1m

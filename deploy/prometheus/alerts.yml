@@ -4,16 +4,26 @@ groups:
   - name: rocpca-detection
     rules:
       - alert: RocpcaIncident
-        # The two minutes bridge a restart, during which the entity has no series.
-        expr: max by (job, topic, partition, entity) (max_over_time(rocpca_entity_incident_recent[2m])) == 1
+        # The two minutes bridge a restart, during which the entity has no series. The causes are a
+        # label, so that a different fault on the same entity pages again.
+        expr: >-
+          max by (job, topic, partition, entity, causes) (max_over_time(rocpca_entity_incident_info[2m]))
+          or on (job, topic, partition, entity)
+          max by (job, topic, partition, entity) (max_over_time(rocpca_entity_incident_recent[2m])) == 1
         labels:
           severity: critical
         annotations:
-          summary: Incident on {{ $labels.entity }} ({{ $labels.topic }}/{{ $labels.partition }})
+          summary: >-
+            Incident on {{ $labels.entity }} ({{ $labels.topic }}/{{ $labels.partition }})
+            {{- with $labels.causes }}: {{ . }}{{ end }}
           description: >-
-            {{ with printf "max by (feature) (rocpca_entity_blame_ratio{job=%q, topic=%q, partition=%q, entity=%q}) > 0.1"
-            $labels.job $labels.topic $labels.partition $labels.entity | printf "sort_desc(%s)" | query -}}
-            To blame:{{ range $i, $sample := . }}{{ if $i }},{{ end }} {{ $sample.Labels.feature }} {{ humanizePercentage $sample.Value }}{{ end }}.
+            {{ $of := printf "job=%q, topic=%q, partition=%q, entity=%q" $labels.job $labels.topic $labels.partition $labels.entity -}}
+            {{ with printf "sort_desc(max by (feature) (rocpca_entity_blame_ratio{%s}) > 0.1)" $of | query -}}
+            To blame:{{ range $i, $cause := . }}{{ if $i }},{{ end }} {{ $cause.Labels.feature }} {{ humanizePercentage $cause.Value }}
+            {{- $one := printf "%s, feature=%q" $of $cause.Labels.feature }}
+            {{- with printf "max(rocpca_entity_cause_value{%s})" $one | query }} ({{ first . | value | printf "%.6g" }}
+            {{- with printf "max(rocpca_entity_cause_expected{%s})" $one | query }}, expected {{ first . | value | printf "%.6g" }}{{ end }})
+            {{- end }}{{ end }}.
             {{ end }}Its anomalies in the output topic give the values and the expected ones.
 
       - alert: RocpcaUnlistedIncidents
@@ -51,6 +61,34 @@ groups:
           summary: "{{ humanizePercentage $value }} of the rows of {{ $labels.job }} are invalid"
           description: Read the error field of the invalid results, and fix the producer.
 
+      - alert: RocpcaLateSamples
+        expr: >-
+          sum by (job) (rate(rocpca_samples_total{outcome="late"}[10m]))
+          / sum by (job) (rate(rocpca_samples_total[10m])) > 0.01
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ humanizePercentage $value }} of the samples of {{ $labels.job }} come too late"
+          description: Their rows were scored without them. Raise --grace, or check the senders' clocks.
+
+      - alert: RocpcaScoringNothing
+        # A warm-up may take hours. It is excused while the same entities keep getting rows.
+        expr: >-
+          sum by (job) (rate(rocpca_messages_total[15m])) > 0
+          unless sum by (job) (rate(rocpca_rows_total{status=~"ok|anomaly"}[15m])) > 0
+          unless (
+            sum by (job) (increase(rocpca_rows_total{status="warming"}[1h]))
+            > 1.5 * (sum by (job) (rocpca_warming_entities) > 0)
+            unless sum by (job) (increase(rocpca_entity_removals_total{cause="evicted"}[15m])) > 0
+          )
+        for: 20m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.job }} reads messages but scores nothing"
+          description: Run rocpca inspect on the topic, and compare its options with the service's.
+
       - alert: RocpcaRefitsFailing
         expr: sum by (job) (increase(rocpca_refits_total{outcome="failed"}[1h])) > 2.5
         for: 5m
@@ -72,6 +110,20 @@ groups:
         annotations:
           summary: No instance of {{ or $labels.job "rocpca serve" }} answers
           description: Nothing is being scored. The last line of the log names the cause.
+
+      - alert: RocpcaCrashLooping
+        # No `for`: each restart would begin the wait again. The second part is for instances that
+        # come back under a new address; it compares the job's starts with its size.
+        expr: >-
+          max by (job, instance) (changes(rocpca_process_start_time_seconds[30m])) >= 3
+          or on (job)
+          sum by (job) (1 + changes(rocpca_process_start_time_seconds[30m]))
+          / max_over_time((count by (job) (last_over_time(rocpca_process_start_time_seconds[1m])))[30m:1m]) >= 4
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ with $labels.instance }}{{ . }} of {{ end }}{{ $labels.job }} keeps restarting"
+          description: The last line of the log before a restart names the cause. If there is none, check its memory limit.
 
       - alert: RocpcaInstanceDown
         expr: >-

@@ -119,6 +119,9 @@ def test_the_parts_of_the_stack_can_find_each_other():
     assert f"STACK://{service.bootstrap_servers[0]}" in advertised
     (discovery,) = PROMETHEUS["scrape_configs"][0]["dns_sd_configs"]
     assert (discovery["names"], discovery["port"]) == (["rocpca"], metrics.metrics_port)
+    (alertmanagers,) = PROMETHEUS["alerting"]["alertmanagers"][0]["static_configs"]
+    port = COMPOSE["alertmanager"]["ports"][0].rpartition(":")[2]
+    assert alertmanagers["targets"] == [f"alertmanager:{port}"]
     assert metrics.metrics_host == "0.0.0.0"
     assert int(rocpca["stop_grace_period"].removesuffix("s")) > longest_stop(service)
 

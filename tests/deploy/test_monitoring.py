@@ -1,61 +1,27 @@
-"""A broker, two instances of the service and a Prometheus server, with a fault on one entity."""
+"""The whole way: a fault, a broker, two instances, Prometheus, Alertmanager and a webhook."""
 
-import json
 import math
 import re
 import subprocess
 import time
-from contextlib import ExitStack, closing
-from http.client import HTTPConnection
+from contextlib import ExitStack
 from types import SimpleNamespace
-from urllib.parse import urlencode
 
 import pytest
-import yaml
 
-from benchmarks.service_rig import PATIENCE, Cluster, Process, ServiceProcess
+from benchmarks.service_rig import Cluster, ServiceProcess
 from rocpca_connectors._demo.broker import EmbeddedBroker, free_port
 from tests.connectors.metrics.rig import HEALTHY, WARM_UP, faulty
-from tests.deploy.files import ALERTS, DASHBOARD, DEPLOY, PANELS, PROMETHEUS
+from tests.deploy.files import ALERTS, DASHBOARD, PANELS
+from tests.deploy.servers import Alertmanager, Prometheus, Webhook
 from tests.programs import find_program
 
-FAULTY = 'pump "7" \\ Süd'
+FAULTY = 'pump "7" \\ Süd {{ 7 }} <b>'
 PARTITIONS = {FAULTY: 0, "fan": 0, "mill": 1}
 VARIABLES = {"$job": ".+", "$entity": ".+", "$__rate_interval": "10m", "$__range": "30m"}
 
 
-class Prometheus(Process):
-    """With the stack's configuration and rules, but quicker, and told where its targets are."""
-
-    def __init__(self, program, folder, services):
-        for service in services:
-            service.until(lambda s=service: "/metrics" in s.log)
-        targets = [re.search(r"http://(\S+)/metrics", service.log)[1] for service in services]
-        (job,) = PROMETHEUS["scrape_configs"]
-        config = {
-            "global": {"scrape_interval": "500ms", "evaluation_interval": "500ms"},
-            "rule_files": [str(DEPLOY / "prometheus" / name) for name in PROMETHEUS["rule_files"]],
-            "scrape_configs": [
-                {"job_name": job["job_name"], "static_configs": [{"targets": targets}]}
-            ],
-        }
-        (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
-        self._port = free_port()
-        flags = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/data"]
-        super().__init__([program, *flags, f"--web.listen-address=127.0.0.1:{self._port}"])
-
-    def ask(self, route, **parameters):
-        self.until(lambda: "Server is ready" in self.log)
-        with closing(HTTPConnection("127.0.0.1", self._port, timeout=PATIENCE)) as connection:
-            connection.request("GET", f"/api/v1/{route}?{urlencode(parameters)}")
-            answer = json.load(connection.getresponse())
-        assert answer["status"] == "success", answer
-        return answer["data"]
-
-    def value(self, query):
-        series = self.ask("query", query=query)["result"]
-        return float(series[0]["value"][1]) if series else None
-
+class GrafanasPrometheus(Prometheus):
     def panel(self, title, target=0, **chosen):
         """A panel's query, asked as Grafana would: the labels and the numbers of each series."""
         target = PANELS[title]["targets"][target]
@@ -70,9 +36,6 @@ class Prometheus(Process):
             for each in answer["result"]
         ]
 
-    def firing(self):
-        return [alert for alert in self.ask("alerts")["alerts"] if alert["state"] == "firing"]
-
 
 def fill(query, **chosen):
     for variable, default in VARIABLES.items():
@@ -80,16 +43,24 @@ def fill(query, **chosen):
     return query
 
 
+def address_of(service):
+    service.until(lambda: "/metrics" in service.log)
+    return re.search(r"http://(\S+)/metrics", service.log)[1]
+
+
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory):
-    program = find_program("prometheus")
+    folder = tmp_path_factory.mktemp("monitoring")
     with ExitStack() as running:
         start = running.enter_context
+        webhook = start(Webhook())
+        alertmanager = start(Alertmanager(folder, webhook))
         cluster = start(Cluster(start(EmbeddedBroker()).address))
         cluster.create("in", 2)
         flags = ["--refit-every", 100, "--kafka", "heartbeat_interval_ms=100"]
         services = [start(ServiceProcess(cluster.address, *flags)) for _ in range(2)]
-        prometheus = start(Prometheus(program, tmp_path_factory.mktemp("prometheus"), services))
+        targets = [address_of(service) for service in services]
+        prometheus = start(GrafanasPrometheus(folder, targets, alertmanager))
         for service in services:
             service.until(lambda s=service: s.metric("rocpca_partitions") == 1 and s.is_ready())
 
@@ -107,7 +78,9 @@ def stack(tmp_path_factory):
         before = SimpleNamespace(firing=prometheus.firing(), time=time.time())
         send(faulty(60), [FAULTY])
         prometheus.until(lambda: "sensor_2" in str(prometheus.firing()))
-        yield SimpleNamespace(prometheus=prometheus, services=services, before=before)
+        yield SimpleNamespace(
+            prometheus=prometheus, services=services, before=before, webhook=webhook
+        )
 
 
 @pytest.mark.parametrize("title", PANELS)
@@ -134,7 +107,7 @@ def test_the_dashboard_says_where_since_when_and_because_of_what(stack):
     assert panel("Open incidents") == [({}, [1])]
     assert panel("Instances ready") == [({}, [2])]
     ((labels, [milliseconds]),) = panel("Incidents: where, and since when")
-    assert labels["entity"] == FAULTY
+    assert (labels["entity"], labels["causes"]) == (FAULTY, "sensor_2 high")
     assert stack.before.time - 1 < milliseconds / 1000 < time.time()
     assert panel("Features to blame")[0][0]["feature"] == "sensor_2"
     ratios = {labels["entity"]: values[-1] for labels, values in panel("Score against threshold")}
@@ -143,12 +116,17 @@ def test_the_dashboard_says_where_since_when_and_because_of_what(stack):
     assert [labels["entity"] for labels, _ in panel("Rank", entity="mill")] == ["mill"]
 
 
-def test_the_incident_alert_alone_fires_and_names_the_entity(stack):
+def test_the_fault_reaches_the_pager_with_its_entity_and_its_cause(stack):
     assert stack.before.firing == []
-    (alert,) = stack.prometheus.firing()
+    stack.prometheus.until(lambda: stack.webhook.received)
+    ((path, message),) = stack.webhook.received
+    (alert,) = message["alerts"]
+    assert (path, alert["status"]) == ("/page", "firing")
     assert (alert["labels"]["alertname"], alert["labels"]["entity"]) == ("RocpcaIncident", FAULTY)
-    assert alert["annotations"]["summary"] == f"Incident on {FAULTY} (in/0)"
-    assert alert["annotations"]["description"].startswith("To blame: sensor_2 ")
+    assert alert["annotations"]["summary"] == f"Incident on {FAULTY} (in/0): sensor_2 high"
+    blame = r"To blame: sensor_2 \S+% \((\S+), expected (\S+)\)"
+    value, expected = map(float, re.match(blame, alert["annotations"]["description"]).groups())
+    assert value - expected == pytest.approx(30, abs=3)
 
 
 def test_every_rule_evaluates_and_none_is_about_to_fire_falsely(stack):
@@ -178,3 +156,23 @@ def test_a_handover_keeps_the_incident_and_does_not_page_again(stack):
     assert prometheus.panel("Open incidents") == [({}, [1])]
     assert prometheus.panel("Incidents: where, and since when") == since
     assert [each["activeAt"] for each in prometheus.firing()] == [alert["activeAt"]]
+    assert len(stack.webhook.received) == 1
+
+
+def test_a_crash_loop_reaches_the_pager(broker, tmp_path):
+    port = free_port()
+    with (
+        Webhook() as webhook,
+        Alertmanager(tmp_path, webhook) as alertmanager,
+        Prometheus(tmp_path, [f"127.0.0.1:{port}"], alertmanager) as prometheus,
+        Cluster(broker.address) as cluster,
+    ):
+        cluster.create("in")
+        for n_restarts in range(4):
+            assert webhook.received == []
+            with ServiceProcess(broker.address, "--metrics-port", port) as service:
+                seen = "changes(rocpca_process_start_time_seconds[30m])"
+                service.until(lambda n=n_restarts, seen=seen: prometheus.value(seen) == n)
+        alertmanager.until(lambda: webhook.received)
+    path, message = webhook.received[0]
+    assert (path, message["commonLabels"]["alertname"]) == ("/page", "RocpcaCrashLooping")
