@@ -6,7 +6,7 @@ import numpy as np
 
 from rocpca_connectors._files.columns import Column, Columns
 from rocpca_connectors._files.plain import Block
-from rocpca_connectors._pipeline.names import suggests_entity, words_of
+from rocpca_connectors._pipeline.names import fold, suggests_entity, suggests_series, words_of
 from rocpca_connectors._pipeline.roles import Role, are_epochs
 from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.suspicions import Label
@@ -33,17 +33,20 @@ class Doubts:
         labels = {}
         for column in self._columns.all:
             is_text = column.role in (Role.TEXT, Role.NOT_CHOSEN) and not column.is_numeric
+            is_id = suggests_entity(column.name, True) or suggests_series(column.name, True)
             if is_long and "quality" in words_of(column.name):
                 log.info("column %r is not used: a bad reading is scored as it is", column.name)
-            elif column.is_open and (is_text or suggests_entity(column.name, holds_numbers=True)):
+            elif column.is_open and (is_text or is_id):
                 column.notation.is_plain = False  # so that its text is kept
                 labels[column] = Label(column.name, log.warning, holds_numbers=not is_text)
-        return labels if is_long or not self._columns.having(Role.ENTITY) else {}
+        return labels
 
     def _point_to_a_time(self, rows: Rows) -> None:
         table = rows.cells.reshape(len(rows), -1)[:100]
         for name, values in zip(rows.features[0], table.T, strict=True):
             if len(values) > 10 and (np.diff(values) >= 0).all() and are_epochs(values):
                 log.warning("column %r is scored; if it is the time, give it as --timestamp", name)
+        if {"month", "day"} <= set(map(fold, rows.features[0])):
+            log.warning("a date in several columns is not read, but scored; --ignore its parts")
         for column in self._columns.having(Role.ELAPSED):
             log.info("column %r holds no dates, so the rows get no timestamp", column.name)

@@ -1,7 +1,6 @@
 """Which of a table's first lines names the columns, if any does."""
 
 import re
-import unicodedata
 from collections import Counter
 from itertools import pairwise
 
@@ -18,6 +17,7 @@ from rocpca_connectors._files.head import (
 )
 from rocpca_connectors._files.numbers import read_loosely
 from rocpca_connectors._files.settings import SPACES
+from rocpca_connectors._pipeline.names import tidy
 from rocpca_connectors._pipeline.settings import MAX_FEATURES
 from rocpca_connectors._pipeline.times import read_time
 
@@ -52,7 +52,7 @@ def name_columns(header: Record | None, rows: list[Record]) -> list[str]:
         return [""] * width
     usual = [row for row in rows[:ROWS_EXAMINED] if len(row.cells) == width]
     filled = max((len(trimmed(row.cells)) for row in usual), default=0)
-    names = [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in trimmed(header.cells)]
+    names = list(map(tidy, trimmed(header.cells)))
     return names + [""] * (filled - len(names))
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rocpca_connectors._errors import SettingError
 from rocpca_connectors._files.columns import Cells, Column, Columns
@@ -19,11 +19,17 @@ class LongColumns:
     value: Column
     tags: list[Column]
     """InfluxDB's tags, which tell the series of one field apart."""
+    _seen: set[str] = field(default_factory=set)
+    _by_outline: dict[str, str] = field(default_factory=dict)
 
     def read_names(self, table: Sequence[Cells]) -> list[str]:
         """As the same series is named in line protocol: `net.bytes_recv{interface=eth0}`."""
         keys = list(zip(*(table[column.place] for column in self.names + self.tags), strict=True))
-        spelt = {key: self._spell([part.strip() for part in key]) for key in set(keys)}
+        spelt = {key: self._spell(list(map(names.tidy, key))) for key in dict.fromkeys(keys)}
+        for name in [name for name in spelt.values() if name not in self._seen]:
+            self._seen.add(name)
+            if (first := self._by_outline.setdefault(names.outline(name), name)) != name:
+                log.warning("%r and %r look alike, but are read as two series", first, name)
         return list(map(spelt.__getitem__, keys))
 
     def _spell(self, parts: list[str]) -> str:

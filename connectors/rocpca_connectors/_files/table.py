@@ -31,6 +31,7 @@ _TOTAL = re.compile(r"\s*(grand |sub)?(totals?|sum|average|mean):?\s*", re.IGNOR
 _RULE = re.compile(r"\s*[:+]?(---|===)[-=+:|\s]*")
 # How a comment, a rule or a row of totals starts.
 _NO_ROW = re.compile(rf"(?!\d)(\s*([#/`]|[:+]?(---|===))|{_TOTAL.pattern})", re.IGNORECASE)
+_NO_NAME = Invalid(Cause.BAD_NAME, "the reading has no name")
 
 log = logging.getLogger(__name__)
 
@@ -81,7 +82,9 @@ class TableReader:
             resets=self._read_resets(block.cells),
         )
         if self.long:
-            rows = replace(rows, features=[(name,) for name in self.long.read_names(block.cells)])
+            names = self.long.read_names(block.cells)
+            unnamed = {row: _NO_NAME for row, name in enumerate(names) if not name}
+            rows = replace(rows, features=list(zip(names)), invalid=unnamed | invalid)
         self._doubts.see(rows, block, is_long=bool(self.long))
         return rows
 

@@ -1,6 +1,7 @@
 """How the name of a column or field is matched, and what it says of its content."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
@@ -36,6 +37,16 @@ _QUALITY_WORDS = frozenset({"flag", "flags", "id", "quality", "status"})
 def fold(name: str) -> str:
     """Give the form in which names are compared: without regard to case or padding."""
     return " ".join(name.split()).casefold()
+
+
+def tidy(name: str) -> str:
+    """Give a name from a file without its padding, and with its accents composed."""
+    return " ".join(unicodedata.normalize("NFC", name).replace("\0", "").split())
+
+
+def outline(name: str) -> str:
+    """Give what two spellings of one name would share."""
+    return fold(unicodedata.normalize("NFKC", name)).strip(".,;")
 
 
 def is_named(name: str, options: Iterable[str]) -> bool:

@@ -38,12 +38,13 @@ class Label:
     _has_returned: bool = False
     _n_with_change: int = 0
     _n_without: int = 0
+    _n_since_it_varied: int = 0
 
     def see_all(
         self, models: Sequence[Hashable], cells: Sequence[str], times: Sequence[float]
     ) -> None:
-        is_steady = len(set(cells)) == 1
-        for row in (0, -1) if is_steady else range(len(cells)):
+        """Of a run of rows with one value, the ends say it all."""
+        for row in (0, -1) if len(set(cells)) == 1 else range(len(cells)):
             if not self.is_settled and (cell := cells[row].strip()):
                 self.see(models[row], cell, times[row])
 
@@ -69,7 +70,8 @@ class Label:
                 "reading, give it as --name-column, with --value-column"
             )
             self.is_settled = True
-        self.is_settled |= max(len(self._values), len(self._latest)) > _MOST_REMEMBERED
+        self._n_since_it_varied += len(self._values) > 1
+        self.is_settled |= max(self._n_since_it_varied, len(self._latest)) > _MOST_REMEMBERED
 
 
 def watch_for_sentinels(batches: Iterable[Rows]) -> Iterator[Rows]:

@@ -33,8 +33,10 @@ _SERIAL_1970, _SERIAL_1990, _SERIAL_2100, _SERIAL_3900 = 25_569, 32_874, 73_051,
 _NUMERIC_DATE = re.compile(r"(\d{1,4}([./-])\d{1,2}\2\d{1,4})(?:[ T,_]+(\d.*))?")
 _DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[/-]")
 _DOTTED_DATE = re.compile(r"\b\d\d?\. ?\d\d?\. ?\d\d")
-_CLOCK = re.compile(r"\d:\d\d")
-_LONE_CLOCK = re.compile(r"[012]?\d(:\d\d.{0,24}|h\d\d|([.-])[0-5]\d\2[0-5]\d([.,]\d+)?)")
+_CLOCK = re.compile(r"\d:\d[\d:]")
+_LONE_CLOCK = re.compile(
+    r"[012]?\d(:\d\d.{0,24}|:\d:\d.{0,24}|h\d\d|([.-])[0-5]\d\2[0-5]\d([.,]\d+)?)"
+)
 _DAY_AND_CLOCK = re.compile(r"\d\d?[-/.]\d\d?\.? +\d\d?:\d\d")
 _COMPACT = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{6})?")
 _LOG_CLOCK = re.compile(r"(?<=/\d{4}):")

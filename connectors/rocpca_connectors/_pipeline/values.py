@@ -3,7 +3,7 @@
 import math
 
 _MARKS_OF_NOTHING = ("", "-", "--", "–", "—", ".", "?", "\\n")  # the last is SQL's \N
-_WORDS_FOR_NOTHING = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "nil")
+_WORDS_FOR_NOTHING = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "nil", "undefined")
 _WORDS = {
     **dict.fromkeys(_MARKS_OF_NOTHING + _WORDS_FOR_NOTHING, math.nan),
     "true": 1.0,

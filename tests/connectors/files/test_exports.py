@@ -105,7 +105,9 @@ def test_a_state_or_a_note_is_not_a_machine(label, rows_a_second, caplog):
     assert not warnings_in(caplog)
 
 
-def test_an_entity_may_take_several_columns():
+def test_an_entity_may_take_several_columns(caplog):
+    read(as_table([row | {"site": "A"} for row in fleet("line", ["L1", "L2"])]), entity="site")
+    assert "give --entity 'line'" in caplog.text
     assert read("site,line,x\nA,1,0.5\nA,2,0.5\n", entity="site,line").entities == ["A,1", "A,2"]
 
 

@@ -137,3 +137,15 @@ def test_tables_that_cover_the_same_times_are_merged(caplog):
     reading = read("".join(sections))
     assert (reading.rows, reading.times) == (WIDE, SECONDS)
     assert "merged" in caplog.text
+
+
+@pytest.mark.parametrize("other", ["Flow", "flow.", "ｆｌｏｗ"])
+def test_a_second_spelling_of_a_name_is_pointed_out(other, caplog):
+    read(spell("time,tag,value\n", "{iso},{name},{value}\n") + f"2025-06-15T15:07Z,{other},1\n")
+    assert caplog.text.count(f"'flow' and {other!r} look alike") == 1
+
+
+def test_padding_and_the_form_of_an_accent_do_not_split_a_series():
+    text = "ts,tag,value\n1750000020,débit,1\n1750000080, de\u0301bit\0,2\n1750000140,,3\n"
+    reading = read(text)
+    assert (reading.rows, list(reading.errors)) == ([{"débit": 1}, {"débit": 2}], [4])

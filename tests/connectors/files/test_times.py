@@ -49,6 +49,7 @@ def east(spelling):
     [
         {"Date": "%d/%m/%Y", "Time": "%H.%M.%S"},
         {"Datum": "%d.%m.%y", "Uhrzeit": "%H.%M.%S"},
+        {"Date": "%d.%m.%Y", "Time": lambda time: f"{time.hour}:{time.minute}:0.000"},
         {"Heure": "%Hh%M", "Jour": "%F"},
         {"date": "%Y%m%d", "time": "%I:%M:%S %p"},
         {"Date": lambda time: int(serial(time)), "Time": "%T"},
@@ -94,6 +95,7 @@ def test_an_hour_beside_the_day_is_the_clock():
         ({"Date": "%F", "Time": "%H%M"}, "which is not a clock"),
         ({"time": lambda time: time.timestamp() - SECONDS[0] + 40_000.5}, "holds no dates"),
         ({"firmware": lambda _: "1.2.10"}, "left out"),
+        ({"year": "%Y", "month": "%m", "day": "%d"}, "--ignore its parts"),
         ({"logged": lambda time: int(time.timestamp())}, "give it as --timestamp"),
     ],
     ids=str,
