@@ -1,7 +1,6 @@
 """Any supported file, as batches of rows."""
 
 import logging
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
@@ -135,8 +134,9 @@ class _Reader:
     def _without_codes(self, batches: Iterable[Rows | None]) -> Iterator[Rows]:
         codes = [code for code in map(read_loosely, self._file.missing) if code is not None]
         for rows in filter(None, batches):
-            is_code = np.isin(rows.cells, codes)
-            yield replace(rows, cells=np.where(is_code, math.nan, rows.cells)) if codes else rows
+            if codes:
+                rows = replace(rows, cells=np.where(np.isin(rows.cells, codes), np.nan, rows.cells))
+            yield rows
 
     def _arrange(self, batches: Iterator[Rows]) -> Iterator[Rows]:
         """One row for each entity and time, in the order of the times."""

@@ -21,7 +21,8 @@ def split_sections(
         start = 0
         # Another table of the same export shares a name with this one, such as the time's.
         names = [name for name in layout.header if any(map(str.isalpha, name))][:3]
-        found = list(filter("\n".join(lines).__contains__, names))
+        text = "".join(lines)  # a letter is found much faster than a word
+        found = [name for name in names if all(map(text.__contains__, name)) and name in text]
         for index, line in enumerate(lines if found else ()):
             if any(map(line.__contains__, found)) and (header := _as_header(line, layout)):
                 yield layout, lines[start:index]

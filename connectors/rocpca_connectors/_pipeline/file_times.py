@@ -23,7 +23,7 @@ from rocpca_connectors._pipeline.values import read_number
 from rocpca_connectors._pipeline.zones import zone_in_name
 
 _EITHER_ORDER = re.compile(r"\s*(\d\d?)[/-](\d\d?)[/-]\d\d")
-_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d(.\d\d:|$)")
+_ISO_LINES = re.compile(r"(?:[12]...-..-..(?:...:.*+)?\n)*+")
 _MONTHS = 12
 _MOST_EXAMINED = 10
 
@@ -93,7 +93,9 @@ class FileTimes:
 
     def _read_iso(self, texts: Sequence[str]) -> Floats | None:
         """The fast way, for the usual case."""
-        if not isinstance(self._zone, timezone) or not all(map(_ISO.match, texts)):
+        if not isinstance(self._zone, timezone) or not _ISO_LINES.fullmatch(
+            "\n".join(texts) + "\n"
+        ):
             return None
         try:
             moments = list(map(datetime.fromisoformat, texts))

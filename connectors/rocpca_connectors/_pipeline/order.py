@@ -29,7 +29,7 @@ class LatestTimes:
 
     def find_step_back(self, rows: Rows) -> int | None:
         """Give the position of the first row that is older than one before it."""
-        if len(set(rows.entities)) == 1:
+        if rows.entities.count(rows.entities[0]) == len(rows):
             before = self._times.get(rows.entities[0], math.nan)
             latest = np.fmax.accumulate(np.append(before, rows.times))
             self._times[rows.entities[0]] = latest[-1]

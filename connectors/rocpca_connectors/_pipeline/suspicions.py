@@ -131,4 +131,5 @@ class _Sentinels:
 
 
 def _is_code(values: Floats) -> NDArray[np.bool_]:
-    return np.isin(values, _CODES) | (np.isfinite(values) & (np.abs(values) >= _ABSURD))
+    is_absurd = np.isfinite(values) & (np.abs(values) >= _ABSURD)
+    return np.logical_or((values[:, None] == _CODES).any(axis=1), is_absurd)
