@@ -11,6 +11,7 @@ from rocpca_connectors._errors import InputError
 from rocpca_connectors._pipeline.results import ANOMALY, OK, WARMING
 from rocpca_connectors._report.axis import TIME, Axis, choose_axis
 from rocpca_connectors._report.incidents import combine, find_incidents, strongest_anomalies
+from rocpca_connectors._report.partitions import join_partitions
 from rocpca_connectors._report.reader import Reading, Series
 from rocpca_connectors._report.records import Incident
 from rocpca_connectors._suggestions import nearest
@@ -80,7 +81,7 @@ def gather(reading: Reading, complete: bool) -> list[Entity]:
     unmatched = dict(reading.incidents)
     with_results = {series.origin.entity for series in reading.series}
     without = dict.fromkeys(name for name, _ in unmatched if name not in with_results)
-    everything = [*reading.series, *map(Series.empty, without)]
+    everything = [*join_partitions(reading.series), *map(Series.empty, without)]
     entities, by_name = [], {}
     for name, series in zip(_names(everything), everything, strict=True):
         entities.append(entity := Entity(name, series, []))
@@ -109,7 +110,7 @@ def _names(everything: list[Series]) -> list[str]:
     n_namesakes = Counter(series.origin.entity for series in everything)
     names = []
     for entity, topic, partition in (series.origin for series in everything):
-        place = "" if topic is None else f"{topic}, partition {partition}"
+        place = (topic or "") if partition is None else f"{topic}, partition {partition}"
         if entity is None:
             names.append(place or ("All rows" if len(everything) == 1 else "No entity"))
         else:

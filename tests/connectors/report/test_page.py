@@ -99,6 +99,23 @@ def test_an_entity_in_two_partitions_has_two_models():
     assert names == ["pump (sensors, partition 0)", "pump (sensors, partition 1)", "fan"]
 
 
+def test_rows_of_samples_from_every_partition_are_one_entitys():
+    results = with_incident(40, 60, blame=("heat", "flow"))
+    results[44]["contributions"][0]["value"] = 12.0
+    spread = [
+        each | {"source": each["source"] | {"partition": i % 3}} for i, each in enumerate(results)
+    ]
+    page, whole = Page(spread), Page(results)
+    assert (page.entities, page.incidents) == (whole.entities, whole.incidents)
+    assert page.charts == whole.charts
+
+
+def test_an_incident_that_keeps_to_one_partition_shows_two_models():
+    results = with_incident(40, 60)[::2] + [result(i, partition=1) for i in range(1, 100, 2)]
+    page = Page(results)
+    assert (len(page.entities), len(page.incidents)) == (2, 1)
+
+
 def test_a_broken_message_with_no_key_is_no_entity():
     assert Page([result(0), result(1, "invalid", None)]).text.startswith("No incident on 1 entity")
 

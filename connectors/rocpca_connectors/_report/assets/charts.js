@@ -21,7 +21,7 @@ function axis(options) {
 }
 
 function horizontalAxis(unit) {
-  if (unit === "time") return axis({ values: TIME_TICKS, size: 40, space: 76 });
+  if (unit === "time") return axis({ values: TIME_TICKS, incrs: TIME_STEPS, size: 40, space: 76 });
   const values = (_, ticks) => ticks.map((x) => (Number.isInteger(x) ? writePlace(unit, x) : ""));
   return axis({ values, size: 24, space: 110 });
 }

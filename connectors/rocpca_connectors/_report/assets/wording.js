@@ -38,3 +38,13 @@ const TIME_TICKS = [
   [1, "{HH}:{mm}:{ss}", "\n{MMM} {D}", "\n{MMM} {D}"],
   [0.001, "{mm}:{ss}.{fff}", null, null],
 ].map(([step, format, year, day]) => [step, format, year, null, day, null, null, null, 1]);
+
+// uPlot's own steps go from 1 to 5, which can leave a small chart with a single tick.
+const TIME_STEPS = [
+  [0.001, [1, 2, 5, 10, 20, 50, 100, 200, 500]],
+  [1, [1, 2, 5, 10, 15, 30]],
+  [60, [1, 2, 5, 10, 15, 30]],
+  [3600, [1, 2, 3, 6, 12]],
+  [86400, [1, 2, 4, 7, 15, 30, 60, 90, 180]],
+  [365 * 86400, [1, 2, 5, 10, 25, 50, 100]],
+].flatMap(([unit, steps]) => steps.map((step) => step * unit));
