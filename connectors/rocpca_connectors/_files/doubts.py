@@ -6,7 +6,7 @@ import numpy as np
 
 from rocpca_connectors._files.columns import Column, Columns
 from rocpca_connectors._files.plain import Block
-from rocpca_connectors._pipeline.names import fold, suggests_entity, suggests_series, words_of
+from rocpca_connectors._pipeline.names import fold, may_number_entities, suggests_entity, words_of
 from rocpca_connectors._pipeline.roles import Role, are_epochs
 from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.suspicions import Label
@@ -33,7 +33,10 @@ class Doubts:
         labels = {}
         for column in self._columns.all:
             is_text = column.role in (Role.TEXT, Role.NOT_CHOSEN) and not column.is_numeric
-            is_id = suggests_entity(column.name, True) or suggests_series(column.name, True)
+            is_whole = all(cell.strip(" -").isdigit() for cell in column.sample)
+            is_named = suggests_entity(column.name, holds_numbers=True)
+            is_id = is_whole and may_number_entities(column.name)
+            is_id &= len(set(column.sample)) <= len(column.sample) / 2 or is_named
             if is_long and "quality" in words_of(column.name):
                 log.info("column %r is not used: a bad reading is scored as it is", column.name)
             elif column.is_open and (is_text or is_id):

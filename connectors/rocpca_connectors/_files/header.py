@@ -146,9 +146,12 @@ def _as_names(record: Record, line: str, separator: str, row: Record) -> list[st
     for cells in readings:
         if len(cells) in widths or len(trimmed(cells)) in widths:
             return cells
-    # R leaves out the name of the row names.
-    has_index = 1 < len(record.cells) == len(row.cells) - 1 and not is_comment(line)
-    return ["", *record.cells] if has_index else []
+    if not 1 < len(record.cells) == len(row.cells) - 1 or is_comment(line):
+        return []
+    # A time splits at its space, under one name. R leaves out the name of the row names.
+    kinds = pairwise(map(content_of, row.cells[:CELLS_EXAMINED]))
+    gap = next((place for place, pair in enumerate(kinds) if pair == ("time", "time")), 0)
+    return [*record.cells[:gap], "", *record.cells[gap:]]
 
 
 def _is_header(cells: list[str], contents: dict[int, str]) -> bool:

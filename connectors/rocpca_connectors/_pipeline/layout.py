@@ -1,6 +1,7 @@
 """What each field of a row stands for: worked out once for all the rows of one shape."""
 
 import math
+import re
 import struct
 from collections import Counter
 from collections.abc import Callable
@@ -21,6 +22,8 @@ from rocpca_connectors._pipeline.suspicions import Label
 from rocpca_connectors._pipeline.times import doubt_epoch, looks_like_epoch, spells_time
 from rocpca_connectors._pipeline.values import read_number
 
+_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
+
 
 class Layout:
     """Every field is a column of `names`; one that is not a feature gets the value NaN."""
@@ -38,7 +41,9 @@ class Layout:
         self._timestamp = self._find(given, Role.TIME, settings.timestamp)
         self._reset = self._find(given, Role.RESET, RESET_FIELD)
         self._left_out = [i for i, role in given.items() if role is not Role.FEATURE]
-        unnamed = [i for i in range(len(names)) if given.get(i) in (None, Role.NOT_CHOSEN)]
+        self._unnamed = unnamed = [
+            i for i in range(len(names)) if given.get(i) in (None, Role.NOT_CHOSEN)
+        ]
         self._times = [i for i in unnamed if suggests_time(names[i])]
         self._times.sort(key=lambda i: not is_plainly_time(names[i]))
         self._features_or_times = [i for i in self._times if i not in given]
@@ -79,6 +84,9 @@ class Layout:
                 is_time = number is None or looks_like_epoch(number)
                 if is_time and not math.isnan(time := read_time(values[i])):
                     return time
+            if str in map(type, values):  # as in a table, a date is a time under any name
+                texts = (values[i] for i in self._unnamed if type(values[i]) is str)
+                return read_time(next(filter(_ISO_TIME.match, texts), None))
         return default
 
     def watch(self, values: list[Any], entity: str | None, time: float) -> None:

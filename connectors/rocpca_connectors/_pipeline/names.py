@@ -25,13 +25,16 @@ _MACHINE_WORDS = frozenset({
     "sensor", "server", "site", "station", "turbine", "vehicle",
 })  # fmt: skip
 _LABEL_WORDS = frozenset({"id", "key", "name", "no", "nr", "number", "serial"})
+_NUMBERING_WORDS = _MACHINE_WORDS | _LABEL_WORDS | {"core", "cpu", "gpu", "index", "line", "unit"}
 _SERIES_WORDS = frozenset({
     "attribute", "channel", "counter", "datapoint", "field", "item", "key", "measure",
     "measurement", "metric", "name", "param", "parameter", "point", "sensor", "series", "signal",
     "tag", "tagid", "tagname", "tagpath", "topic", "var", "variable", "itemid",
 })  # fmt: skip
 _VALUE_WORDS = frozenset({"reading", "val", "value", "wert"})
-_QUALITY_WORDS = frozenset({"flag", "flags", "id", "quality", "status"})
+_QUALITY_WORDS = frozenset(
+    {"dataintegrity", "flag", "flags", "id", "quality", "status", "validity"}
+)
 
 
 def fold(name: str) -> str:
@@ -83,6 +86,11 @@ def suggests_entity(name: str, holds_numbers: bool = False) -> bool:
     if len(words) > 1 and words[-1] in _LABEL_WORDS:
         return words[-2] in _MACHINE_WORDS or words[-2] == "unit"
     return not holds_numbers and bool(words) and words[-1] in _MACHINE_WORDS
+
+
+def may_number_entities(name: str) -> bool:
+    """Say whether a column of whole numbers, such as `unit` or `CPU`, may number machines."""
+    return not _NUMBERING_WORDS.isdisjoint(words_of(name)[-1:]) or suggests_series(name, True)
 
 
 def suggests_series(name: str, holds_numbers: bool = False) -> bool:

@@ -12,6 +12,7 @@ from rocpca_connectors._pipeline.names import suggests_entity
 from rocpca_connectors._pipeline.rows import Features, Floats, Rows
 
 _CONVINCING = 10
+_LONG_ROTATION = 50
 _MOST_REMEMBERED = 10_000
 _FEWEST_CODES = 3
 _CODES = np.array([
@@ -20,6 +21,7 @@ _CODES = np.array([
     99.99, 999, 999.9, 999.99, 9999, 9999.9, 99_999, 999_999, 3276.7, 6553.5, 32_767, 65_535,
     2**31 - 1, 2**32 - 1,
 ])  # fmt: skip
+_FAR_BELOW_ZERO = -50
 _ABSURD = 1e30  # the fill values of netCDF and of instruments lie above it
 
 log = logging.getLogger(__name__)
@@ -34,7 +36,10 @@ class Label:
     holds_numbers: bool = False
     is_settled: bool = False
     _latest: dict[Hashable, tuple[object, float, float]] = field(default_factory=dict)
-    _values: set[object] = field(default_factory=set)
+    _turns: dict[object, int] = field(default_factory=dict)
+    """For each value, the number of the last row that had it."""
+    _n_rows: int = 0
+    _n_in_rotation: int = 0
     _has_returned: bool = False
     _n_with_change: int = 0
     _n_without: int = 0
@@ -49,28 +54,30 @@ class Label:
                 self.see(models[row], cell, times[row])
 
     def see(self, model: Hashable, value: object, time: float) -> None:
-        """Take the next row of `model`. In a fleet, time stalls or turns where this changes."""
+        """Take a row. Machines take turns, or time stalls or goes back where they change."""
         before, then, direction = self._latest.get(model, (value, math.nan, math.nan))
         step, has_changed = time - then, value != before
         is_break = step == 0 or (step * direction < 0)
         self._latest[model] = value, time, step if math.isnan(direction) and step else direction
-        self._has_returned |= value in self._values
-        self._values.add(value)
+        self._has_returned |= value in self._turns
+        is_in_turn = has_changed and self._turns.get(value) == self._n_rows - len(self._turns)
+        self._n_in_rotation = self._n_in_rotation + 1 if is_in_turn else 0
+        self._turns[value] = self._n_rows
+        self._n_rows += 1
         self._n_with_change += is_break and has_changed
         self._n_without += is_break and not has_changed
         is_telling = self._n_with_change > _CONVINCING * self._n_without and (
             step != 0 or self._n_with_change >= _CONVINCING
         )
-        if has_changed and (
-            suggests_entity(self.name, self.holds_numbers) or (is_telling and self._has_returned)
-        ):
+        is_telling = (is_telling and self._has_returned) or self._n_in_rotation > _LONG_ROTATION
+        if has_changed and (is_telling or suggests_entity(self.name, self.holds_numbers)):
             self.notify(
                 f"rows with {self.name} {before!r:.40} and {value!r:.40} share one model; if they "
                 f"are different machines, give --entity {self.name!r}; if it names each row's one "
                 "reading, give it as --name-column, with --value-column"
             )
             self.is_settled = True
-        self._n_since_it_varied += len(self._values) > 1
+        self._n_since_it_varied += len(self._turns) > 1
         self.is_settled |= max(self._n_since_it_varied, len(self._latest)) > _MOST_REMEMBERED
 
 
@@ -99,8 +106,11 @@ class _Sentinels:
             self._begin(features)
         values = rows.cells.reshape(len(rows), -1)
         lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-        for column in np.flatnonzero(_is_code(lowest) | _is_code(highest)).tolist():
-            is_code = _is_code(values[:, column])
+        is_suspect = _is_code(lowest) | _is_code(highest) | (lowest <= _FAR_BELOW_ZERO)
+        for column in np.flatnonzero(is_suspect).tolist():
+            is_code, is_lowest = _is_code(values[:, column]), values[:, column] == lowest[column]
+            if lowest[column] <= _FAR_BELOW_ZERO and is_lowest.sum() >= _FEWEST_CODES:
+                is_code |= is_lowest  # a maker's own code, such as -127 or -7999
             others = values[~is_code, column]
             lowest[column] = np.fmin.reduce(others, initial=math.nan)
             highest[column] = np.fmax.reduce(others, initial=math.nan)

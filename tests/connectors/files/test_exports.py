@@ -49,7 +49,9 @@ def test_another_quantity_is_invalid(usual, other):
     assert list(read("a,b\n" + f"0.5,{usual}\n" * 9 + f"0.5,{other}\n").errors) == [11]
 
 
-@pytest.mark.parametrize("code", ["-200", "-999", "-9999.9", "65535", "-1", "3.4028235e+38"])
+@pytest.mark.parametrize(
+    "code", ["-200", "-127", "-999", "-9999.9", "65535", "-1", "3.4028235e+38"]
+)
 @pytest.mark.parametrize("row", ["{},{}\n", '{{"a": {}, "b": {}}}\n'])
 def test_a_sentinel_is_pointed_out_with_the_option_that_mends_it(code, row, caplog):
     text = "".join(row.format(x, code if i % 200 > 195 else x) for i, x in enumerate(LOADS))
@@ -102,6 +104,18 @@ def test_a_fleet_in_one_model_is_pointed_out(spell, name, machines, by_machine, 
 def test_a_state_or_a_note_is_not_a_machine(label, rows_a_second, caplog):
     rows = [{"ts": START + i // rows_a_second, "note": label(i), "x": LOADS[i]} for i in range(900)]
     read(as_table(rows))
+    assert not warnings_in(caplog)
+
+
+@pytest.mark.parametrize("name", ["who", "unit", "index"])
+def test_machines_that_take_turns_are_pointed_out_without_a_time(name, caplog):
+    machines = "XYZ" if name == "who" else [0, 1, 2]
+    read(as_table([{name: machines[i % 3], "load": load} for i, load in enumerate(LOADS)]))
+    assert caplog.text.count(f"give --entity {name!r}") == 1
+
+
+def test_whole_numbers_under_the_name_of_a_machine_may_be_a_measurement(caplog):
+    read(as_table([{"ts": START + i, "cpu": round(x), "x": x} for i, x in enumerate(LOADS)]))
     assert not warnings_in(caplog)
 
 

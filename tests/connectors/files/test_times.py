@@ -170,3 +170,13 @@ def test_json_lines_keep_their_own_time_when_features_are_chosen():
     line = json.dumps({"boot_time": 1_700_000_000, "ts": 1_750_000_000, "a": 1, "b": 2})
     reading = read(line, features=("a",))
     assert (reading.rows, reading.times) == ([{"a": 1}], [1_750_000_000])
+
+
+def test_a_date_in_json_lines_is_the_time_under_any_name_as_in_a_table():
+    reading = read(json.dumps({"a": 1, "site": "Oslo", "recorded": TIMES[0].isoformat()}))
+    assert reading.times == SECONDS[:1]
+
+
+def test_a_time_at_the_end_of_a_spaced_row_does_not_shift_the_names():
+    reading = read("free  buff  UTC\n" + "".join(f"9.5  4.5 {time:%F %T}\n" for time in TIMES))
+    assert (reading.rows[0], reading.times) == ({"free": 9.5, "buff": 4.5}, SECONDS)
