@@ -28,6 +28,7 @@ START_SECONDS = 240
 # Below the kernel's range for outgoing connections, or one is taken while its broker is down.
 PORTS = range(12_000, 30_000)
 JAVA = ("java", "-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC")
+JAVA += ("-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote")  # to start sooner
 
 BROKER = {
     "auto.create.topics.enable": "false",

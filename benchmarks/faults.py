@@ -1,7 +1,8 @@
-"""Kill `rocpca serve` at random moments, and compare its output with an undisturbed run's.
+"""Disturb Apache Kafka and `rocpca serve` under steady traffic, and check every result.
 
-Rows of 8 entities flow into 4 partitions throughout. A second instance comes and goes. Each
-guarantee gets the given number of SIGKILLs. The exit code is 1 if any result differs.
+Three brokers with Kafka's default replication carry 8 entities in 4 partitions. Each guarantee
+has a group of its own, and both meet every fault, one at a time. At the end their outputs are
+compared with an undisturbed run's. The exit code is 1 if a promise was broken.
 """
 
 import argparse
@@ -9,112 +10,129 @@ import random
 import sys
 import threading
 import time
+from bisect import bisect_right
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import cycle, islice
+from statistics import median
 
-from benchmarks.service_rig import Cluster, ServiceProcess, differences, interleaved
-from rocpca_connectors._demo.broker import EmbeddedBroker
+import orjson
+
+from benchmarks.apache_kafka import VERSION, ApacheKafka
+from benchmarks.fault_kinds import KINDS, Group, Stage
+from benchmarks.kafka_user import Cluster, wait_for
+from benchmarks.service_rig import ServiceProcess, differences, interleaved, source_of
 
 N_PARTITIONS = 4
 ENTITIES = [f"machine-{number}" for number in range(8)]
-BACKLOG = 400 * len(ENTITIES)  # enough to end the warm-up before the first kill
-TICK_SECONDS = 0.01
-MESSAGES_A_TICK = 3
-LONGEST_LIFE_SECONDS = 1.5
-# Refits and checkpoints come often, so that kills land in them.
-FLAGS = ("--window-size", 600, "--refit-every", 100, "--checkpoint-seconds", 0.5)
+BACKLOG = 400 * len(ENTITIES)  # enough to end the warm-up before the first fault
+TICK_SECONDS = 0.1
+BATCH = 200
+SETTLE_SECONDS = 180
+# Refits and checkpoints come often, so that faults land in them.
+FLAGS = ("--window-size", 600, "--refit-every", 100, "--checkpoint-seconds", 2)
+FLAGS += ("--kafka", f"max_poll_records={BATCH}")
+GUARANTEES = {"at-least-once": (), "exactly-once": ("--exactly-once",)}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Outcome:
+    """What one guarantee went through. Pauses and repeats are by kind, one for each fault."""
+
     n_rows: int
-    n_repeats: int
-    n_aborted: int
-    n_scalings: int
-    faults: list[str]
+    pauses: dict = field(default_factory=lambda: defaultdict(list))
+    repeats: dict = field(default_factory=lambda: defaultdict(list))
+    broken: list = field(default_factory=list)
 
 
-class Group(ExitStack):
-    """Instances with static ids: `first` always comes back, and `second` comes and goes."""
+class Traffic(ExitStack):
+    """Feeds the input, and notes when each result reaches a reader of committed messages."""
 
-    def __init__(self, cluster, flags, chance):
+    def __init__(self, address):
         super().__init__()
-        self._cluster = cluster
-        self._flags = flags
-        self._chance = chance
-        self.instances = {}
+        self.n_rows = 0
+        self.arrivals = {name: [] for name in GUARANTEES}
+        self.reached = {name: [0] * N_PARTITIONS for name in GUARANTEES}
+        self._messages = cycle(interleaved(ENTITIES, 3000))
+        self._cluster = self.enter_context(Cluster(address))
+        self._enough, self._done = threading.Event(), threading.Event()
+        pool = self.enter_context(ThreadPoolExecutor())
+        self.callback(self._done.set)
+        self.callback(self._enough.set)
+        self._feeding = pool.submit(self._feed)
+        self._reading = [pool.submit(self._read, name) for name in GUARANTEES]
 
-    def start(self, name):
-        member = "--kafka", f"group_instance_id={name}", "--kafka", "heartbeat_interval_ms=200"
-        instance = ServiceProcess(self._cluster.address, *self._flags, *member)
-        self.instances[name] = self.enter_context(instance)
+    def settle(self, check):
+        """Wait until each group has answered a row from after this call, in every partition."""
+        sent = self.n_rows + len(ENTITIES) * 3
 
-    def kill_one(self):
-        """The kill may come while it joins, restores, scores, commits or writes a checkpoint."""
-        name = self._chance.choice(sorted(self.instances))
-        victim = self.instances[name]
-        victim.until(lambda: "as group" in victim.log)
-        time.sleep(self._chance.uniform(0, LONGEST_LIFE_SECONDS))
-        self.check()
-        victim.close()
-        self.start(name)
+        def has_settled():
+            check()
+            for work in (self._feeding, *self._reading):
+                if work.done():
+                    work.result()
+            return all(sum(reached) >= min(sent, self.n_rows) for reached in self.reached.values())
 
-    def add_or_remove_second(self):
-        if "second" not in self.instances:
-            return self.start("second")
-        second = self.instances.pop("second")
-        second.until(lambda: "assigned" in second.log)
-        if self._chance.random() < 0.5 and second.stop() != 0:
-            raise RuntimeError(f"SIGTERM did not end an instance cleanly:\n{second.log}")
-        second.close()
-        return self._cluster.expel("second")
+        wait_for(lambda: self._enough.is_set() or self.n_rows >= sent)
+        wait_for(has_settled, SETTLE_SECONDS)
 
-    def check(self):
-        for instance in self.instances.values():
-            instance.until(lambda: True)
+    def end(self):
+        self._enough.set()
+        self._feeding.result()
+
+    def _feed(self):
+        producer, size = self._cluster.new_producer(**{"linger.ms": 0}), BACKLOG
+        while not self._enough.wait(TICK_SECONDS):
+            for key, row in islice(self._messages, size):
+                place = ENTITIES.index(key.decode()) % N_PARTITIONS
+                producer.produce("in", orjson.dumps(row), key, place)
+            self.n_rows, size = self.n_rows + size, len(ENTITIES)
+            producer.poll(0)
+        if producer.flush(SETTLE_SECONDS):
+            raise TimeoutError("the input did not all arrive")
+
+    def _read(self, name):
+        consumer = self._cluster.consumer(name, **{"fetch.wait.max.ms": 100})
+        while not self._done.is_set():
+            for message in consumer.consume(1000, TICK_SECONDS):
+                if not message.error():
+                    _, partition, offset, _ = source_of(orjson.loads(message.value()))
+                    is_new = offset >= self.reached[name][partition]
+                    self.reached[name][partition] = max(offset + 1, self.reached[name][partition])
+                    self.arrivals[name].append((time.monotonic(), partition, is_new))
+        consumer.close()
 
 
-def disturb(n_kills, exactly_once, seed=0):
-    """Run the service under this many kills, and then undisturbed on the same input."""
-    with EmbeddedBroker() as broker, Cluster(broker.address) as cluster:
+def disturb(kinds, seed=0, report=lambda line: None):
+    """Draw each of these faults in turn, and give the outcome for each guarantee."""
+    with ApacheKafka() as kafka, Cluster(kafka.address) as cluster, ExitStack() as stack:
         cluster.create("in", N_PARTITIONS)
-        flags = (*FLAGS, "--exactly-once") if exactly_once else FLAGS
-        enough = threading.Event()
-        with Group(cluster, flags, random.Random(seed)) as group, ThreadPoolExecutor() as pool:
-            feeding = pool.submit(feed, cluster, enough)
-            try:
-                n_scalings = torment(group, n_kills)
-            finally:
-                enough.set()
-            n_rows = feeding.result()
-            group.instances["first"].until(lambda: group.check() or cluster.committed() == n_rows)
-            results = cluster.results()
-        n_aborted = len(cluster.records("out", "read_uncommitted")) - len(results)
-        faults = differences(results, undisturbed(cluster, n_rows), allow_repeats=not exactly_once)
-        return Outcome(n_rows, len(results) - n_rows, n_aborted, n_scalings, faults)
-
-
-def torment(group, n_kills):
-    group.start("first")
-    scalings = range(1, n_kills, 2)
-    for kill in range(n_kills):
-        if kill in scalings:
-            group.add_or_remove_second()
-        group.kill_one()
-    return len(scalings)
-
-
-def feed(cluster, enough):
-    """Send rows until there are enough, and count them."""
-    messages = cycle(interleaved(ENTITIES, 3000))
-    cluster.feed("in", islice(messages, BACKLOG))
-    n_rows = BACKLOG
-    while not enough.wait(TICK_SECONDS):
-        cluster.feed("in", islice(messages, MESSAGES_A_TICK))
-        n_rows += MESSAGES_A_TICK
-    return n_rows
+        groups = [
+            stack.enter_context(Group(cluster, name, (*FLAGS, *flags)))
+            for name, flags in GUARANTEES.items()
+        ]
+        stage = Stage(kafka, cluster, groups, random.Random(seed))
+        traffic = stack.enter_context(Traffic(kafka.address))
+        traffic.settle(stage.check)
+        starts = []
+        for kind in kinds:
+            starts.append(time.monotonic())
+            KINDS[kind](stage)
+            kafka.heal()
+            traffic.settle(stage.check)
+            report(f"{len(starts)}: {kind}, {time.monotonic() - starts[-1]:.0f} s")
+        traffic.end()
+        traffic.settle(stage.check)
+        stack.close()
+        expected = undisturbed(cluster, traffic.n_rows)
+        return {
+            name: judge(
+                name, cluster.results(name), expected, traffic.arrivals[name], kinds, starts
+            )
+            for name in GUARANTEES
+        }
 
 
 def undisturbed(cluster, n_rows):
@@ -125,20 +143,52 @@ def undisturbed(cluster, n_rows):
     return cluster.results("undisturbed")
 
 
+def judge(name, results, expected, arrivals, kinds, starts):
+    """A fault's pause is the longest time for which any one partition had no new result."""
+    pauses, repeats, last = [0.0] * len(kinds), [0] * len(kinds), {}
+    for moment, partition, is_new in arrivals:
+        if (fault := bisect_right(starts, moment) - 1) >= 0:
+            repeats[fault] += not is_new
+            if is_new:
+                pauses[fault] = max(pauses[fault], moment - last.get(partition, moment))
+        if is_new:
+            last[partition] = moment
+    outcome = Outcome(len(expected))
+    outcome.broken = differences(results, expected, allow_repeats=name == "at-least-once")
+    for kind, pause, n_repeats in zip(kinds, pauses, repeats, strict=True):
+        outcome.pauses[kind].append(pause)
+        outcome.repeats[kind].append(n_repeats)
+        if n_repeats > BATCH:
+            outcome.broken.append(f"{kind} repeated {n_repeats} results, which is over a batch")
+    return outcome
+
+
+def print_table(outcomes):
+    plain, exact = outcomes.values()
+    print(
+        f"Kafka {VERSION}, {plain.n_rows:,} rows. Pauses in seconds: the median and the longest.\n"
+    )
+    print("| fault | times | at least once | most repeated | exactly once |\n|---|--:|--:|--:|--:|")
+    for kind in filter(plain.pauses.get, KINDS):
+        pauses = [
+            f"{median(it.pauses[kind]):.1f}, {max(it.pauses[kind]):.1f}" for it in (plain, exact)
+        ]
+        cells = kind, len(plain.pauses[kind]), pauses[0], max(plain.repeats[kind]), pauses[1]
+        print("|", " | ".join(map(str, cells)), "|")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=100, help="for each guarantee")
+    parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", choices=KINDS, action="append", help="draw only these kinds")
     arguments = parser.parse_args()
-    print("| guarantee | kills | scalings | rows | repeated | aborted | lost or different |")
-    print("|---|---|---|---|---|---|---|")
-    faults = []
-    for name, exactly_once in (("exactly once", True), ("at least once", False)):
-        run = disturb(arguments.kills, exactly_once, arguments.seed)
-        counts = arguments.kills, run.n_scalings, run.n_rows, run.n_repeats, run.n_aborted
-        print(f"| {name} |", *(f"{count:,} |" for count in (*counts, len(run.faults))), flush=True)
-        faults += run.faults
-    sys.exit("\n".join(faults[:10]) or None)
+    kinds = list(islice(cycle(arguments.only or KINDS), arguments.faults))
+    random.Random(arguments.seed).shuffle(kinds)
+    outcomes = disturb(kinds, arguments.seed, lambda line: print(line, file=sys.stderr))
+    print_table(outcomes)
+    broken = [f"{name}: {line}" for name, it in outcomes.items() for line in it.broken[:10]]
+    sys.exit("\n".join(broken) or None)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ They write and read with confluent-kafka, which shares no code with the service'
 """
 
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from confluent_kafka import (
 )
 from confluent_kafka.admin import AdminClient, NewTopic
 from kafka import KafkaAdminClient
+from kafka import TopicPartition as Place
 from kafka.admin import MemberToRemove
 
 PATIENCE = 90
@@ -155,9 +156,16 @@ class Cluster(ExitStack):
         ask = self._admin.describe_consumer_groups
         return _persistently(lambda: ask([group], request_timeout=5)[group].result())
 
-    def elect_preferred_leaders(self):
-        with suppress(KafkaException):  # raised when they lead already
-            self._admin.elect_leaders(ElectionType.PREFERRED).result(PATIENCE)
+    def rotate_leaders(self):
+        """Give every partition to its next replica, those of the coordinators included."""
+        orders = {}
+        for name, topic in self.metadata().topics.items():
+            for number, partition in topic.partitions.items():
+                at = partition.replicas.index(partition.leader) + 1
+                orders[Place(name, number)] = partition.replicas[at:] + partition.replicas[:at]
+        with KafkaAdminClient(bootstrap_servers=self.address) as admin:
+            admin.alter_partition_reassignments(orders)
+        self._admin.elect_leaders(ElectionType.PREFERRED).result(PATIENCE)
 
     def open_coordinators(self):
         """A new cluster makes its topics for offsets and transactions when it is first asked."""

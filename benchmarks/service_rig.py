@@ -6,33 +6,20 @@ import signal
 import subprocess
 import sys
 import tempfile
-import time
 import urllib.error
 import urllib.request
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-import orjson
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.admin import MemberToRemove
 from prometheus_client.parser import text_string_to_metric_families
 
-PATIENCE = 60
+from benchmarks.kafka_user import PATIENCE, wait_for
+
 EXACT_FIELDS = ("entity", "timestamp", "status", "incident", "model", "error")
 ROUNDED_FIELDS = ("score", "orthogonal_distance", "score_distance")
 
 _LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-
-def wait_for(condition, seconds=PATIENCE):
-    """Return the condition's first true value."""
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"waited {seconds} s in vain")
-        time.sleep(0.02)
-    return value
 
 
 def readings(n_rows, seed=0, n_columns=6, spike_every=150):
@@ -52,63 +39,6 @@ def interleaved(entities, n_rows):
         for seed, entity in enumerate(entities)
     ]
     return [message for turn in zip(*streams, strict=True) for message in turn]
-
-
-class Cluster(ExitStack):
-    """The user's own clients of a broker."""
-
-    def __init__(self, address):
-        super().__init__()
-        self.address = address
-        client = {"bootstrap_servers": address, "reconnect_backoff_max_ms": 200}
-        self.admin = self.enter_context(KafkaAdminClient(**client))
-        self.producer = KafkaProducer(**client, linger_ms=1000, batch_size=2**18)
-        self.callback(self.producer.close, timeout=0)
-
-    def create(self, topic, n_partitions=1, config=None):
-        self.admin.create_topics({topic: {"num_partitions": n_partitions, "configs": config or {}}})
-
-    def feed(self, topic, messages, partition=None):
-        """Send (key, value) pairs. A value that is not bytes or None goes as JSON."""
-        sends = [
-            self.producer.send(topic, _encoded(value), key, partition=partition)
-            for key, value in messages
-        ]
-        self.producer.flush()
-        for send in sends:
-            send.get()
-
-    def records(self, topic, isolation_level="read_committed"):
-        """All that is in the topic by now, partition after partition."""
-        reading = {"isolation_level": isolation_level, "fetch_max_wait_ms": 10}
-        with KafkaConsumer(
-            bootstrap_servers=self.address, receive_message_max_bytes=2**30, **reading
-        ) as consumer:
-            partitions = [TopicPartition(topic, n) for n in consumer.partitions_for_topic(topic)]
-            consumer.assign(partitions)
-            consumer.seek_to_beginning()
-            records = []
-            for partition, end in consumer.end_offsets(partitions).items():
-                while consumer.position(partition) < end:
-                    for some in consumer.poll(20, max_records=100_000).values():
-                        records += some
-        return sorted(records, key=lambda record: (record.partition, record.offset))
-
-    def results(self, topic="out"):
-        return [orjson.loads(record.value) for record in self.records(topic)]
-
-    def committed(self, group="rocpca"):
-        """The sum of the group's offsets: how many messages it has answered."""
-        offsets = self.admin.list_group_offsets(group)[group]
-        return sum(max(commit.offset, 0) for commit in offsets.values())
-
-    def expel(self, member, group="rocpca"):
-        """Do what a session time-out does to a static member. The embedded broker has none."""
-        self.admin.remove_group_members(group, [MemberToRemove(group_instance_id=member)])
-
-
-def _encoded(value):
-    return value if value is None or isinstance(value, bytes) else orjson.dumps(value)
 
 
 class Process(ExitStack):
