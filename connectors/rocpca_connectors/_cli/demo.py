@@ -8,11 +8,11 @@ It shows some alarms, measures them all against the labels, and writes a report.
 import os
 from pathlib import Path
 
-from rocpca_connectors._cli.serve import stop_on_signals
 from rocpca_connectors._demo.settings import DemoSettings
 from rocpca_connectors._errors import SettingError
 from rocpca_connectors._extras import require_extra
 from rocpca_connectors._metrics.settings import MetricsSettings
+from rocpca_connectors._signals import stop_on_signals
 
 EXAMPLES = """
 rocpca demo

@@ -4,6 +4,7 @@ import threading
 from concurrent.futures import wait
 from typing import Self
 
+from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.service import serve
 from rocpca_connectors._kafka.settings import ServiceSettings
@@ -26,7 +27,7 @@ class BackgroundService:
     ) -> None:
         self._stop = threading.Event()
         self._serve = lambda: serve(
-            settings, columns, pipeline, DetectorSettings(), metrics, self._stop
+            settings, FormatSettings(), columns, pipeline, DetectorSettings(), metrics, self._stop
         )
 
     def __enter__(self) -> Self:

@@ -4,12 +4,11 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from kafka import TopicPartition
-from kafka.errors import KafkaError, TopicAlreadyExistsError
+from kafka.errors import TopicAlreadyExistsError
 
 from rocpca_connectors._demo.settings import INPUT_TOPIC, OUTPUT_TOPIC
 from rocpca_connectors._demo.shuttle import Message
-from rocpca_connectors._errors import BrokerError, SettingError
-from rocpca_connectors._kafka.client_log import ClientLog
+from rocpca_connectors._errors import SettingError
 from rocpca_connectors._kafka.clients import Clients
 from rocpca_connectors._kafka.producer import Producer
 from rocpca_connectors._kafka.settings import ServiceSettings
@@ -20,7 +19,7 @@ POLL_MS = 100
 
 def service_settings(address: str) -> ServiceSettings:
     try:
-        return ServiceSettings((address,), (INPUT_TOPIC,), OUTPUT_TOPIC)
+        return ServiceSettings((address,), (INPUT_TOPIC,), output_topic=OUTPUT_TOPIC)
     except ValueError:
         raise SettingError("--feed must be HOST:PORT, with no scheme or user") from None
 
@@ -28,15 +27,10 @@ def service_settings(address: str) -> ServiceSettings:
 @contextmanager
 def open_producer(settings: ServiceSettings, widths: dict[str, int]) -> Iterator[Producer]:
     """Create these topics unless they exist. Inside, the client's errors become one line."""
-    clients = Clients(settings)
-    with ClientLog(clients.options) as client_log:
-        try:
-            _create_topics(clients, widths)
-            with clients.producer() as producer:
-                yield producer
-        except KafkaError as error:
-            (address,) = settings.bootstrap_servers
-            raise BrokerError(f"Kafka at {address}: {client_log.explain(error)}") from None
+    with Clients(settings) as clients:
+        _create_topics(clients, widths)
+        with clients.producer() as producer:
+            yield producer
 
 
 def _create_topics(clients: Clients, widths: dict[str, int]) -> None:

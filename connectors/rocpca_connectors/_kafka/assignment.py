@@ -8,20 +8,23 @@ the ordinary polls, so neither keeps the member from its group or the other part
 
 import logging
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import Future, wait
+from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
 
 from kafka import ConsumerRebalanceListener, TopicPartition
 
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.consumer import GroupConsumer
-from rocpca_connectors._kafka.delivery import Delivery, Output
+from rocpca_connectors._kafka.delivery import Delivery
 from rocpca_connectors._kafka.failures import during
+from rocpca_connectors._kafka.output import Commit, Output
 from rocpca_connectors._kafka.partition import OwnedPartition, label
 from rocpca_connectors._kafka.recovery import Recovery
+from rocpca_connectors._kafka.scored import ScoredPartition
 from rocpca_connectors._metrics.service import ServiceMetrics
+from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._wording import counted
 
 log = logging.getLogger(__name__)
@@ -30,14 +33,17 @@ LONGEST_HANDOVER_SECONDS = 5.0
 SYNC_SECONDS = 0.1
 """A handover starts another rebalance. The other members get this long to finish the first."""
 
+Kept = dict[TopicPartition, OwnedPartition | None]
+"""What earlier clients owned, with the partitions that they had loaded."""
 
-class Claim(NamedTuple):
+
+@dataclass(frozen=True, eq=False)
+class Claim:
     """A partition that is not live yet. A new claim on it makes an older one void."""
 
     source: TopicPartition
-    since: float
-    not_before: float = 0.0
     rewound_to: int | None = None
+    since: float = field(default_factory=time.monotonic)
 
 
 class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -49,30 +55,36 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
         delivery: Delivery,
         recovery: Recovery,
         metrics: ServiceMetrics,
+        kept: Kept,
     ) -> None:
         self._consumer = consumer
         self._delivery = delivery
         self._recovery = recovery
         self._metrics = metrics
+        self._kept = kept
         self._claims: dict[TopicPartition, Claim] = {}
-        self._loading: tuple[Claim, Future[OwnedPartition]] | None = None
+        self._loading: tuple[Claim, Future[OwnedPartition | None]] | None = None
         self.loaded: dict[TopicPartition, OwnedPartition] = {}
 
     @property
     def restoring(self) -> Collection[TopicPartition]:
         return self._claims.keys()
 
+    @property
+    def scored(self) -> list[ScoredPartition]:
+        return [each for each in self.loaded.values() if isinstance(each, ScoredPartition)]
+
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         log.info("assigned %s", _labels(assigned))
         self._metrics.rebalanced("assigned")
         for source in assigned:
-            self.restart(source)
+            self._claim(Claim(source))
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         """Every result is committed by now. A last checkpoint spares the next owner a replay."""
-        if not self.loaded and not self._claims:
-            return  # the client says this once more as it closes
-        leaving = [self.loaded[source] for source in revoked if source in self.loaded]
+        if self._consumer.was_evicted or not (self.loaded or self._claims):
+            return  # the client also says this as it closes
+        leaving = [partition for partition in self.scored if partition.source in revoked]
         handover = in_background(partial(self._hand_over, leaving))
         # Heartbeats stop meanwhile, so a large state does not get to finish first.
         wait([handover], min(LONGEST_HANDOVER_SECONDS, self._consumer.session_timeout / 4))
@@ -82,82 +94,105 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
         time.sleep(SYNC_SECONDS)
 
     def on_partitions_lost(self, lost: Collection[TopicPartition]) -> None:
-        log.warning("lost %s: the group has gone on without this instance", _labels(lost))
-        self._metrics.rebalanced("lost")
-        self._consumer.renounce_partitions()
-        self._drop(lost)
+        """The poll ends with `EvictedError`, and new clients find out what is still ours."""
 
-    def restart(
-        self, source: TopicPartition, *, delay: float = 0.0, rewound_to: int | None = None
-    ) -> None:
-        """Forget what is in memory, and restore the partition from Kafka."""
+    def rewind(self, source: TopicPartition, offset: int) -> None:
+        """Forget what is in memory, and restore the partition to go on from this offset."""
         self._drop([source])
-        self._consumer.pause(source)
-        self._consumer.seek(source, 0)  # any position keeps the client from looking one up
-        now = time.monotonic()
-        self._claims[source] = Claim(source, now, now + delay, rewound_to)
+        self._claim(Claim(source, offset))
 
     def restore(self) -> None:
         """Take each partition that is not live a step further, without waiting for it."""
+        if gone := self._kept.keys() - self._claims.keys():
+            log.warning("lost %s: the group has gone on without this instance", _labels(gone))
+            self._metrics.rebalanced("lost")
+            self._drop(gone)
         if self._loading is not None and self._loading[1].done():
             (claim, load), self._loading = self._loading, None
             self._adopt(claim, load)
         for source, claim in list(self._claims.items()):
             if source in self.loaded:
                 self._go_live_if_replayed(claim)
-            elif self._loading is None and time.monotonic() >= claim.not_before:
-                self._loading = claim, in_background(partial(self._load, claim))
+            elif self._loading is None and source not in self._recovery.watch.offline:
+                self._loading = claim, self._start_loading(claim)
 
-    def save(self, partition: OwnedPartition) -> None:
-        with during(f"writing the checkpoint of {label(partition.source)}"):
-            partition.save(self._recovery.store)
+    def deliver(self, outputs: Sequence[Output]) -> None:
+        self._delivery.deliver(outputs)
+        for output in outputs:
+            self.loaded[output.source].delivered()
+
+    def save(self, partition: ScoredPartition) -> None:
+        partition.save(self._recovery.store)
         log.debug("%s: checkpoint at offset %d", label(partition.source), partition.position)
 
     def close(self) -> None:
-        """Drop everything, with no commit and no checkpoint."""
-        if self._loading is not None:
-            wait([self._loading[1]], LONGEST_HANDOVER_SECONDS)
-        self._drop([*self._claims, *self.loaded])
+        """Leave what is in memory to the next clients, with no commit and no checkpoint."""
+        self._kept |= {**dict.fromkeys(self._claims), **self._kept, **self.loaded}
+        self._claims, self.loaded = {}, {}
 
-    def _load(self, claim: Claim) -> OwnedPartition:
-        with during(f"taking over {label(claim.source)}"):
-            self._delivery.claim(claim.source)
-            observer = self._metrics.partition_observer(*claim.source)
-            return self._recovery.load(claim.source, observer, claim.rewound_to)
+    def _claim(self, claim: Claim) -> None:
+        self._consumer.pause(claim.source)
+        self._consumer.seek(claim.source, 0)  # any position keeps the client from looking one up
+        self._claims[claim.source] = claim
 
-    def _adopt(self, claim: Claim, load: Future[OwnedPartition]) -> None:
+    def _start_loading(self, claim: Claim) -> Future[OwnedPartition | None]:
+        source, kept = claim.source, self._kept.get(claim.source)
+        # Here and not on that thread, which may outlive these clients.
+        observer = Observer() if kept else self._metrics.partition_observer(*source)
+
+        def take_over() -> OwnedPartition | None:
+            with during(f"taking over {label(source)}"):
+                self._delivery.claim(source)
+            if kept:
+                return self._recovery.resume(kept)
+            return self._recovery.load(source, observer, claim.rewound_to)
+
+        return in_background(take_over)
+
+    def _adopt(self, claim: Claim, load: Future[OwnedPartition | None]) -> None:
         source = claim.source
         if self._claims.get(source) is not claim:
-            self._release(source)
+            self._delivery.release(source)
             return
-        self.loaded[source] = partition = load.result()
+        partition = load.result()
+        self._kept.pop(source, None)
+        if partition is None:
+            log.info("%s: it has changed in other hands, so it is loaded anew", label(source))
+            self._delivery.release(source)
+            return
+        self.loaded[source] = partition
         self._consumer.seek(source, partition.position)
         self._consumer.resume(source)
 
     def _go_live_if_replayed(self, claim: Claim) -> None:
         source, partition = claim.source, self.loaded[claim.source]
-        # The consumer's position also passes gaps, which compaction and transactions leave.
-        if (self._consumer.position(source, timeout_ms=0) or 0) < partition.committed:
+        if self._consumer.reached(source) < partition.committed:
             return
-        partition.position = partition.committed
+        if partition.pending:
+            self.deliver([partition.pending])
+        models = ""
+        if isinstance(partition, ScoredPartition):
+            partition.end_replay()
+            if partition.checkpoint is None or partition.leftovers:
+                # Before any result, so that the next owner arrives at the same models.
+                self.save(partition)
+            partition.pipeline.announce()
+            models = f", with {counted(partition.pipeline.n_entities, 'model')} restored"
+        if not partition.commit.is_marked:
+            partition.pending = Output(source, Commit(partition.committed))
+            self.deliver([partition.pending])
         self._consumer.seek(source, partition.committed)
-        if partition.checkpoint is None or partition.leftovers:
-            # Before any result, so that the next owner arrives at the same models.
-            self.save(partition)
-        if not partition.is_marked:
-            self._delivery.deliver([Output(source, partition.committed)])
         partition.is_live = True
-        partition.pipeline.announce()
         del self._claims[source]
         seconds = time.monotonic() - claim.since
         self._metrics.restored(seconds)
-        models = counted(partition.pipeline.n_entities, "model")
         log.info(
-            "%s: scoring from offset %d, with %s restored in %.1f s",
-            *(label(source), partition.committed, models, seconds),
+            "%s: %s from offset %d%s in %.1f s",
+            *(label(source), "scoring" if models else "regrouping", partition.committed),
+            *(models, seconds),
         )
 
-    def _hand_over(self, leaving: Iterable[OwnedPartition]) -> None:
+    def _hand_over(self, leaving: Iterable[ScoredPartition]) -> None:
         for partition in leaving:
             try:
                 if partition.is_unsaved:
@@ -170,13 +205,10 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def _drop(self, sources: Iterable[TopicPartition]) -> None:
         for source in sources:
-            self._claims.pop(source, None)
-            self.loaded.pop(source, None)
-            self._release(source)
-
-    def _release(self, source: TopicPartition) -> None:
-        self._delivery.release(source)
-        self._metrics.drop_partition(*source)
+            for held in (self._claims, self.loaded, self._kept):
+                held.pop(source, None)
+            self._delivery.release(source)
+            self._metrics.drop_partition(*source)
 
 
 def _labels(sources: Iterable[TopicPartition]) -> str:

@@ -1,10 +1,12 @@
-"""Checkpoint format 1: a partition's state as records of a compacted topic.
+"""Checkpoint format 2: a partition's state as records of a compacted topic.
 
     partition 0       TOPIC/PARTITION/ID      an `Entry`, as JSON
     another one       TOPIC/PARTITION/ID/N    chunk N of the sealed `Checkpoint`
+    partition 0       word:TOPIC:ID           an operator's word
 
 Each checkpoint has an ID of its own. So no key of a half-written one is a key of a whole one, and
-compaction cannot put the one in the other's place.
+compaction cannot put the one in the other's place. Format 1 lacks the words, and the fields of
+`Checkpoint` that have a default.
 """
 
 import json
@@ -15,7 +17,7 @@ from typing import Any, Self
 from rocpca_connectors._errors import InputError
 from rocpca_stream._online.envelope import Envelope
 
-FORMAT = 1
+FORMAT = 2
 INDEX_PARTITION = 0
 MAX_CHUNKS = 10**7
 
@@ -28,15 +30,30 @@ class Checkpoint:
     """The state has seen every message before this offset, and none from it on."""
     settings: dict[str, Any]
     state: bytes
+    open_rows: bytes = b""
+    """The samples that still wait for their interval's end."""
+    next_word: int = 0
+    """The state has obeyed every word before this offset of partition 0."""
+    topic_id: str | None = None
+    """Tells the topic from a later one of the same name, where the brokers have such ids."""
 
     def to_bytes(self) -> bytes:
-        return _ENVELOPE.seal({"offset": self.offset, "settings": self.settings}, [self.state])
+        header = {"offset": self.offset, "settings": self.settings}
+        header |= {"next_word": self.next_word, "topic_id": self.topic_id}
+        return _ENVELOPE.seal(header, [self.state, self.open_rows])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         header, parts = _ENVELOPE.open(data)
         try:
-            return cls(int(header["offset"]), dict(header["settings"]), bytes(parts[0]))
+            return cls(
+                offset=int(header["offset"]),
+                settings=dict(header["settings"]),
+                state=bytes(parts[0]),
+                open_rows=b"".join(parts[1:]),
+                next_word=int(header.get("next_word", 0)),
+                topic_id=header.get("topic_id"),
+            )
         except (LookupError, TypeError, ValueError) as error:
             raise _ENVELOPE.damaged(f"its header is incomplete ({error!r})") from error
 

@@ -4,16 +4,20 @@ import logging
 import time
 import uuid
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-from kafka import KafkaConsumer, TopicPartition
+from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 from kafka.consumer.fetcher import ConsumerRecord
-from kafka.errors import KafkaTimeoutError
 
 from rocpca_connectors._kafka.checkpoint_format import INDEX_PARTITION, Checkpoint, Entry
+from rocpca_connectors._kafka.failures import during
+from rocpca_connectors._kafka.patience import Patience
 from rocpca_connectors._kafka.producer import Producer
+from rocpca_connectors._kafka.reading import log_range, read_span
 from rocpca_connectors._kafka.topics import CheckpointTopic
+from rocpca_connectors._kafka.words import PlacedWord, words_among
 from rocpca_stream import StateError
 
 log = logging.getLogger(__name__)
@@ -22,16 +26,31 @@ LARGEST_MESSAGE = 1_000_000
 SENDS_IN_FLIGHT = 32
 
 
+class Index(NamedTuple):
+    """What partition 0 holds."""
+
+    entries: list[Entry]
+    """One input partition's checkpoints, whole or not, in the order in which they were begun."""
+    words: list[PlacedWord]
+    end: int
+
+
 class CheckpointStore:
     """Any thread may write. One thread at a time may read."""
 
     def __init__(
-        self, topic: CheckpointTopic, producer: Producer, reader: KafkaConsumer, timeout: float
+        self,
+        topic: CheckpointTopic,
+        producer: Producer,
+        reader: KafkaConsumer,
+        admin: KafkaAdminClient,
+        patience: Patience,
     ) -> None:
         self._topic = topic
         self._producer = producer
         self._reader = reader
-        self._timeout = timeout
+        self._admin = admin
+        self._patience = patience
         limit = min(LARGEST_MESSAGE, topic.message_limit, producer.config["max_request_size"])
         self._chunk_size = limit // 2  # room for the key, the framing and a broker's own codec
 
@@ -57,13 +76,14 @@ class CheckpointStore:
             self._delete(superseded)
         return entry
 
-    def entries(self, source: TopicPartition) -> list[Entry]:
-        """The partition's checkpoints, whole or not, in the order in which they were begun."""
+    def index(self, source: TopicPartition) -> Index:
+        records = self._scan(INDEX_PARTITION, 0, None)
         prefix = _prefix(source).encode()
-        values: dict[bytes, bytes | None] = {}
-        for record in self._scan(INDEX_PARTITION, 0, None):
-            if (record.key or b"").startswith(prefix) and record.key.count(b"/") == 2:
-                values[record.key] = record.value
+        values = {
+            record.key: record.value
+            for record in records
+            if (record.key or b"").startswith(prefix) and record.key.count(b"/") == 2
+        }
         entries = []
         for key, value in values.items():
             try:
@@ -71,11 +91,11 @@ class CheckpointStore:
                     entries.append(Entry.from_bytes(key.decode(errors="replace"), value))
             except StateError as error:
                 log.warning("passing over %s: %s", key.decode(errors="replace"), error)
-        return entries
+        return Index(entries, words_among(records), records[-1].offset + 1 if records else 0)
 
     def read(self, entry: Entry) -> Checkpoint:
         chunks: dict[bytes, bytes | None] = dict.fromkeys(entry.chunk_keys)
-        if self._exists(entry.chunk_partition):
+        if entry.chunk_partition < self._topic.n_partitions:
             span = entry.first_chunk_at, entry.last_chunk_at + 1
             for record in self._scan(entry.chunk_partition, *span):
                 if record.key in chunks:
@@ -86,12 +106,9 @@ class CheckpointStore:
         return Checkpoint.from_bytes(b"".join(found))
 
     def _delete(self, entry: Entry) -> None:
-        if self._exists(entry.chunk_partition):
+        if entry.chunk_partition < self._topic.n_partitions:
             self._put(entry.chunk_partition, entry.chunk_keys, [None] * entry.n_chunks)
         self._put(INDEX_PARTITION, [entry.key.encode()], [None])
-
-    def _exists(self, partition: int) -> bool:
-        return partition in self._producer.partitions_for(self._topic.name)
 
     def _chunk_partition(self, source: TopicPartition) -> int:
         others = self._topic.n_partitions - 1
@@ -103,38 +120,25 @@ class CheckpointStore:
         self, partition: int, keys: Sequence[bytes], values: Sequence[bytes | memoryview | None]
     ) -> list[int]:
         """Write records, wait until they are confirmed, and give their offsets."""
-        offsets = []
-        for start in range(0, len(keys), SENDS_IN_FLIGHT):
-            some = slice(start, start + SENDS_IN_FLIGHT)
-            sends = [
-                self._producer.send(self._topic.name, value, key, partition=partition)
-                for key, value in zip(keys[some], values[some], strict=True)
-            ]
-            self._producer.confirm(sends, self._timeout)
-            offsets += [send.value.offset for send in sends]
+        name, offsets = self._topic.name, []
+        with during(f"writing a checkpoint to {name}", needs=f"Write on topic {name}"):
+            for start in range(0, len(keys), SENDS_IN_FLIGHT):
+                some = slice(start, start + SENDS_IN_FLIGHT)
+                sends = [
+                    self._producer.send(name, value, key, partition=partition)
+                    for key, value in zip(keys[some], values[some], strict=True)
+                ]
+                self._producer.confirm(sends, self._patience.deadline)
+                offsets += [send.value.offset for send in sends]
         return offsets
 
-    def _scan(self, number: int, start: int, stop: int | None) -> Iterator[ConsumerRecord]:
-        partition = TopicPartition(self._topic.name, number)
-        self._reader.assign([partition])
-        first, end = log_range(self._reader, partition, self._timeout)
-        position, stop = max(start, first), end if stop is None else min(stop, end)
-        self._reader.seek(partition, position)
-        deadline = time.monotonic() + self._timeout
-        while position < stop:
-            records = self._reader.poll(timeout_ms=100).get(partition, ())
-            yield from (record for record in records if record.offset < stop)
-            if (reached := self._reader.position(partition, timeout_ms=100) or 0) > position:
-                position, deadline = reached, time.monotonic() + self._timeout
-            elif time.monotonic() > deadline:
-                raise KafkaTimeoutError(f"{partition.topic} sent nothing for {self._timeout:g} s")
-
-
-def log_range(reader: KafkaConsumer, partition: TopicPartition, timeout: float) -> tuple[int, int]:
-    """The first offset that retention has left, and the one after the last."""
-    first = reader.beginning_offsets([partition], timeout_ms=timeout * 1000)[partition]
-    end = reader.end_offsets([partition], timeout_ms=timeout * 1000)[partition]
-    return first, end
+    def _scan(self, number: int, start: int, stop: int | None) -> list[ConsumerRecord]:
+        name, seconds = self._topic.name, self._patience.deadline
+        partition = TopicPartition(name, number)
+        with during(f"reading the checkpoints in {name}", needs=f"Read on topic {name}"):
+            first, end = log_range(self._admin, partition, seconds)
+            span = range(max(start, first), end if stop is None else min(stop, end))
+            return read_span(self._reader, partition, span, seconds)
 
 
 def _prefix(source: TopicPartition) -> str:

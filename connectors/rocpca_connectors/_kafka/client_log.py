@@ -10,17 +10,18 @@ from urllib.parse import unquote
 
 from kafka.errors import KafkaError
 
-from rocpca_connectors._kafka.failures import describe
+from rocpca_connectors._kafka.failures import REFUSED_LOGIN
 
 log = logging.getLogger(__name__)
 
-RECENT_SECONDS = 60
+RECENT_SECONDS = 30
 
-_COMPLAINT = re.compile("Connection (?:failed|lost): (.*)")
+_FAILED_CONNECTION = re.compile("Connection (?:failed|lost): (.*)")
+_TOO_FEW_REPLICAS = re.compile(r"topic='(.+?)', partition=(\d+)\), retrying.*: NotEnoughReplicas")
 
 
 class ClientLog(logging.Handler):
-    """Passes the client's lines on at debug level, and remembers why a connection last failed.
+    """Passes the client's lines on at debug level, and remembers why it last had to retry.
 
     The client repeats a warning for each retry and then raises a bare time-out, so the real cause,
     such as a refused certificate, is only in its log. Its debug lines, which hold passwords, are
@@ -32,6 +33,7 @@ class ClientLog(logging.Handler):
         self._secrets = _secrets_in(options)
         self._complaint = ""
         self._complained_at = -math.inf
+        self.refused_login: KafkaError | None = None
 
     def __enter__(self) -> Self:
         source = logging.getLogger("kafka")
@@ -48,9 +50,15 @@ class ClientLog(logging.Handler):
             text = self.redact(record.getMessage())
         except (TypeError, ValueError):  # some of the client's lines do not fit their arguments
             return
+        for argument in record.args or ():
+            if isinstance(argument, REFUSED_LOGIN):
+                self.refused_login = argument
+        if found := _TOO_FEW_REPLICAS.search(text):
+            place = f"{found[1]}:{found[2]}"
+            self._complain(f"{place} has fewer replicas in step than its min.insync.replicas")
         # The last attempt is cut short by the deadline, and must not hide why the others failed.
-        if (complaint := _COMPLAINT.search(text)) and "KafkaTimeoutError" not in complaint[1]:
-            self._complaint, self._complained_at = complaint[1], time.monotonic()
+        elif (found := _FAILED_CONNECTION.search(text)) and "KafkaTimeoutError" not in found[1]:
+            self._complain(f"the last connection failed with {found[1]}")
         if " is out of range for " in text:
             # The client moves to the log's start by itself, and tells nobody else.
             log.warning("%s, so reading goes on from the oldest message that is left", text)
@@ -62,13 +70,14 @@ class ClientLog(logging.Handler):
             text = text.replace(secret, "[secret]")
         return text
 
-    def explain(self, error: KafkaError) -> str:
-        """The error in one line, with the recent trouble that may lie behind it."""
-        text = self.redact(describe(error))
-        recent = time.monotonic() - self._complained_at < RECENT_SECONDS
-        if recent and self._complaint not in text:
-            return f"{text} (the last connection failed with {self._complaint})"
-        return text
+    @property
+    def complaint(self) -> str | None:
+        """Recent trouble, which may lie behind an error."""
+        is_recent = time.monotonic() - self._complained_at < RECENT_SECONDS
+        return self._complaint if is_recent else None
+
+    def _complain(self, text: str) -> None:
+        self._complaint, self._complained_at = text, time.monotonic()
 
 
 def _secrets_in(options: Mapping[str, Any]) -> list[str]:

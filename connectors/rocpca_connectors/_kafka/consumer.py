@@ -1,64 +1,105 @@
 """The member of the consumer group."""
 
-import time
-from collections.abc import Callable, Collection
-from functools import partial
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
-from kafka import KafkaConsumer, TopicPartition
+from kafka import TopicPartition
 from kafka.consumer.fetcher import ConsumerRecord
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
-from kafka.errors import KafkaConnectionError
 from kafka.structs import MemberState
-from kafka.util import Timer
+
+from rocpca_connectors._kafka.failures import EvictedError, during
+from rocpca_connectors._kafka.internals import Consumer
 
 Batch = dict[TopicPartition, list[ConsumerRecord]]
 
 FIRST_BATCH_SIZE = 64
 LONGEST_BATCH_SECONDS = 1.0
-JOIN_AGAIN_SECONDS = 5.0
+NO_GENERATION = -1
 
 
 class Assignor(CooperativeStickyAssignor):  # type: ignore[misc]
-    """Joins with the number of partitions that it knows of, so that a new number rebalances.
+    """Moves as few partitions as it can, and keeps the two stages of a partition together."""
 
-    The client leaves it to the group's leader to notice added partitions. But a static leader
-    that has restarted is not told that it leads (KAFKA-13435), and they would never be read.
-    """
-
-    n_partitions = 0
+    def __init__(self, samples_topic: str | None) -> None:
+        super().__init__()
+        self._samples_topic = samples_topic
+        self.member_assignment: list[TopicPartition] | None = None
+        self.generation_of_member: Callable[[], int] = lambda: NO_GENERATION
+        self.was_evicted = False
+        self.n_rebalances_asked = 0
 
     def metadata(self, topics: Collection[str]) -> Any:
+        """Called for each join. An eviction in the midst of one is told to no listener."""
+        if self.member_assignment and self.generation_of_member() == NO_GENERATION:
+            self.member_assignment, self.was_evicted = None, True
         subscription = super().metadata(topics)
-        subscription.user_data = str(self.n_partitions).encode()
+        # A follower's join starts a rebalance only if it differs from its last one.
+        subscription.user_data = str(self.n_rebalances_asked).encode()
         return subscription
 
+    def assign(self, cluster: Any, members: Sequence[Any]) -> Mapping[str, Any]:
+        """An input partition follows the partition of samples with its number.
 
-class GroupConsumer(KafkaConsumer):  # type: ignore[misc]
-    """Keeps its partitions through a rebalance where it can, and sizes batches by their cost."""
+        So each instance has a share of both stages, and sees from the second how far the
+        others' first stage has come.
+        """
+        samples = self._samples_topic
+        if samples is None or any(samples not in member.metadata.topics for member in members):
+            return dict(super().assign(cluster, members))
+        inputs = {}
+        for member in members:
+            subscription = member.metadata
+            inputs[member.member_id] = [topic for topic in subscription.topics if topic != samples]
+            subscription.topics = [samples]
+            owned = subscription.owned_partitions or ()
+            subscription.owned_partitions = [each for each in owned if each.topic == samples]
+        width = len(cluster.partitions_for_topic(samples) or ())
+        assignments = {}
+        for member_id, assignment in super().assign(cluster, members).items():
+            numbers = sorted(number for _, number in assignment.partitions())
+            shares = [(samples, numbers)]
+            for topic in inputs[member_id] if numbers else ():
+                partitions = sorted(cluster.partitions_for_topic(topic) or ())
+                shares.append((topic, [n for n in partitions if n % width in numbers]))
+            assignments[member_id] = type(assignment)(self.version, shares, b"")
+        return assignments
 
-    def __init__(self, **config: Any) -> None:
-        self._assignor = Assignor()
-        super().__init__(partition_assignment_strategy=[self._assignor], **config)
-        self._coordinator.poll = partial(_try_group_poll, self._coordinator.poll)
+
+class GroupConsumer(Consumer):
+    """Sizes batches by their cost, and raises `EvictedError` rather than read on as a stranger."""
+
+    def __init__(self, assignor: Assignor, **config: Any) -> None:
+        super().__init__(partition_assignment_strategy=[assignor], **config)
+        self._assignor = assignor
+        assignor.generation_of_member = lambda: self.group_metadata().generation_id
         self._batch_size = min(FIRST_BATCH_SIZE, self.config["max_poll_records"])
-        self._busy_at = self._empty_at = time.monotonic()
-        self._joining_since: float | None = None
         self.poll_deadline: float = self.config["max_poll_interval_ms"] / 1000
         self.session_timeout: float = self.config["session_timeout_ms"] / 1000
+        self.has_backlog = False
 
     @property
     def has_joined(self) -> bool:
         return bool(self.group_metadata().state == MemberState.STABLE)
 
+    @property
+    def was_evicted(self) -> bool:
+        is_out = self.group_metadata().generation_id == NO_GENERATION
+        return self._assignor.was_evicted or (is_out and bool(self._assignor.member_assignment))
+
     def next_batch(self, seconds: float) -> Batch:
-        batch: Batch = self.poll(timeout_ms=seconds * 1000, max_records=self._batch_size)
-        if self.group_metadata().state == MemberState.REBALANCING:
-            self._see_join_through()
-        else:
-            self._joining_since = None
-            self._look_for_added_partitions()
+        topics = " and ".join(sorted(self.subscription()))
+        with during(f"reading {topics}", needs=f"Read on topic {topics}"):
+            batch: Batch = self.poll(timeout_ms=seconds * 1000, max_records=self._batch_size)
+        if self.was_evicted:
+            raise EvictedError("the group has gone on without this instance")
+        self.has_backlog = sum(map(len, batch.values())) == self._batch_size
         return batch
+
+    def reached(self, source: TopicPartition) -> int:
+        """The next offset to fetch. It passes the gaps that compaction and transactions leave."""
+        with during(f"reading {source.topic}"):
+            return int(self.position(source, timeout_ms=0) or 0)
 
     def pace(self, n_messages: int, seconds: float) -> None:
         """Hear how long a batch took to score, so that the next ends well before the deadline."""
@@ -68,49 +109,6 @@ class GroupConsumer(KafkaConsumer):  # type: ignore[misc]
         elif n_messages == self._batch_size and seconds < budget / 2:
             self._batch_size = min(2 * n_messages, self.config["max_poll_records"])
 
-    def renounce_partitions(self) -> None:
-        """After an eviction the assignor would still claim what others own by now."""
-        self._assignor.member_assignment = None
-
-    def _poll_once(self, timer: Timer, *arguments: Any, **named: Any) -> Batch:
-        """Some servers answer an empty fetch at once, and the client would spin on them."""
-        batch: Batch = super()._poll_once(timer, *arguments, **named)
-        now = time.monotonic()
-        if batch:
-            self._busy_at = now
-        elif not self._fetcher.in_flight_fetches():
-            gap = min((now - self._busy_at) / 4, self.config["fetch_max_wait_ms"] / 2000)
-            time.sleep(max(min(self._empty_at + gap - now, timer.timeout_secs), 0))
-            self._empty_at = time.monotonic()
-        return batch
-
-    def _look_for_added_partitions(self) -> None:
-        known = sum(len(self._cluster.partitions_for_topic(t) or ()) for t in self.subscription())
-        if known > self._assignor.n_partitions:
-            if self._assignor.n_partitions:
-                self._coordinator.request_rejoin()
-            self._assignor.n_partitions = known
-
-    def _see_join_through(self) -> None:
-        # When new partitions caused the rebalance and a poll ends in the middle of it,
-        # kafka-python 3.0 forgets to finish it, and the member hangs.
-        self._coordinator.request_rejoin()
-        now = time.monotonic()
-        self._joining_since = self._joining_since or now
-        if now - self._joining_since > JOIN_AGAIN_SECONDS:
-            # The client would wait five minutes for a reply that was lost. On a new connection
-            # it asks again, which does no harm if the group is only slow.
-            self._joining_since = now
-            if (coordinator := self._coordinator.coordinator_id) is not None:
-                self._manager.run(self._manager.close, coordinator)
-
-
-def _try_group_poll(poll: Callable[..., bool], timeout_ms: float | None = None) -> bool:
-    """The client retries a refused search for the coordinator, unless its refresh is refused too.
-
-    It is for `--broker-timeout` to end the wait. This step runs before any message is taken.
-    """
-    try:
-        return poll(timeout_ms=timeout_ms)
-    except KafkaConnectionError:
-        return False
+    def ask_for_rebalance(self) -> None:
+        self._assignor.n_rebalances_asked += 1
+        self.rejoin()

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from concurrent.futures import wait
+from contextlib import AbstractContextManager
 from functools import lru_cache, partial
-from typing import NamedTuple
 
 from kafka import ConsumerGroupMetadata, OffsetAndMetadata, TopicPartition
 from kafka.errors import KafkaTimeoutError
@@ -12,32 +12,28 @@ from kafka.partitioner import murmur2
 from kafka.producer.future import FutureRecordMetadata
 
 from rocpca_connectors._kafka.background import in_background
+from rocpca_connectors._kafka.client_set import ClientSet
 from rocpca_connectors._kafka.clients import Clients
 from rocpca_connectors._kafka.consumer import GroupConsumer
 from rocpca_connectors._kafka.failures import during
+from rocpca_connectors._kafka.output import Outgoing, Output
 from rocpca_connectors._kafka.producer import Producer
 from rocpca_connectors._kafka.settings import ServiceSettings
 
-COMMIT_MARK = "rocpca"
-"""The metadata of the service's commits. An offset without it was set by hand."""
+Sends = list[tuple[Outgoing, list[FutureRecordMetadata]]]
 
-
-class Output(NamedTuple):
-    """The results of one partition's messages up to, but not including, `offset`."""
-
-    source: TopicPartition
-    offset: int
-    keys: Sequence[bytes | None] = ()
-    records: Sequence[bytes] = ()
+ABORT_SECONDS = 1.0
 
 
 class Delivery(ABC):
-    def __init__(self, settings: ServiceSettings, clients: Clients, consumer: GroupConsumer):
+    def __init__(
+        self, settings: ServiceSettings, clients: Clients, held: ClientSet, consumer: GroupConsumer
+    ) -> None:
         self._settings = settings
         self._clients = clients
+        self._held = held
         self._consumer = consumer
-        self._timeout = settings.broker_timeout
-        self._topic = str(settings.output_topic)
+        self._patience = clients.patience
 
     @abstractmethod
     def claim(self, source: TopicPartition) -> None:
@@ -48,28 +44,15 @@ class Delivery(ABC):
 
     @abstractmethod
     def deliver(self, outputs: Sequence[Output]) -> None:
-        """Publish the results and commit their offsets. After an error, claim them anew."""
-
-    @abstractmethod
-    def close(self) -> None: ...
-
-    def _publish(self, producer: Producer, output: Output) -> list[FutureRecordMetadata]:
-        width = len(producer.partitions_for(self._topic))
-        # A key goes where any Kafka producer would put it. Results without one stay in order.
-        places = {
-            key: (output.source.partition if key is None else _hash(key)) % width
-            for key in set(output.keys)
-        }
-        partitions = [places[key] for key in output.keys]
-        return producer.send_all(
-            self._topic, zip(partitions, output.keys, output.records, strict=True)
-        )
+        """Publish and commit. After an error, the outputs hold what is still to be published."""
 
 
 class AtLeastOnce(Delivery):
-    def __init__(self, settings: ServiceSettings, clients: Clients, consumer: GroupConsumer):
-        super().__init__(settings, clients, consumer)
-        self._producer = clients.producer()
+    def __init__(
+        self, settings: ServiceSettings, clients: Clients, held: ClientSet, consumer: GroupConsumer
+    ) -> None:
+        super().__init__(settings, clients, held, consumer)
+        self._producer = held.add(clients.producer())
 
     def claim(self, source: TopicPartition) -> None:
         """Nothing to fence: a stale owner can only repeat results."""
@@ -78,61 +61,111 @@ class AtLeastOnce(Delivery):
         """All partitions share one producer."""
 
     def deliver(self, outputs: Sequence[Output]) -> None:
-        with during(f"publishing to {self._topic}"):
-            sends = [send for output in outputs for send in self._publish(self._producer, output)]
-            self._producer.confirm(sends, self._timeout)
-        with during("committing offsets"):
-            self._consumer.commit(_offsets(outputs), timeout_ms=self._timeout * 1000)
-
-    def close(self) -> None:
-        self._producer.close(timeout=0)
+        sends = _queue(self._producer, outputs)
+        try:
+            _confirm(self._producer, sends, self._patience.deadline)
+        finally:
+            # What the broker has confirmed is not sent again, however often the rest fails.
+            for outgoing, some in sends:
+                fates = zip(outgoing.records, some, strict=True)
+                outgoing.records[:] = [record for record, send in fates if not send.succeeded()]
+        with _committing(outputs):
+            self._consumer.commit(_offsets(outputs), timeout_ms=self._patience.deadline * 1000)
 
 
 class ExactlyOnce(Delivery):
     """One transactional id for each input partition, so that a new owner fences the last."""
 
-    def __init__(self, settings: ServiceSettings, clients: Clients, consumer: GroupConsumer):
-        super().__init__(settings, clients, consumer)
+    def __init__(
+        self, settings: ServiceSettings, clients: Clients, held: ClientSet, consumer: GroupConsumer
+    ) -> None:
+        super().__init__(settings, clients, held, consumer)
         self._producers: dict[TopicPartition, Producer] = {}
 
     def claim(self, source: TopicPartition) -> None:
         name = self._settings.transactional_id(source.topic, source.partition)
-        self._producers[source] = producer = self._clients.producer(transactional_id=name)
+        producer = self._held.add(self._clients.producer(transactional_id=name))
+        self._producers[source] = producer
         producer.init_transactions()  # ends the last owner's open transaction, and bars its next
 
     def release(self, source: TopicPartition) -> None:
         if (producer := self._producers.pop(source, None)) is not None:
-            producer.close(timeout=0)
+            self._held.discard(producer)
 
     def deliver(self, outputs: Sequence[Output]) -> None:
         # The client's transaction calls have no time-out, so they run where they can be left.
-        member = self._consumer.group_metadata()
+        member, seconds = self._consumer.group_metadata(), self._patience.deadline
         running = [in_background(partial(self._transact, output, member)) for output in outputs]
-        with during(f"publishing to {self._topic} in a transaction"):
-            if wait(running, self._timeout).not_done:
-                raise KafkaTimeoutError(f"it did not end within {self._timeout:g} s")
-            for transaction in running:
-                transaction.result()
+        ended, unended = wait(running, seconds)
+        for transaction in ended:
+            transaction.result()
+        if unended:
+            topics = {each.topic for output in outputs for each in output.outgoing if each.records}
+            with _publishing(" and ".join(sorted(topics)) or "the group's offsets"):
+                raise KafkaTimeoutError(f"a transaction did not end within {seconds:.2g} s")
 
     def _transact(self, output: Output, member: ConsumerGroupMetadata) -> None:
         producer = self._producers[output.source]
-        producer.begin_transaction()
+        with _committing([output]):
+            producer.begin_transaction()
         try:
-            producer.confirm(self._publish(producer, output), self._timeout)
-            producer.send_offsets_to_transaction(_offsets([output]), member)
+            _confirm(producer, _queue(producer, [output]), self._patience.deadline)
+            with _committing([output]):
+                producer.send_offsets_to_transaction(_offsets([output]), member)
         except Exception:
             # Left open, it would hold up the output's readers until the next owner comes.
-            wait([in_background(producer.abort_transaction)], min(self._timeout / 4, 5))
+            wait([in_background(producer.abort_transaction)], ABORT_SECONDS)
             raise
-        producer.commit_transaction()
+        with _committing([output]):
+            producer.commit_transaction()
 
-    def close(self) -> None:
-        for source in list(self._producers):
-            self.release(source)
+
+def _queue(producer: Producer, outputs: Sequence[Output]) -> Sends:
+    sends = []
+    for output in outputs:
+        for outgoing in output.outgoing:
+            if outgoing.records:
+                with _publishing(outgoing.topic):
+                    sends.append((outgoing, _send(producer, output.source, outgoing)))
+    return sends
+
+
+def _confirm(producer: Producer, sends: Sends, seconds: float) -> None:
+    for outgoing, some in sends:
+        with _publishing(outgoing.topic):
+            producer.confirm(some, seconds)
+
+
+def _send(
+    producer: Producer, source: TopicPartition, outgoing: Outgoing
+) -> list[FutureRecordMetadata]:
+    width = len(producer.partitions_for(outgoing.topic))
+    # A key goes where any Kafka producer would put it. Results without one stay in order.
+    places = {
+        key: (source.partition if key is None else _hash(key)) % width
+        for key in {key for _, key, _ in outgoing.records}
+    }
+    placed = (
+        (places[key] if partition is None else partition, key, value)
+        for partition, key, value in outgoing.records
+    )
+    return producer.send_all(outgoing.topic, placed)
+
+
+def _publishing(topic: str) -> AbstractContextManager[None]:
+    return during(f"publishing to {topic}", needs=f"Write on topic {topic}")
+
+
+def _committing(outputs: Sequence[Output]) -> AbstractContextManager[None]:
+    topics = " and ".join(sorted({output.source.topic for output in outputs}))
+    return during("committing offsets", needs=f"Read on topic {topics}")
 
 
 def _offsets(outputs: Sequence[Output]) -> dict[TopicPartition, OffsetAndMetadata]:
-    return {output.source: OffsetAndMetadata(output.offset, COMMIT_MARK, -1) for output in outputs}
+    return {
+        output.source: OffsetAndMetadata(output.commit.offset, output.commit.metadata, -1)
+        for output in outputs
+    }
 
 
 @lru_cache(maxsize=2**14)

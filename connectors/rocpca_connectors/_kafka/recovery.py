@@ -1,16 +1,26 @@
 """Take over a partition: where to resume, from which checkpoint, and what to replay."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from kafka import KafkaConsumer, TopicPartition
+from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._kafka.checkpoint_format import Checkpoint, Entry
-from rocpca_connectors._kafka.checkpoint_store import CheckpointStore, log_range
-from rocpca_connectors._kafka.delivery import COMMIT_MARK
-from rocpca_connectors._kafka.partition import OwnedPartition, Scoring, label
+from rocpca_connectors._kafka.checkpoint_store import CheckpointStore, Index
+from rocpca_connectors._kafka.failures import during
+from rocpca_connectors._kafka.output import Commit
+from rocpca_connectors._kafka.partition import OwnedPartition, label
+from rocpca_connectors._kafka.patience import Patience
+from rocpca_connectors._kafka.reading import log_range
+from rocpca_connectors._kafka.regrouped import RegroupedPartition
+from rocpca_connectors._kafka.scored import ScoredPartition
+from rocpca_connectors._kafka.scoring import Scoring
+from rocpca_connectors._kafka.watch import ClusterWatch
 from rocpca_connectors._pipeline.observer import Observer
+from rocpca_connectors._pipeline.settings import changed_settings
+from rocpca_connectors._samples.assembler import Assembler
 from rocpca_stream import StateError
 
 log = logging.getLogger(__name__)
@@ -19,98 +29,151 @@ LONGEST_REBUILD = 100_000
 """The most offsets to replay when the past cannot be repeated exactly anyway."""
 
 
-@dataclass(frozen=True)
-class Resumption:
-    offset: int
-    is_marked: bool = False
-    """The service committed this offset, so its last checkpoint and a replay lead exactly here."""
-    is_new: bool = False
+class Log(NamedTuple):
+    """What Kafka knows of a partition."""
+
+    source: TopicPartition
+    topic_id: str | None
+    first: int
+    end: int
+    commit: Commit | None
 
 
 @dataclass(frozen=True)
 class Recovery:
     scoring: Scoring
     store: CheckpointStore
-    reader: KafkaConsumer
+    admin: KafkaAdminClient
     commits: KafkaConsumer
-    timeout: float
+    watch: ClusterWatch
+    patience: Patience
     new_group_skips_backlog: bool
+
+    def resume(self, kept: OwnedPartition) -> OwnedPartition | None:
+        """What earlier clients have left in memory, unless another owner has been at work."""
+        found = self._look_up(kept.source)
+        if found.topic_id != kept.topic_id or not found.first <= kept.position <= found.end:
+            return None
+        partition = replace(kept, is_live=False, end=found.end)
+        if kept.pending and found.commit == kept.pending.commit:
+            partition.delivered()  # only the reply was lost
+        elif found.commit is None:
+            partition.commit = Commit(kept.committed, "")
+        elif found.commit != kept.commit:
+            return None
+        if isinstance(partition, ScoredPartition):
+            index = self.store.index(kept.source)
+            known = [partition.checkpoint, *partition.leftovers]
+            if any(entry.is_whole and entry not in known for entry in index.entries):
+                return None
+            if partition.checkpoint not in index.entries:
+                partition.checkpoint = None
+            partition.leftovers = [each for each in index.entries if each != partition.checkpoint]
+            partition.next_word = min(partition.next_word, index.end)
+        return partition
 
     def load(
         self, source: TopicPartition, observer: Observer, rewound_to: int | None
     ) -> OwnedPartition:
-        first, end = log_range(self.reader, source, self.timeout)
-        resume = self._resumption(source, first) if rewound_to is None else Resumption(rewound_to)
-        entries = self.store.entries(source)
-        pipeline = self.scoring.new_pipeline(source, observer)
-        if found := self._newest_usable(source, entries, resume.offset):
-            entry, checkpoint = found
-            try:
-                pipeline.load(checkpoint.state)
-            except StateError as error:
-                raise InputError(f"checkpoint {entry.key} cannot be loaded: {error}") from error
-            start = _replay_start(source, checkpoint, resume, first)
-            is_exact = self._same_settings(source, checkpoint) and start == checkpoint.offset
-            basis = entry if is_exact else None
-        else:
-            start, basis = _rebuild_start(source, resume, first), None
-        return OwnedPartition(
-            source,
-            self.scoring,
-            pipeline,
-            position=start,
-            committed=resume.offset,
-            end=end,
-            checkpoint=basis,
-            leftovers=[entry for entry in entries if entry is not basis],
-            is_marked=resume.is_marked,
+        found = self._look_up(source)
+        commit = _usable_commit(found) if rewound_to is None else Commit(rewound_to, "")
+        if not self.scoring.is_regrouped(source):
+            return self._load_models(found, commit, self.store.index(source), observer)
+        commit = commit or self._first_commit(found)
+        return RegroupedPartition(
+            source=source,
+            topic_id=found.topic_id,
+            position=commit.offset,
+            commit=commit,
+            end=found.end,
+            repartitioner=self.scoring.new_repartitioner(source),
+            samples_topic=self.scoring.service.samples_topic,
+            watch=self.watch,
         )
 
-    def _resumption(self, source: TopicPartition, first: int) -> Resumption:
-        commit = self.commits.committed(source, metadata=True, timeout_ms=self.timeout * 1000)
-        # Read after the commit: a stale owner may have moved both on since the first look.
-        end = self.reader.end_offsets([source], timeout_ms=self.timeout * 1000)[source]
-        if commit is None:
-            return Resumption(end if self.new_group_skips_backlog else first, is_new=True)
-        if commit.offset < first:
-            log.warning(
-                "%s: retention removed offsets %d to %d before they were scored",
-                *(label(source), commit.offset, first - 1),
-            )
-            return Resumption(first)
-        if commit.offset > end:
-            log.warning(
-                "%s: the committed offset %d lies past the log's end, %d; starting again at %d",
-                *(label(source), commit.offset, end, first),
-            )
-            return Resumption(first)
-        return Resumption(commit.offset, is_marked=commit.metadata == COMMIT_MARK)
+    def _load_models(
+        self, found: Log, commit: Commit | None, index: Index, observer: Observer
+    ) -> ScoredPartition:
+        source = found.source
+        decoder, pipeline = self.scoring.new_decoder(), self.scoring.new_pipeline(source, observer)
+        basis, next_word = None, index.end
+        if usable := self._newest_usable(found, index.entries, commit):
+            entry, checkpoint = usable
+            try:
+                pipeline.load(checkpoint.state)
+                if isinstance(decoder, Assembler):
+                    decoder.load(checkpoint.open_rows)
+            except StateError as error:
+                raise InputError(f"checkpoint {entry.key} cannot be loaded: {error}") from error
+            commit = commit or _commit_at(found, checkpoint)
+            start, next_word = _replay_start(found, checkpoint, commit), checkpoint.next_word
+            if self._same_settings(source, checkpoint) and start == checkpoint.offset:
+                basis = entry
+        elif commit:
+            start = _rebuild_start(found, commit)
+        else:
+            commit = self._first_commit(found)
+            start = _rebuild_start(found._replace(first=commit.offset), commit)
+        return ScoredPartition(
+            source=source,
+            topic_id=found.topic_id,
+            position=start,
+            commit=commit,
+            end=found.end,
+            scoring=self.scoring,
+            decoder=decoder,
+            pipeline=pipeline,
+            checkpoint=basis,
+            leftovers=[entry for entry in index.entries if entry is not basis],
+            next_word=next_word,
+            owed_words=[word for word in index.words if word.offset < commit.next_word],
+        )
+
+    def _look_up(self, source: TopicPartition) -> Log:
+        seconds = self.patience.deadline
+        with during(f"taking over {label(source)}", needs=f"Read on topic {source.topic}"):
+            saved = self.commits.committed(source, metadata=True, timeout_ms=seconds * 1000)
+            # Read after the commit: a stale owner may move both on meanwhile.
+            first, end = log_range(self.admin, source, seconds)
+        commit = None if saved is None else Commit(saved.offset, saved.metadata or "")
+        return Log(source, self.watch.topic_ids.get(source.topic), first, end, commit)
+
+    def _first_commit(self, found: Log) -> Commit:
+        skips = self.new_group_skips_backlog and found.source.topic != self.scoring.samples_topic
+        return Commit(found.end if skips else found.first, "")
 
     def _newest_usable(
-        self, source: TopicPartition, entries: list[Entry], resume_at: int
+        self, found: Log, entries: list[Entry], commit: Commit | None
     ) -> tuple[Entry, Checkpoint] | None:
+        resume_at = commit.offset if commit else found.end
         whole = sorted((entry for entry in entries if entry.is_whole), key=lambda e: e.offset)
         for entry in reversed(whole):
             if entry.offset > resume_at:
                 log.warning(
-                    "%s: the offset was reset to %d, so the checkpoint at %d is dropped:"
+                    "%s: the %s %d, so the checkpoint at %d is dropped:"
                     " its models have seen the rows to come",
-                    *(label(source), resume_at, entry.offset),
+                    label(found.source),
+                    "offset was reset to" if commit else "log was cut back to",
+                    *(resume_at, entry.offset),
                 )
                 continue
             try:
-                return entry, self.store.read(entry)
+                checkpoint = self.store.read(entry)
             except StateError as error:
                 log.warning("passing over checkpoint %s: %s", entry.key, error)
+                continue
+            if (
+                None in (checkpoint.topic_id, found.topic_id)
+                or checkpoint.topic_id == found.topic_id
+            ):
+                return entry, checkpoint
+            log.warning(
+                "passing over checkpoint %s: its topic was deleted and made again", entry.key
+            )
         return None
 
     def _same_settings(self, source: TopicPartition, checkpoint: Checkpoint) -> bool:
-        changes = [
-            f"{name} from {checkpoint.settings.get(name)} to {value}"
-            for name, value in self.scoring.settings.items()
-            if checkpoint.settings.get(name) != value
-        ]
-        if changes:
+        if changes := changed_settings(checkpoint.settings, self.scoring.settings):
             log.warning(
                 "%s: settings changed since the checkpoint (%s); keeping the rows that still serve",
                 *(label(source), ", ".join(changes)),
@@ -118,34 +181,60 @@ class Recovery:
         return not changes
 
 
-def _replay_start(
-    source: TopicPartition, checkpoint: Checkpoint, resume: Resumption, first: int
-) -> int:
+def _usable_commit(found: Log) -> Commit | None:
+    source, _, first, end, commit = found
+    if commit is None or first <= commit.offset <= end:
+        return commit
+    if commit.offset < first:
+        log.warning(
+            "%s: retention removed offsets %d to %d before they were scored",
+            *(label(source), commit.offset, first - 1),
+        )
+    else:
+        log.warning(
+            "%s: the committed offset %d lies past the log's end, %d; starting again at %d",
+            *(label(source), commit.offset, end, first),
+        )
+    return Commit(first, "")
+
+
+def _commit_at(found: Log, checkpoint: Checkpoint) -> Commit:
+    """Kafka deletes the offsets of a group that has been empty for a week. That is no rewind."""
+    log.warning(
+        "%s: the group has no committed offset; going on from the checkpoint at %d",
+        *(label(found.source), checkpoint.offset),
+    )
+    commit = _usable_commit(found._replace(commit=Commit(checkpoint.offset, "")))
+    assert commit is not None
+    return commit
+
+
+def _replay_start(found: Log, checkpoint: Checkpoint, commit: Commit) -> int:
     start = checkpoint.offset
-    if start < first:
+    if start < found.first:
         log.warning(
             "%s: retention removed offsets %d to %d, which were to be replayed;"
             " carrying on from the checkpoint without them",
-            *(label(source), start, first - 1),
+            *(label(found.source), start, found.first - 1),
         )
-        start = first
-    if not resume.is_marked and resume.offset - start > LONGEST_REBUILD:
-        start = resume.offset - LONGEST_REBUILD
+        start = found.first
+    if not commit.is_marked and commit.offset - start > LONGEST_REBUILD:
+        start = commit.offset - LONGEST_REBUILD
         log.warning(
             "%s: the offset was moved ahead to %d; carrying on from the checkpoint at %d,"
             " with a replay from %d",
-            *(label(source), resume.offset, checkpoint.offset, start),
+            *(label(found.source), commit.offset, checkpoint.offset, start),
         )
-    return min(start, resume.offset)
+    return min(start, commit.offset)
 
 
-def _rebuild_start(source: TopicPartition, resume: Resumption, first: int) -> int:
-    start = min(max(first, resume.offset - LONGEST_REBUILD), resume.offset)
-    if resume.is_new or start == resume.offset:
-        log.info("%s: no state yet, so its entities will warm up here", label(source))
-        return resume.offset
-    log.warning(
-        "%s: no checkpoint serves; rebuilding the models from offsets %d to %d",
-        *(label(source), start, resume.offset - 1),
-    )
+def _rebuild_start(found: Log, commit: Commit) -> int:
+    start = min(max(found.first, commit.offset - LONGEST_REBUILD), commit.offset)
+    if start == commit.offset:
+        log.info("%s: no state yet, so its entities will warm up here", label(found.source))
+    else:
+        log.warning(
+            "%s: no checkpoint serves; rebuilding the models from offsets %d to %d",
+            *(label(found.source), start, commit.offset - 1),
+        )
     return start

@@ -1,26 +1,23 @@
-"""Put the service together, run it, and take it apart."""
+"""Run the service, and recover from every fault in one way: with new clients."""
 
 import logging
 import threading
+import uuid
 from concurrent.futures import wait
-from contextlib import ExitStack, closing
+from contextlib import closing, suppress
+from functools import partial
 
-from kafka.errors import KafkaError
+from kafka.admin import MemberToRemove
+from kafka.errors import FencedInstanceIdError, KafkaError
 
-from rocpca_connectors._errors import BrokerError
-from rocpca_connectors._kafka.assignment import Assignment
+from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._kafka.assembly import Assembly
 from rocpca_connectors._kafka.background import in_background
-from rocpca_connectors._kafka.checkpoint_store import CheckpointStore
-from rocpca_connectors._kafka.client_log import ClientLog
+from rocpca_connectors._kafka.client_set import ClientSet
 from rocpca_connectors._kafka.clients import Clients
-from rocpca_connectors._kafka.delivery import AtLeastOnce, ExactlyOnce
-from rocpca_connectors._kafka.loop import Loop
-from rocpca_connectors._kafka.partition import Scoring
-from rocpca_connectors._kafka.recovery import Recovery
+from rocpca_connectors._kafka.failures import is_final
+from rocpca_connectors._kafka.scoring import Scoring
 from rocpca_connectors._kafka.settings import ServiceSettings
-from rocpca_connectors._kafka.status import Status
-from rocpca_connectors._kafka.topics import CheckpointTopic, prepare_topics
-from rocpca_connectors._kafka.watch import PROBE_TIMEOUT_MS, BrokerWatch
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
 from rocpca_stream._online.settings import DetectorSettings
@@ -28,10 +25,12 @@ from rocpca_stream._online.settings import DetectorSettings
 log = logging.getLogger(__name__)
 
 LONGEST_GOODBYE_SECONDS = 5.0
+BEAT_SECONDS = 120.0
 
 
 def serve(
     service: ServiceSettings,
+    formats: FormatSettings,
     columns: ColumnSettings,
     pipeline: PipelineSettings,
     detector: DetectorSettings,
@@ -40,77 +39,94 @@ def serve(
     clients: Clients | None = None,
 ) -> None:
     """Run until `stop` is set; then finish the batch, commit, checkpoint and leave the group."""
-    clients = Clients(service) if clients is None else clients
-    scoring = Scoring(columns, pipeline, detector)
-    with ClientLog(clients.options) as client_log:
-        try:
-            with ExitStack() as stack:
-                stack.callback(metrics.health.set_unready, "stopped")
-                if (topic := _connect(service, clients, stop)) is not None:
-                    _assemble(service, scoring, metrics, clients, topic, stack).run(stop)
-        except KafkaError as error:
-            brokers = ",".join(service.bootstrap_servers)
-            raise BrokerError(f"Kafka at {brokers}: {client_log.explain(error)}") from None
+    scoring = Scoring(service, formats, columns, pipeline, detector)
+    with clients or Clients(service) as connected:
+        Supervisor(scoring, connected, metrics, stop).run()
     log.info("stopped")
 
 
-def _connect(
-    service: ServiceSettings, clients: Clients, stop: threading.Event
-) -> CheckpointTopic | None:
-    """None if the stop came first."""
-    preparing = in_background(lambda: prepare_topics(clients, service))
-    while wait([preparing], 0.1).not_done:
-        if stop.is_set():
-            return None
-    return preparing.result()
+class Supervisor:
+    def __init__(
+        self, scoring: Scoring, clients: Clients, metrics: ServiceMetrics, stop: threading.Event
+    ) -> None:
+        self._service = scoring.service
+        self._clients = clients
+        self._metrics = metrics
+        self._stop = stop
+        # A static member's new client takes its old one's place at once, with no rebalance.
+        self._is_named = "group_instance_id" in clients.options
+        self._instance_id = clients.options.get("group_instance_id", f"rocpca-{uuid.uuid4()}")
+        self._assembly = Assembly(scoring, clients, metrics, self._instance_id)
+        self._has_started = False
 
+    def run(self) -> None:
+        try:
+            while not self._stop.is_set():
+                try:
+                    self._run_on_new_clients()
+                except KafkaError as error:
+                    self._back_off(error)
+        finally:
+            self._metrics.health.set_unready("stopped")
+            self._assembly.watch.close()
+            for source in self._assembly.kept:
+                self._metrics.drop_partition(*source)
+            if self._has_started and not self._is_named:
+                seconds = min(LONGEST_GOODBYE_SECONDS, self._service.broker_timeout / 4)
+                wait([in_background(self._leave_group)], max(seconds, 1.0))
 
-def _assemble(
-    service: ServiceSettings,
-    scoring: Scoring,
-    metrics: ServiceMetrics,
-    clients: Clients,
-    topic: CheckpointTopic,
-    stack: ExitStack,
-) -> Loop:
-    consumer = clients.consumer()
-    goodbye = min(LONGEST_GOODBYE_SECONDS, service.broker_timeout / 4)
-    stack.callback(consumer.close, autocommit=False, timeout_ms=goodbye * 1000)
-    protocol = ExactlyOnce if service.exactly_once else AtLeastOnce
-    delivery = stack.enter_context(closing(protocol(service, clients, consumer)))
-    recovery = _open_recovery(service, scoring, clients, topic, stack)
-    assignment = stack.enter_context(closing(Assignment(consumer, delivery, recovery, metrics)))
-    admin = stack.enter_context(clients.admin(request_timeout_ms=PROBE_TIMEOUT_MS))
-    watch = stack.enter_context(BrokerWatch(admin, topic.name))
-    status = Status(metrics, consumer, assignment, watch, service.broker_timeout)
-    consumer.subscribe(list(service.input_topic), listener=assignment)
-    log.info(
-        "reading %s as group %s, and writing %s %s",
-        *(", ".join(service.input_topic), service.group_id, service.output_topic),
-        "exactly once" if service.exactly_once else "at least once",
-    )
-    return Loop(consumer, assignment, delivery, status, service.checkpoint_seconds)
+    def _run_on_new_clients(self) -> None:
+        with closing(ClientSet()) as held:
+            connecting = in_background(partial(self._assembly.new_loop, held))
+            while wait([connecting], 0.1).not_done:
+                if self._stop.is_set():
+                    return
+                if self._has_started:
+                    self._report_outage()
+            loop = connecting.result()
+            if not self._has_started:
+                self._announce()
+            with closing(loop.assignment):
+                loop.run(self._stop)
 
+    def _back_off(self, error: KafkaError) -> None:
+        """Wait before the next attempt, or raise the error if there is to be none."""
+        patience = self._clients.patience
+        patience.failed()
+        # Nobody else knows a made-up id: only a late request of a closed client can have fenced it.
+        is_own_doing = isinstance(error, FencedInstanceIdError) and not self._is_named
+        if (is_final(error) and not is_own_doing) or not self._clients.has_made_contact:
+            raise error
+        if self._stop.is_set():
+            log.warning("%s; the next owner goes on from the last commit", self._explain(error))
+            return
+        if patience.remaining <= 0:
+            cause = f"no progress for {patience.timeout:g} s: {self._explain(error)}"
+            raise self._clients.failure(cause) from None
+        log.warning("%s; going on from the last commit with new clients", self._explain(error))
+        self._metrics.reconnected()
+        self._report_outage()
+        self._stop.wait(patience.backoff)
 
-def _open_recovery(
-    service: ServiceSettings,
-    scoring: Scoring,
-    clients: Clients,
-    topic: CheckpointTopic,
-    stack: ExitStack,
-) -> Recovery:
-    # Small batches, so that two chunks never share one and pass the broker's limit together.
-    producer = stack.enter_context(clients.producer(compression_type="lz4", batch_size=1024))
-    reader = clients.reader(
-        isolation_level="read_uncommitted",  # so that an open transaction hides no log's end
-        fetch_max_wait_ms=10,
-        fetch_min_bytes=1,
-    )
-    stack.callback(reader.close, autocommit=False)
-    # With `read_committed`, the broker holds back an offset until its transaction has ended.
-    isolation = "read_committed" if service.exactly_once else "read_uncommitted"
-    commits = clients.reader(group_id=service.group_id, isolation_level=isolation)
-    stack.callback(commits.close, autocommit=False)
-    store = CheckpointStore(topic, producer, reader, service.broker_timeout)
-    skips_backlog = clients.options.get("auto_offset_reset") == "latest"
-    return Recovery(scoring, store, reader, commits, service.broker_timeout, skips_backlog)
+    def _explain(self, error: KafkaError) -> str:
+        text, trouble = self._clients.explain(error), self._assembly.watch.trouble
+        is_news = trouble and trouble not in text and not self._assembly.watch.is_cut_off
+        return f"{text} ({trouble})" if is_news else text
+
+    def _report_outage(self) -> None:
+        self._metrics.health.beat(within=BEAT_SECONDS)
+        self._metrics.health.set_unready(self._assembly.watch.trouble or "reconnecting")
+
+    def _announce(self) -> None:
+        self._has_started, service = True, self._service
+        log.info(
+            "reading %s as group %s, and writing %s %s",
+            *(", ".join(service.input_topic), service.group_id, service.output_topic),
+            "exactly once" if service.exactly_once else "at least once",
+        )
+
+    def _leave_group(self) -> None:
+        """Or the group would wait for this member until its session has ended."""
+        member = MemberToRemove(group_instance_id=self._instance_id)
+        with suppress(KafkaError), self._clients.admin() as admin:
+            admin.remove_group_members(self._service.group_id, [member])

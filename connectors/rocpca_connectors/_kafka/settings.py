@@ -13,21 +13,18 @@ LONGEST_TIMEOUT = 86_400
 
 
 @dataclass(frozen=True, repr=False)  # no repr, because `kafka` may hold passwords
-class ServiceSettings:
+class ClusterSettings:
+    """What every command that talks to Kafka needs."""
+
     bootstrap_servers: tuple[str, ...] = setting(
         ("localhost:9092",), "brokers to ask for the rest of the cluster", metavar="HOST:PORT"
     )
-    input_topic: tuple[str, ...] = setting((), "topic to read; required", metavar="TOPIC")
-    output_topic: str | None = setting(None, "topic for the results; required", metavar="TOPIC")
+    input_topic: tuple[str, ...] = setting((), "topic that the service reads", metavar="TOPIC")
     group_id: str = setting(
         "rocpca", "consumer group; its members share the partitions and the state", metavar="NAME"
     )
-    exactly_once: bool = setting(False, "publish results and commit offsets in one transaction")
-    checkpoint_seconds: float = setting(
-        60.0, "time between two checkpoints of a partition", metavar="SECONDS"
-    )
     broker_timeout: float = setting(
-        60.0, "how long to wait for a broker that stops answering", metavar="SECONDS"
+        60.0, "how long to keep trying without progress", metavar="SECONDS"
     )
     kafka: Mapping[str, str] | None = setting(
         None, "a kafka-python client setting, TLS and SASL included", metavar="KEY=VALUE"
@@ -35,11 +32,12 @@ class ServiceSettings:
 
     def __post_init__(self) -> None:
         self._check_addresses()
-        self._check_topics()
+        if not self.input_topic:
+            raise ValueError("input_topic is required: give --input-topic TOPIC")
+        for topic in self.input_topic:
+            self._check_topic("input_topic", topic)
         if not self.group_id.strip() or not self.group_id.isprintable():
             raise ValueError(f"group_id must be printable text, not {self.group_id!r}")
-        if not self.checkpoint_seconds > 0:
-            raise ValueError(f"checkpoint_seconds must be above 0, not {self.checkpoint_seconds}")
         if not 1 <= self.broker_timeout <= LONGEST_TIMEOUT:
             raise ValueError(
                 f"broker_timeout must be from 1 to {LONGEST_TIMEOUT}, not {self.broker_timeout}"
@@ -47,14 +45,18 @@ class ServiceSettings:
 
     @property
     def checkpoint_topic(self) -> str:
+        return self._own_topic("checkpoints")
+
+    @property
+    def samples_topic(self) -> str:
+        return self._own_topic("samples")
+
+    def _own_topic(self, purpose: str) -> str:
         """Begins with the group's name, so that one prefixed ACL covers all that a group owns."""
         group = re.sub(r"[^A-Za-z0-9._-]", "-", self.group_id)[:200]
         if group != self.group_id:
             group += f"-{zlib.crc32(self.group_id.encode()):08x}"
-        return f"{group}-rocpca-checkpoints"
-
-    def transactional_id(self, topic: str, partition: int) -> str:
-        return f"{self.group_id}:{topic}:{partition}"
+        return f"{group}-rocpca-{purpose}"
 
     def _check_addresses(self) -> None:
         if not self.bootstrap_servers:
@@ -65,21 +67,51 @@ class ServiceSettings:
                 # The address is not quoted: a URL may carry a password.
                 raise ValueError("bootstrap_servers must be HOST:PORT, with no scheme or user")
 
-    def _check_topics(self) -> None:
-        if not self.input_topic:
-            raise ValueError("input_topic is required: give --input-topic TOPIC")
+    def _check_topic(self, name: str, topic: str) -> None:
+        if not LEGAL_NAME.fullmatch(topic):
+            raise ValueError(
+                f"{name} must be 1 to 249 letters, digits, '.', '_' or '-', not {topic!r}"
+            )
+        if topic == self.checkpoint_topic:
+            raise ValueError(f"{name} must not be {topic}, which holds the checkpoints")
+        if topic == self.samples_topic:
+            raise ValueError(f"{name} must not be {topic}, in which samples are regrouped")
+
+
+@dataclass(frozen=True, repr=False)
+class ServiceSettings(ClusterSettings):
+    output_topic: str | None = setting(None, "topic for the results; required", metavar="TOPIC")
+    incident_topic: str | None = setting(
+        None, "topic for a record when an incident opens, and when it closes", metavar="TOPIC"
+    )
+    exactly_once: bool = setting(False, "publish results and commit offsets in one transaction")
+    checkpoint_seconds: float = setting(
+        60.0, "time between two checkpoints of a partition", metavar="SECONDS"
+    )
+    replication_factor: int | None = setting(
+        None,
+        "replicas of a topic that it creates; else the brokers' default, raised to 3 if they can",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if self.output_topic is None:
             raise ValueError("output_topic is required: give --output-topic TOPIC")
-        named = [("input_topic", topic) for topic in self.input_topic]
-        for name, topic in [*named, ("output_topic", self.output_topic)]:
-            if not LEGAL_NAME.fullmatch(topic):
+        for name in ("output_topic", "incident_topic"):
+            if (topic := getattr(self, name)) is not None:
+                self._check_topic(name, topic)
+            if topic in self.input_topic:
                 raise ValueError(
-                    f"{name} must be 1 to 249 letters, digits, '.', '_' or '-', not {topic!r}"
+                    f"{name} {topic} is also an input topic: the service would score its own output"
                 )
-            if topic == self.checkpoint_topic:
-                raise ValueError(f"{name} must not be {topic}, which holds the checkpoints")
-        if self.output_topic in self.input_topic:
+        if self.incident_topic == self.output_topic:
+            raise ValueError("incident_topic must differ from output_topic: their records differ")
+        if not self.checkpoint_seconds > 0:
+            raise ValueError(f"checkpoint_seconds must be above 0, not {self.checkpoint_seconds}")
+        if self.replication_factor is not None and not 1 <= self.replication_factor < 2**15:
             raise ValueError(
-                f"output_topic {self.output_topic} is also an input topic:"
-                " the service would score its own results"
+                f"replication_factor must be from 1 to 32767, not {self.replication_factor}"
             )
+
+    def transactional_id(self, topic: str, partition: int) -> str:
+        return f"{self.group_id}:{topic}:{partition}"

@@ -1,20 +1,26 @@
-"""Tell the metrics and the probes how the service is doing."""
+"""Judge each turn of the loop: tell the metrics and probes, and raise at a missed deadline."""
 
 import logging
 import time
 
-from kafka.errors import KafkaTimeoutError
+from kafka import TopicPartition
+from kafka.errors import KafkaError, KafkaTimeoutError
 
 from rocpca_connectors._kafka.assignment import Assignment
 from rocpca_connectors._kafka.consumer import Batch, GroupConsumer
-from rocpca_connectors._kafka.partition import OwnedPartition
-from rocpca_connectors._kafka.watch import BrokerWatch
+from rocpca_connectors._kafka.partition import OwnedPartition, label
+from rocpca_connectors._kafka.patience import Patience
+from rocpca_connectors._kafka.scored import ScoredPartition
+from rocpca_connectors._kafka.watch import ClusterWatch
 from rocpca_connectors._metrics.service import ServiceMetrics
 
 log = logging.getLogger(__name__)
 
 GAUGE_SECONDS = 0.25
-WORRYING_SILENCE_SECONDS = 3.0
+WORRYING_SECONDS = 5.0
+CALM_SECONDS = 2.0
+"""New clients must have worked for this long before an idle turn counts as progress."""
+UNASSIGNED_SECONDS = 2.5
 
 
 class Status:
@@ -23,16 +29,18 @@ class Status:
         metrics: ServiceMetrics,
         consumer: GroupConsumer,
         assignment: Assignment,
-        watch: BrokerWatch,
-        broker_timeout: float,
+        watch: ClusterWatch,
+        patience: Patience,
     ) -> None:
         self._metrics = metrics
         self._consumer = consumer
         self._assignment = assignment
         self._watch = watch
-        self._broker_timeout = broker_timeout
+        self._patience = patience
         self._gauge_at = 0.0
-        self._was_cut_off = False
+        self._opened_at = self._joined_at = self._joining_at = self._busy_at = time.monotonic()
+        self._stalls: dict[TopicPartition, tuple[int, float]] = {}
+        self._trouble: str | None = None
 
     def batch_done(self, batch: Batch, seconds: float) -> None:
         times = [messages[0].timestamp for messages in batch.values()]
@@ -43,40 +51,90 @@ class Status:
         """The loop counts as stuck when its group would give up on it."""
         self._metrics.health.beat(within=self._consumer.poll_deadline)
 
-    def update(self) -> None:
+    def update(self, waiting_for: str | None) -> None:
+        """`waiting_for` is a cause outside Kafka, for which no deadline holds."""
         self.beat()
-        if time.monotonic() >= self._gauge_at or self._assignment.restoring:
+        now, restoring = time.monotonic(), self._assignment.restoring
+        if now >= self._gauge_at or restoring:
             # No pause after a restore, so that a ready service has all its series.
-            self._gauge_at = 0 if self._assignment.restoring else time.monotonic() + GAUGE_SECONDS
+            self._gauge_at = 0 if restoring else now + GAUGE_SECONDS
             for partition in self._assignment.loaded.values():
                 self._gauge(partition)
-        if self._is_cut_off():
-            self._metrics.health.set_unready("no broker answers")
-        elif self._assignment.restoring:
-            self._metrics.health.set_unready("restoring state")
+        self._watch.owned = {*self._assignment.loaded, *restoring}
+        faults = self._check_cluster(now), self._check_group(now), self._check_fetches(now)
+        trouble = next(filter(None, (*faults, waiting_for)), None)
+        if trouble != self._trouble:
+            log.log(logging.WARNING if trouble else logging.INFO, "%s", trouble or "reading again")
+        self._trouble = trouble
+        if trouble or restoring:
+            self._metrics.health.set_unready(trouble or "restoring state")
         elif not self._consumer.has_joined and not self._assignment.loaded:
             self._metrics.health.set_unready("joining the group")
         else:
             self._metrics.health.set_ready()
+        if restoring or any(faults) or not self._consumer.has_joined:
+            self._busy_at = now
+        elif now - self._busy_at > CALM_SECONDS:
+            self._patience.progressed()
 
-    def _is_cut_off(self) -> bool:
-        silence = self._watch.silence
-        if silence > self._broker_timeout:
-            raise KafkaTimeoutError(f"no broker has answered for {self._broker_timeout:g} s")
-        is_cut_off = silence > WORRYING_SILENCE_SECONDS
-        if is_cut_off and not self._was_cut_off:
-            log.warning("no broker answers; waiting for up to %g s", self._broker_timeout)
-        if self._was_cut_off and not is_cut_off:
-            log.info("a broker answers again")
-        self._was_cut_off = is_cut_off
-        return is_cut_off
+    def _check_cluster(self, now: float) -> str | None:
+        """An offline partition does not stop the others, for as long as they make progress."""
+        for source, partition in self._assignment.loaded.items():
+            if self._watch.topic_ids.get(source.topic) != partition.topic_id:
+                raise KafkaError(f"topic {source.topic} was deleted and made again")
+        trouble = self._watch.trouble
+        waited = now - max(self._patience.progress_at, self._opened_at)
+        if trouble and waited > self._patience.deadline:
+            raise KafkaTimeoutError(trouble)
+        return trouble
+
+    def _check_group(self, now: float) -> str | None:
+        watch = self._watch
+        if self._consumer.has_joined:
+            self._joined_at = now
+            # Partitions were added, or a member was replaced between the two halves of a handover.
+            since = watch.unassigned_since
+            if since and now - max(since, self._joining_at) > UNASSIGNED_SECONDS:
+                self._joining_at = now
+                self._consumer.ask_for_rebalance()
+            return None
+        self._joining_at, waited = now, now - self._joined_at
+        if watch.group_is_rebalancing and watch.group_lost_at < self._joined_at:
+            self._patience.progressed()  # the coordinator is well, and waits for another member
+        elif waited > self._patience.deadline:
+            raise KafkaTimeoutError(watch.trouble or "the group's coordinator does not end a join")
+        return "the group is slow to rebalance" if waited > WORRYING_SECONDS else None
+
+    def _check_fetches(self, now: float) -> str | None:
+        """Find a partition that has messages which do not come, though the consumer has room."""
+        if self._consumer.has_backlog or not self._consumer.has_joined:
+            self._stalls = {}
+            return None
+        paused, former, self._stalls = self._consumer.paused(), self._stalls, {}
+        for source, partition in self._assignment.loaded.items():
+            if source in paused or source in self._watch.offline:
+                continue
+            position, since = former.get(source, (None, now))
+            if position == partition.position:
+                self._stalls[source] = position, since
+            elif (self._watch.fresh_end(source) or 0) > partition.position:
+                self._stalls[source] = partition.position, now
+        for source, (_, since) in self._stalls.items():
+            if now - since > WORRYING_SECONDS:
+                trouble = f"{label(source)} has messages that its leader does not send"
+                if now - since > max(self._patience.deadline, 2 * WORRYING_SECONDS):
+                    raise KafkaTimeoutError(trouble)
+                return trouble
+        return None
 
     def _gauge(self, partition: OwnedPartition) -> None:
         source = topic, number = partition.source
-        partition.end = self._consumer.highwater(source) or partition.end
-        # Past the last message may lie a transaction's marker, which is no lag.
-        done = max(partition.committed, self._consumer.position(source, timeout_ms=0) or 0)
-        self._metrics.set_lag(topic, number, max(partition.end - done, 0))
-        self._metrics.set_replay_debt(topic, number, partition.replay_debt)
-        if (checkpoint := partition.checkpoint) is not None:
-            self._metrics.set_checkpoint(topic, number, checkpoint.written_at, checkpoint.size)
+        heard = self._consumer.highwater(source), self._watch.fresh_end(source)
+        partition.end = max(filter(None, heard), default=partition.end)
+        self._metrics.set_lag(topic, number, max(partition.end - partition.committed, 0))
+        if isinstance(partition, ScoredPartition):
+            self._metrics.set_replay_debt(topic, number, partition.replay_debt)
+            if (checkpoint := partition.checkpoint) is not None:
+                self._metrics.set_checkpoint(topic, number, checkpoint.written_at, checkpoint.size)
+            for outcome, n_samples in partition.take_sample_counts().items():
+                self._metrics.count_samples(outcome, n_samples if partition.is_live else 0)

@@ -3,8 +3,32 @@ from contextlib import ExitStack
 
 import pytest
 
-from benchmarks.service_rig import Cluster, ServiceProcess
+from benchmarks.apache_kafka import CHOSEN_VERSION, ApacheKafka
+from benchmarks.kafka_user import Cluster
+from benchmarks.service_rig import ServiceProcess
 from tests.connectors.kafka.harness import Service
+from tests.programs import find_program
+
+
+@pytest.fixture(scope="package")
+def apache_kafka():
+    find_program("java")
+    find_program("mvn")
+    with ApacheKafka() as kafka:
+        yield kafka
+
+
+@pytest.fixture
+def broker(request):
+    """Apache Kafka for a test marked `apache`, or for all if a version is chosen."""
+    if not (CHOSEN_VERSION or request.node.get_closest_marker("apache")):
+        yield request.getfixturevalue("broker")
+        return
+    kafka = request.getfixturevalue("apache_kafka")
+    yield kafka
+    kafka.heal()
+    with Cluster(kafka.address) as cluster:
+        cluster.empty()
 
 
 @pytest.fixture

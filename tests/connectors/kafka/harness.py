@@ -1,6 +1,7 @@
 """A service inside the test's process, and clients through which a test can interfere with it."""
 
 import threading
+import time
 from dataclasses import replace
 from itertools import groupby
 
@@ -8,7 +9,8 @@ import orjson
 from kafka import OffsetAndMetadata, TopicPartition
 from kafka.admin import ConfigResource
 
-from benchmarks.service_rig import PATIENCE, wait_for
+from benchmarks.kafka_user import PATIENCE, wait_for
+from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.clients import Clients
 from rocpca_connectors._kafka.service import serve
@@ -22,6 +24,7 @@ from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSetting
 from rocpca_stream._online.settings import DetectorSettings
 
 DETECTOR = DetectorSettings(window_size=200, refit_every=50)
+JSON = FormatSettings()
 CHECKPOINTS = "rocpca-rocpca-checkpoints"
 FIRST = TopicPartition("in", 0)
 QUICK = {"heartbeat_interval_ms": "100", "fetch_max_wait_ms": "20"}
@@ -29,7 +32,6 @@ QUICK = {"heartbeat_interval_ms": "100", "fetch_max_wait_ms": "20"}
 WATCHED = {
     "consumer": ("commit",),
     "reader": ("committed",),
-    "admin": ("create_topics",),
     "producer": (
         "send",
         "confirm",
@@ -56,8 +58,8 @@ class InterferingClients(Clients):
             setattr(self, kind, self._watching(getattr(self, kind), methods))
 
     def _watching(self, make, methods):
-        def make_watched(**config):
-            client = make(**config)
+        def make_watched(*arguments, **config):
+            client = make(*arguments, **config)
             for name in methods:
                 setattr(client, name, self._watched(name, getattr(client, name)))
             return client
@@ -73,14 +75,17 @@ class InterferingClients(Clients):
 
 
 class Service:
-    def __init__(self, cluster, *, interfere=None, detector=DETECTOR, kafka=None, **changes):
+    def __init__(
+        self, cluster, *, interfere=None, formats=JSON, detector=DETECTOR, kafka=None, **changes
+    ):
         self._cluster = cluster
-        usual = ServiceSettings((cluster.address,), ("in",), "out", kafka=QUICK | (kafka or {}))
+        brokers, options = tuple(cluster.address.split(",")), QUICK | (kafka or {})
+        usual = ServiceSettings(brokers, ("in",), output_topic="out", kafka=options)
         self.settings = replace(usual, **changes)
         self.metrics = ServiceMetrics(MetricsSettings())
         self._stop = threading.Event()
         clients = InterferingClients(self.settings, interfere) if interfere else None
-        scoring = ColumnSettings(), PipelineSettings(), detector
+        scoring = formats, ColumnSettings(), PipelineSettings(), detector
         self._run = in_background(
             lambda: serve(self.settings, *scoring, self.metrics, self._stop, clients)
         )
@@ -113,6 +118,10 @@ class Service:
     def failure(self):
         return self._run.exception(PATIENCE)
 
+    @property
+    def why_unready(self):
+        return self.metrics.health.why_unready() or ""
+
     def metric(self, name, **labels):
         return self.metrics.registry.get_sample_value(name, labels)
 
@@ -127,9 +136,27 @@ def undisturbed(messages, detector=DETECTOR):
     return results
 
 
+class Stall:
+    """Once armed, it holds up the next call of this name until it is released."""
+
+    def __init__(self, name):
+        self._name = name
+        self.armed, self.reached, self.released = (threading.Event() for _ in range(3))
+
+    def __call__(self, name, _):
+        if self.armed.is_set() and name == self._name and not self.reached.is_set():
+            self.reached.set()
+            self.released.wait(PATIENCE)
+
+
 def set_offset(cluster, offset, mark=""):
     """As `kafka-consumer-groups.sh --reset-offsets` does."""
     cluster.admin.alter_group_offsets("rocpca", {FIRST: OffsetAndMetadata(offset, mark, -1)})
+
+
+def configure(cluster, topic, config):
+    cluster.admin.alter_configs([ConfigResource("TOPIC", topic, config)])
+    time.sleep(0.5)  # each broker hears of it in its own time
 
 
 def compacted(cluster, topic=CHECKPOINTS):
@@ -141,7 +168,7 @@ def compacted(cluster, topic=CHECKPOINTS):
 def wait_for_compaction(cluster):
     """Have the broker itself compact the checkpoints, until no key is there twice."""
     eager = {"segment.ms": "1", "min.compaction.lag.ms": "0", "min.cleanable.dirty.ratio": "0"}
-    cluster.admin.alter_configs([ConfigResource("TOPIC", CHECKPOINTS, eager)])
+    configure(cluster, CHECKPOINTS, eager)
     for partition in {record.partition for record in cluster.records(CHECKPOINTS)}:
         cluster.feed(CHECKPOINTS, [(b"closes the segment", b"")], partition)
 

@@ -1,4 +1,4 @@
-"""Checkpoint format 1, which every later release must open."""
+"""The checkpoint formats, which every later release must open."""
 
 import json
 from base64 import b64decode
@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._kafka.checkpoint_format import Checkpoint, Entry
-from rocpca_connectors._kafka.delivery import COMMIT_MARK
+from rocpca_connectors._kafka.output import COMMIT_MARK
 from rocpca_stream import StateError
 from tests.connectors.kafka.harness import CHECKPOINTS, set_offset
 
 FIXTURE = Path(__file__).with_name("checkpoint-format-1.json")
-CHECKPOINT = Checkpoint(812, {"seed": 0}, b"state")
+CHECKPOINT = Checkpoint(812, {"seed": 0}, b"state", b"samples", 7, "id")
 ENTRY = Entry("in/0/id", 812, 1_700_000_000, 90, 1, 3, 17, 17)
 
 

@@ -3,15 +3,10 @@
 import pytest
 from kafka import TopicPartition
 
-from benchmarks.service_rig import differences, interleaved, wait_for
-from rocpca_connectors._kafka.checkpoint_format import Checkpoint
-from rocpca_connectors._kafka.partition import Scoring
-from rocpca_connectors._pipeline.observer import Observer
-from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from benchmarks.kafka_user import wait_for
+from benchmarks.service_rig import differences, interleaved
 from tests.connectors.kafka.harness import (
     CHECKPOINTS,
-    DETECTOR,
-    FIRST,
     Crash,
     compacted,
     undisturbed,
@@ -87,10 +82,12 @@ def test_a_crash_in_a_checkpoint_leaves_a_whole_one_even_after_compaction(
     cluster.create("in")
     cluster.create(CHECKPOINTS, 2, {"cleanup.policy": "compact,delete"})  # for `compact` below
     cluster.feed("in", STREAM[:600])
-    two_chunks = {"max_request_size": str(checkpoint_size(cluster.records("in")) * 3 // 2)}
-    start(kafka=two_chunks).answered(600).stop()
+    start().answered(600).stop()
+    two_chunks = {"max_request_size": str(len(compacted(cluster)[-1].value) * 3 // 2)}
+    cluster.feed("in", STREAM[600:602])
+    start(kafka=two_chunks).answered(602).stop()
 
-    cluster.feed("in", STREAM[600:604])
+    cluster.feed("in", STREAM[602:604])
     fuse = Fuse(n_steps)
     service = start(kafka=two_chunks, interfere=fuse).answered(604)
     fuse.is_lit = True
@@ -107,13 +104,6 @@ def test_a_crash_in_a_checkpoint_leaves_a_whole_one_even_after_compaction(
     assert differences(cluster.results(), undisturbed(cluster.records("in"))) == []
     assert "rebuilding" not in caplog.text
     assert len(compacted(cluster)) == 2, "one entry and one chunk: nothing of the crash is left"
-
-
-def checkpoint_size(messages):
-    scoring = Scoring(ColumnSettings(), PipelineSettings(), DETECTOR)
-    pipeline = scoring.new_pipeline(FIRST, Observer())
-    pipeline.replay(scoring.decoder.decode_messages(messages))
-    return len(Checkpoint(len(messages), scoring.settings, pipeline.to_bytes()).to_bytes())
 
 
 def compact(cluster):

@@ -1,34 +1,19 @@
 """Members that come, go, stall and come back."""
 
-import threading
+import signal
 import time
-from itertools import count
 
 import pytest
-from kafka.protocol.consumer import JoinGroupRequest
 
-from benchmarks.service_rig import PATIENCE, differences, interleaved, wait_for
+from benchmarks.kafka_user import PATIENCE, wait_for
+from benchmarks.service_rig import differences, interleaved
 from rocpca_connectors._errors import BrokerError
-from rocpca_connectors._kafka import consumer
 from rocpca_connectors._kafka.partition import OwnedPartition
-from tests.connectors.kafka.harness import undisturbed
-from tests.connectors.kafka.relay import relay
+from rocpca_stream._online.settings import DetectorSettings
+from tests.connectors.kafka.harness import Stall, undisturbed
 
 STREAM = interleaved(["pump"], 600)
-IMPATIENT = {"max_poll_interval_ms": "1000"}
-
-
-class Stall:
-    """Once armed, it holds up the next call of this name until it is released."""
-
-    def __init__(self, name):
-        self._name = name
-        self.armed, self.reached, self.released = (threading.Event() for _ in range(3))
-
-    def __call__(self, name, _):
-        if self.armed.is_set() and name == self._name and not self.reached.is_set():
-            self.reached.set()
-            self.released.wait(PATIENCE)
+IMPATIENT = {"max_poll_interval_ms": "2000", "session_timeout_ms": "2000"}
 
 
 def owned(service):
@@ -63,6 +48,7 @@ def test_a_handover_repeats_no_result_and_leaves_nothing_to_replay(cluster, star
     assert differences(cluster.results(), undisturbed(cluster.records("in"))) == []
 
 
+@pytest.mark.apache
 @pytest.mark.parametrize(
     ("exactly_once", "step"),
     [(False, "commit"), (True, "begin_transaction"), (True, "send"), (True, "commit_transaction")],
@@ -81,7 +67,7 @@ def test_a_stale_owner_commits_nothing(cluster, start, caplog, exactly_once, ste
     heir.answered(500)
     stall.released.set()
     stale.until(lambda: stale.metric("rocpca_rebalances_total", event="lost") == 1)
-    assert "in:0: not committed" in caplog.text
+    assert "going on from the last commit with new clients" in caplog.text
     assert "lost in:0" in caplog.text
     assert cluster.committed() == 500
 
@@ -92,18 +78,19 @@ def test_a_stale_owner_commits_nothing(cluster, start, caplog, exactly_once, ste
     assert differences(cluster.results(), expected, allow_repeats=not exactly_once) == []
 
 
+@pytest.mark.apache
 def test_a_slow_batch_causes_no_endless_rebalance(cluster, start, monkeypatch):
-    score = OwnedPartition.score
+    score = OwnedPartition.answer
 
-    def slowly(partition, messages):
-        time.sleep(0.02 * len(messages))  # the first batch outlasts the group's patience
-        return score(partition, messages)
+    def slowly(partition, messages, reached):
+        time.sleep(0.05 * len(messages))  # the first batch outlasts the group's patience
+        return score(partition, messages, reached)
 
-    monkeypatch.setattr(OwnedPartition, "score", slowly)
+    monkeypatch.setattr(OwnedPartition, "answer", slowly)
     cluster.create("in")
     cluster.feed("in", STREAM[:80])
     service = start(kafka=IMPATIENT).answered(80)
-    assert 1 <= service.metric("rocpca_rebalances_total", event="lost") <= 2
+    assert 1 <= service.metric("rocpca_reconnections_total") <= 2
     expected = undisturbed(cluster.records("in"))
     assert differences(cluster.results(), expected, allow_repeats=True) == []
 
@@ -134,19 +121,6 @@ def test_a_stuck_loop_is_unhealthy_until_it_turns_again(cluster, start):
     assert service.answered(1).metrics.health.why_unhealthy() is None
 
 
-def test_a_join_that_gets_no_reply_is_tried_again(broker, cluster, start, monkeypatch):
-    joins = count()
-
-    def loses_first_join(request):
-        return int.from_bytes(request[:2]) == JoinGroupRequest.API_KEY and next(joins) == 0
-
-    monkeypatch.setattr(consumer, "JOIN_AGAIN_SECONDS", 1)
-    cluster.create("in")
-    with relay(broker, loses=loses_first_join) as address:
-        start(bootstrap_servers=(address,)).ready().stop()
-    assert next(joins) > 1
-
-
 def test_a_static_member_returns_to_its_partition(cluster, start):
     cluster.create("in", 2)
     staying = start(kafka={"group_instance_id": "a"}).ready()
@@ -159,16 +133,52 @@ def test_a_static_member_returns_to_its_partition(cluster, start):
     assert staying.metric("rocpca_rebalances_total", event="assigned") == 1
 
 
-def test_any_member_can_tell_the_group_of_added_partitions(cluster, start):
-    """On Apache Kafka, no member is the leader once a static leader has restarted."""
+@pytest.mark.apache
+def test_partitions_added_while_a_static_leader_was_down_are_read(cluster, start):
+    """It returns to its old assignment, and is not told that it leads (KAFKA-13435)."""
     cluster.create("in")
-    leader = start(kafka={"metadata_max_age_ms": "600000"}).ready()
-    follower = start(kafka={"metadata_max_age_ms": "200"}).ready()
+    start(kafka={"group_instance_id": "a"}).ready().stop()
     cluster.admin.create_partitions({"in": 2})
-    follower.until(lambda: owned(follower) == {"1"})
-    assert owned(leader) == {"0"}
+    back = start(kafka={"group_instance_id": "a"})
+    back.until(lambda: owned(back) == {"0", "1"})
 
 
+@pytest.mark.apache
+def test_a_member_evicted_while_it_joins_scores_nothing_again(cluster, launch):
+    def feed(messages):
+        for partition in (0, 1):
+            cluster.feed("in", messages, partition)
+
+    def launched():
+        return launch("--kafka", "session_timeout_ms=6000", "--kafka", "heartbeat_interval_ms=200")
+
+    def members_are(n_members, state):
+        group = cluster.group()
+        return len(group.members) == n_members and group.state.name.startswith(state)
+
+    cluster.create("in", 2)
+    feed(STREAM[:100])
+    survivor, doomed = launched(), launched()
+    survivor.until(lambda: members_are(2, "STABLE") and cluster.committed() == 200)
+    third = launched()
+    third.until(lambda: "/metrics" in third.log)
+    doomed.kill()
+    third.until(lambda: members_are(3, "PREPARING"))
+    time.sleep(0.5)  # for the survivor's next heartbeat, at which it joins
+    survivor.process.send_signal(signal.SIGSTOP)
+    third.until(lambda: members_are(1, "STABLE"))
+    feed(STREAM[100:500])
+    third.until(lambda: cluster.committed() == 1000)
+    assert third.stop() == 0
+
+    survivor.process.send_signal(signal.SIGCONT)
+    feed(STREAM[500:])
+    survivor.until(lambda: cluster.committed() == 1200)
+    expected = undisturbed(cluster.records("in"), DetectorSettings())
+    assert differences(cluster.results(), expected) == []
+
+
+@pytest.mark.apache
 def test_of_two_instances_with_one_static_id_the_older_exits(cluster, start):
     cluster.create("in")
     older = start(kafka={"group_instance_id": "a"}).ready()

@@ -1,15 +1,17 @@
 """Restarts, and what operators do between them."""
 
+import re
 import threading
 from dataclasses import replace
 
 import pytest
 
-from benchmarks.service_rig import Cluster, differences, interleaved
+from benchmarks.kafka_user import Cluster
+from benchmarks.service_rig import differences, interleaved
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._kafka import recovery
 from rocpca_connectors._kafka.checkpoint_format import Checkpoint
-from rocpca_connectors._kafka.delivery import COMMIT_MARK
+from rocpca_connectors._kafka.output import COMMIT_MARK
 from tests.connectors.kafka.harness import (
     CHECKPOINTS,
     DETECTOR,
@@ -155,15 +157,42 @@ def test_an_offset_past_the_end_of_the_log_loses_no_row(cluster, start, checkpoi
     assert "5000 lies past the log's end" in caplog.text
 
 
-def test_a_log_that_starts_again_under_a_running_service_gets_new_models(cluster, start, caplog):
-    cluster.feed("in", STREAM[:800])
-    service = start().answered(800)
+def make_input_again(cluster, messages):
     cluster.admin.delete_topics(["in"])
     with Cluster(cluster.address) as afresh:  # the old producer remembers the old topic
-        afresh.feed("in", STREAM[:500])
+        afresh.create("in")
+        afresh.feed("in", messages)
+
+
+@pytest.mark.apache
+def test_a_topic_of_the_same_name_is_read_from_its_start(cluster, start, checkpointed, caplog):
+    make_input_again(cluster, STREAM)
+    start().answered(1200)
+    assert differences(cluster.results()[800:], undisturbed(cluster.records("in"))) == []
+    assert "its topic was deleted and made again" in caplog.text
+
+
+@pytest.mark.apache
+def test_a_group_whose_offsets_have_expired_publishes_nothing_again(
+    cluster, start, checkpointed, caplog, exactly_once
+):
+    cluster.admin.delete_groups(["rocpca"])
+    assert cluster.committed() == 0
+    finish(cluster, start, 800, exactly_once=exactly_once)
+    assert differences(cluster.results(), undisturbed(cluster.records("in"))) == []
+    assert "no committed offset; going on from the checkpoint at 800" in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["embedded", pytest.param("apache", marks=pytest.mark.apache)])
+def test_a_log_that_starts_again_under_a_running_service_gets_new_models(
+    cluster, start, caplog, kind
+):
+    cluster.feed("in", STREAM[:800])
+    service = start().answered(800)
+    make_input_again(cluster, STREAM[:500])
     service.until(lambda: len(cluster.records("out")) == 1300)
     assert differences(cluster.results()[800:], undisturbed(cluster.records("in"))) == []
-    assert "in:0: the log was cut back to offset 0" in caplog.text
+    assert re.search("in:0: the log was cut back|made again", caplog.text)
 
 
 def test_an_entity_that_moves_to_an_added_partition_warms_up_there(cluster, start, caplog):
@@ -191,7 +220,7 @@ def test_two_groups_share_no_state(cluster, start, exactly_once, caplog):
         results = cluster.results(service.settings.output_topic)
         assert differences(results, undisturbed(cluster.records("in"))) == []
         assert f"created topic {service.settings.checkpoint_topic}" in caplog.text
-    assert "not committed" not in caplog.text
+    assert "new clients" not in caplog.text
 
 
 def test_a_repaired_machine_is_reset_and_stays_so_after_a_crash(
@@ -243,9 +272,9 @@ def test_a_half_written_checkpoint_does_not_replace_a_whole_one_in_compaction(
 
 
 def test_a_newer_checkpoint_is_refused_and_left_alone(cluster, start, checkpointed):
-    cluster.feed(CHECKPOINTS, [(b"in/0/future", {"format": 2})], 0)
+    cluster.feed(CHECKPOINTS, [(b"in/0/future", {"format": 3})], 0)
     before = compacted(cluster)
     error = start().failure()
     assert isinstance(error, InputError)
-    assert "in/0/future has format 2" in str(error)
+    assert "in/0/future has format 3" in str(error)
     assert compacted(cluster) == before

@@ -7,11 +7,11 @@ from collections import Counter
 import orjson
 import pytest
 from kafka import KafkaProducer
+from kafka.net.manager import KafkaConnectionManager
 
 from benchmarks.service_rig import differences, interleaved, readings
 from rocpca_stream._online.settings import DetectorSettings
 from tests.connectors.kafka.harness import undisturbed
-from tests.connectors.kafka.relay import relay
 
 
 @pytest.mark.parametrize(
@@ -77,6 +77,7 @@ def test_all_four_codecs_are_read(cluster, start):
     assert outcomes == {(codec, "warming"): 20 for codec in ("gzip", "snappy", "lz4", "zstd")}
 
 
+@pytest.mark.apache
 def test_only_committed_input_is_read_and_markers_are_no_lag(cluster, start):
     cluster.create("in")
     with KafkaProducer(bootstrap_servers=cluster.address, transactional_id="feed") as producer:
@@ -85,7 +86,7 @@ def test_only_committed_input_is_read_and_markers_are_no_lag(cluster, start):
             producer.begin_transaction()
             producer.send("in", b'{"x": 1}', key).get()
             (producer.commit_transaction if key == b"committed" else producer.abort_transaction)()
-    service = start().answered(3)
+    service = start().answered(6)  # past the last marker, so Kafka's own tools show no lag either
     service.until(lambda: service.metric("rocpca_lag_messages", topic="in", partition="0") == 0)
     assert [result["entity"] for result in cluster.results()] == ["committed"]
 
@@ -120,15 +121,19 @@ def test_anomalies_only_still_counts_and_commits_every_row(cluster, launch):
     assert service.metric("rocpca_rows_total") == 600
 
 
-def test_an_idle_service_does_not_spin_on_empty_fetches(broker, cluster, start):
-    requests = []
+def test_an_idle_service_does_not_spin_on_empty_fetches(cluster, start, monkeypatch):
+    requests, send = [], KafkaConnectionManager.send
+
+    def counted(*arguments, **named):
+        requests.append(arguments)
+        return send(*arguments, **named)
+
     cluster.create("in")
-    with relay(broker, loses=requests.append) as address:
-        service = start(bootstrap_servers=(address,), kafka={"fetch_max_wait_ms": "100"}).ready()
-        before, started = len(requests), time.monotonic()
-        time.sleep(1)
-        assert (len(requests) - before) / (time.monotonic() - started) < 100
-        service.stop()
+    start(kafka={"fetch_max_wait_ms": "100"}).ready()
+    monkeypatch.setattr(KafkaConnectionManager, "send", counted)
+    started = time.monotonic()
+    time.sleep(1)
+    assert len(requests) / (time.monotonic() - started) < 100
 
 
 def test_a_new_group_can_start_at_the_end(cluster, start):

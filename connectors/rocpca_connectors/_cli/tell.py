@@ -1,0 +1,96 @@
+"""Give the running service an operator's word on an entity.
+
+normal  the incident was planned: close it, learn it, and do not page for the like again
+fault   it was a fault: never learn it, however long it lasts or often it returns
+reset   the machine was replaced: forget its model, and warm up again
+mute    maintenance: learn nothing and page nobody, for an hour unless told otherwise
+"""
+
+import logging
+import re
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from rocpca_connectors._errors import SettingError
+from rocpca_connectors._kafka.settings import ClusterSettings
+from rocpca_connectors._pipeline.words import Word, WordKind
+from rocpca_stream._settings import setting
+
+EXAMPLES = """
+rocpca tell normal pump-7 --bootstrap-servers localhost:9092 --input-topic sensors
+rocpca tell fault pump-7 --incident sensors:0:809:0 --input-topic sensors
+rocpca tell mute pump-7 --since 2027-01-09T22:00+01:00 --until 4h --input-topic sensors
+"""
+
+UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+USUAL_MUTE = "1h"
+
+_DURATION = re.compile(r"([0-9]{1,9}(?:\.[0-9]+)?) ?([smhd])")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class WordSettings:
+    word: WordKind = setting(
+        "normal", "normal, fault, reset or mute", positional=True, metavar="WORD"
+    )
+    name: str = setting(
+        "",
+        'the entity, as results name it; "" if they name none',
+        positional=True,
+        metavar="ENTITY",
+    )
+    incident: str | None = setting(
+        None, "the incident to mark; the entity's latest when not given", metavar="ID"
+    )
+    since: str | None = setting(
+        None,
+        "when a mute starts: an ISO time with its zone; at once when not given",
+        metavar="TIME",
+    )
+    until: str | None = setting(
+        None,
+        "when it ends: such a time, or a length such as 30m or 2h; 0s ends one",
+        metavar="TIME",
+    )
+
+
+def run(word: WordSettings, cluster: ClusterSettings) -> None:
+    from rocpca_connectors._kafka.words import send_word
+
+    spoken = _word_of(word)
+    send_word(cluster, spoken)
+    until = "" if spoken.end is None else f" until {datetime.fromtimestamp(spoken.end, UTC):%F %TZ}"
+    log.info(
+        "told group %s: %s %r%s; the instance that has the entity logs what it did",
+        *(cluster.group_id, spoken.kind, word.name, until),
+    )
+
+
+def _word_of(given: WordSettings) -> Word:
+    now = time.time()
+    start = None if given.since is None else _moment("--since", given.since, now)
+    until = given.until or (USUAL_MUTE if given.word == "mute" else None)
+    end = None if until is None else _moment("--until", until, start or now)
+    try:
+        return Word(given.word, given.name or None, given.incident, start, end)
+    except ValueError as error:
+        raise SettingError(str(error)) from None
+
+
+def _moment(option: str, text: str, origin: float) -> float:
+    if length := _DURATION.fullmatch(text.strip()):
+        return origin + float(length[1]) * UNIT_SECONDS[length[2]]
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        moment = None
+    # The operator's zone and the service's often differ, so none is assumed.
+    if moment is None or moment.tzinfo is None:
+        raise SettingError(
+            f"{option} must be a length such as 2h, or a time with its zone such as"
+            f" 2027-01-09T22:00Z, not {text!r}"
+        )
+    return moment.timestamp()

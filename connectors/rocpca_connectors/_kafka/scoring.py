@@ -1,0 +1,61 @@
+"""All that decides the results, besides the messages."""
+
+from dataclasses import asdict
+from typing import Any
+
+from kafka import TopicPartition
+
+from rocpca_connectors._formats.decoders import RowDecoder, row_decoder, sample_reader
+from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._kafka.settings import ServiceSettings
+from rocpca_connectors._pipeline.observer import Observer
+from rocpca_connectors._pipeline.pipeline import Pipeline
+from rocpca_connectors._pipeline.rows import Partition
+from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._samples.assembler import Assembler
+from rocpca_connectors._samples.repartition import Repartitioner
+from rocpca_stream._online.settings import DetectorSettings
+
+
+class Scoring:
+    """Whole rows are scored where they lie. Samples are first regrouped by entity."""
+
+    def __init__(
+        self,
+        service: ServiceSettings,
+        formats: FormatSettings,
+        columns: ColumnSettings,
+        pipeline: PipelineSettings,
+        detector: DetectorSettings,
+    ) -> None:
+        self.service = service
+        self._formats = formats
+        self._pipeline = pipeline
+        self._detector = detector
+        self.samples_topic = service.samples_topic if formats.reads_samples else None
+        self._sample_reader = sample_reader(formats, columns) if self.samples_topic else None
+        self._row_decoder = None if self.samples_topic else row_decoder(formats, columns)
+        self.settings: dict[str, Any] = {
+            **formats.deciding,
+            **asdict(columns),
+            **asdict(pipeline),
+            **asdict(detector),
+        }
+        del self.settings["anomalies_only"]
+
+    @property
+    def topics_read(self) -> list[str]:
+        return [*self.service.input_topic, *filter(None, [self.samples_topic])]
+
+    def is_regrouped(self, source: TopicPartition) -> bool:
+        return self.samples_topic not in (None, source.topic)
+
+    def new_repartitioner(self, source: TopicPartition) -> Repartitioner:
+        assert self._sample_reader is not None
+        return Repartitioner(self._sample_reader, Partition(*source))
+
+    def new_decoder(self) -> RowDecoder | Assembler:
+        return self._row_decoder or Assembler(self._formats, self._pipeline.max_entities)
+
+    def new_pipeline(self, source: TopicPartition, observer: Observer) -> Pipeline:
+        return Pipeline(self._detector, self._pipeline, Partition(*source), observer)

@@ -1,0 +1,74 @@
+"""The operator's words. They lie beside the checkpoints, and need no topic of their own."""
+
+import logging
+import uuid
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from kafka import KafkaConsumer, TopicPartition
+from kafka.consumer.fetcher import ConsumerRecord
+
+from rocpca_connectors._errors import BrokerError
+from rocpca_connectors._kafka.checkpoint_format import INDEX_PARTITION
+from rocpca_connectors._kafka.clients import Clients
+from rocpca_connectors._kafka.failures import during
+from rocpca_connectors._kafka.settings import ClusterSettings
+from rocpca_connectors._kafka.topics import describe_topic
+from rocpca_connectors._pipeline.words import Word
+
+log = logging.getLogger(__name__)
+
+
+class PlacedWord(NamedTuple):
+    offset: int
+    topics: list[str]
+    """The input topics whose entity is meant."""
+    word: Word
+
+
+def send_word(settings: ClusterSettings, word: Word) -> None:
+    topic = settings.checkpoint_topic
+    key = f"word:{','.join(settings.input_topic)}:{uuid.uuid4().hex}".encode()
+    with Clients(settings) as clients, clients.admin() as admin:
+        if not describe_topic(admin, topic, "Write").n_partitions:
+            raise BrokerError(
+                f"no service has run as group {settings.group_id}: topic {topic} does not exist"
+            )
+        for source in settings.input_topic:
+            if not describe_topic(admin, source, "Describe").n_partitions:
+                raise BrokerError(f"the input topic {source} does not exist")
+        with clients.producer() as producer, during("sending", needs=f"Write on topic {topic}"):
+            send = producer.send(topic, word.to_bytes(), key, partition=INDEX_PARTITION)
+            producer.confirm([send], settings.broker_timeout)
+
+
+def words_among(records: Iterable[ConsumerRecord]) -> list[PlacedWord]:
+    words = []
+    for record in records:
+        kind, _, rest = (record.key or b"").decode(errors="replace").partition(":")
+        if kind == "word" and record.value is not None:
+            try:
+                word = Word.from_bytes(record.value)
+            except ValueError as error:
+                log.warning("passing over the word at offset %d: %s", record.offset, error)
+            else:
+                words.append(PlacedWord(record.offset, rest.partition(":")[0].split(","), word))
+    return words
+
+
+class WordReader:
+    """Follows the words as they come."""
+
+    def __init__(self, reader: KafkaConsumer, topic: str) -> None:
+        self._reader = reader
+        self._index = TopicPartition(topic, INDEX_PARTITION)
+        self._words: list[PlacedWord] = []
+        reader.assign([self._index])
+        reader.seek_to_beginning()
+
+    def words(self) -> list[PlacedWord]:
+        """All that have arrived so far. It waits for none."""
+        topic = self._index.topic
+        with during(f"reading {topic}", needs=f"Read on topic {topic}"):
+            self._words += words_among(self._reader.poll(0).get(self._index, ()))
+        return self._words
