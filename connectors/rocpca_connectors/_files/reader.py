@@ -9,9 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._extras import require_extra
-from rocpca_connectors._files import workbooks
-from rocpca_connectors._files.form import read_head
+from rocpca_connectors._files.form import find_form
 from rocpca_connectors._files.json_lines import JsonReader, number_lines
 from rocpca_connectors._files.layout import Layout
 from rocpca_connectors._files.numbers import read_loosely
@@ -19,7 +17,7 @@ from rocpca_connectors._files.sections import split_sections
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import Source
 from rocpca_connectors._files.table import TableReader, no_features_message
-from rocpca_connectors._files.text import decode, read_lines
+from rocpca_connectors._files.text import decode
 from rocpca_connectors._formats.recognition import recognise
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline import order
@@ -77,8 +75,7 @@ class _Reader:
         self._recognise_format()
         if self._formats.has_tags:
             return self._assemble(FileAssembler.add_bytes, self._read_bytes())
-        blocks = self._read_blocks()
-        head, layout = read_head(blocks, self._source, self._file)
+        head, layout, blocks = find_form(self._source, self._file)
         if layout:
             lines = chain([head[layout.first_line - 1 :]], blocks)
             return self._arrange(self._without_codes(self._read_tables(lines, layout)))
@@ -106,17 +103,6 @@ class _Reader:
         if self._formats.input_format == "otlp":  # which may be binary
             return self._source.pieces()
         return map(str.encode, decode(self._source, self._file.encoding))
-
-    def _read_blocks(self) -> Iterator[list[str]]:
-        signature = self._source.head
-        if not signature.startswith((workbooks.PARQUET, *workbooks.WORKBOOKS)):
-            return read_lines(self._source, self._file.encoding)
-        require_extra("tables")
-        self._file = replace(self._file, separator=",")
-        if signature.startswith(workbooks.WORKBOOKS):
-            return workbooks.read_workbook(self._source, self._file.sheet)
-        self._file = replace(self._file, header_line=1)
-        return workbooks.read_parquet(self._source)
 
     def _read_tables(self, blocks: Iterable[list[str]], first: Layout) -> Iterator[Rows | None]:
         for layout, lines in split_sections(blocks, first):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from rocpca_connectors._errors import InputError, SettingError
+from rocpca_connectors._extras import require_extra
 from rocpca_connectors._files.source import Source
 from rocpca_connectors._wording import listed
 
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 
 
 def read_parquet(source: Source) -> Iterator[list[str]]:
+    require_extra("tables")
     import pyarrow as pa
     from pyarrow import compute, parquet
     from pyarrow import csv as arrow_csv
@@ -48,6 +50,7 @@ def read_parquet(source: Source) -> Iterator[list[str]]:
 
 
 def read_workbook(source: Source, sheet: str | None) -> Iterator[list[str]]:
+    require_extra("tables")
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:

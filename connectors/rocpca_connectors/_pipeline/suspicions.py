@@ -142,4 +142,5 @@ class _Sentinels:
 
 def _is_code(values: Floats) -> NDArray[np.bool_]:
     is_absurd = np.isfinite(values) & (np.abs(values) >= _ABSURD)
-    return np.logical_or((values[:, None] == _CODES).any(axis=1), is_absurd)
+    is_code: NDArray[np.bool_] = is_absurd | (values[:, None] == _CODES).any(axis=1)
+    return is_code
