@@ -154,7 +154,7 @@ def test_a_throttled_producer_does_not_spin(broker, cluster, start, user, monkey
     monkeypatch.setattr(Sender, "run_once", lambda sender: turns.append(run_once(sender)))
     caplog.set_level(logging.DEBUG, "rocpca_connectors._kafka.client_log")
     quota = ["--alter", "--add-config", "producer_byte_rate=20000", "--client", user]
-    command = [*JAVA, "-cp", class_path(), "kafka.admin.ConfigCommand", *quota]
+    command = [*JAVA, "-cp", class_path(), "org.apache.kafka.tools.ConfigCommand", *quota]
     subprocess.run([*command, "--bootstrap-server", broker.address], check=True)
     service = start(kafka={"client_id": user}).answered(10)
     cluster.feed("in", interleaved(["pump"], 1200))
