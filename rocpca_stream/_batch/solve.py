@@ -41,7 +41,7 @@ def solve(
     outlier_type: OutlierType = "row",
     solver: Solver = "auto",
     start: Start | None = None,
-    seed: int = 0,
+    seed: int | None = 0,
     max_steps: int = Effort.max_steps,
     tolerance: float = Effort.tolerance,
 ) -> Solution:

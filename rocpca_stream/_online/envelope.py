@@ -56,6 +56,10 @@ class Envelope:
         except (ValueError, KeyError, TypeError, RecursionError) as error:
             raise self.damaged(f"its header cannot be read ({error})") from error
 
+    def version_of(self, data: bytes | memoryview) -> int:
+        """Of data that `open` has taken."""
+        return int(_PREFIX.unpack_from(data)[1])
+
     def damaged(self, cause: str) -> StateError:
         return StateError(f"this {self.name} is damaged: {cause}")
 

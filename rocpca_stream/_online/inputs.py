@@ -1,6 +1,7 @@
 """What callers pass in, checked and turned into named columns of floats. NaN is missing."""
 
 import math
+import struct
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from decimal import Decimal
@@ -9,11 +10,80 @@ from typing import Any
 
 import numpy as np
 
+from rocpca_stream._frames import read_frame
 from rocpca_stream._numerics.arrays import Floats
 
 Names = tuple[Hashable, ...]
 
 _NUMERIC_KINDS = "biuf"
+_PLAIN_TYPES = frozenset({float, int, bool, np.float64, np.float32, np.int64})
+NO_TIMES = np.empty(0)
+
+
+class RowReader:
+    """Reads dicts into the columns of `features`, quickly if they hold only those and numbers."""
+
+    def __init__(self, features: Names) -> None:
+        self.features = features
+        self._gaps = dict.fromkeys(features, math.nan)
+        self._row = np.empty((1, len(features)))
+        self._pack = struct.Struct(f"{len(features)}d").pack_into
+
+    def read(self, x: Mapping[Any, Any]) -> tuple[Names, Floats]:
+        """The next call overwrites the values."""
+        if type(x) is dict:
+            values = (x if tuple(x) == self.features else self._gaps | x).values()
+            if len(values) == len(self.features):
+                try:
+                    if not _PLAIN_TYPES.issuperset(map(type, values)):
+                        values = list(map(_number, self.features, values))  # type: ignore[assignment]
+                    self._pack(self._row, 0, *values)
+                    return self.features, self._row
+                except (OverflowError, struct.error):
+                    pass
+        return read_row(x)
+
+
+def read_time(t: Any) -> Floats:
+    return NO_TIMES if t is None else np.array([t if type(t) is float else _seconds(t)])
+
+
+def read_times(t: Any, n_rows: int) -> Floats:
+    """Epoch seconds for each row, with NaN for none. One time serves for all of the rows."""
+    if t is None:
+        return NO_TIMES
+    given = np.asarray(t)
+    if given.ndim == 0:
+        return np.full(n_rows, _seconds(given[()]))
+    if given.shape != (n_rows,):
+        raise ValueError(f"t must have a time for each of {n_rows} rows, not shape {given.shape}")
+    if given.dtype.kind in "iuf":
+        return given.astype(np.float64)
+    if given.dtype.kind == "M":
+        return _since_1970(given)
+    return np.array([_seconds(one) for one in given], dtype=np.float64)
+
+
+def _seconds(t: Any) -> float:
+    if isinstance(t, np.datetime64):
+        return float(_since_1970(t))
+    # A datetime is known by its methods. One with no zone is UTC, not this machine's time.
+    if hasattr(t, "utctimetuple"):
+        if t != t:
+            return math.nan
+        epoch = type(t)(1970, 1, 1)
+        return float(t.timestamp() if t.utcoffset() is not None else (t - epoch).total_seconds())
+    if t is None or (isinstance(t, Real | Decimal) and not isinstance(t, bool | np.timedelta64)):
+        return _number("t", t)
+    raise TypeError(
+        f"t must be epoch seconds, a datetime or a datetime64, "
+        f"not the {type(t).__name__} {repr(t)[:60]}"
+    )
+
+
+def _since_1970(times: Any) -> Floats:
+    seconds: Floats = (times.astype("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+    return seconds
 
 
 def read_row(x: Mapping[Any, Any]) -> tuple[Names, Floats]:
@@ -25,11 +95,11 @@ def read_row(x: Mapping[Any, Any]) -> tuple[Names, Floats]:
 
 
 def read_table(X: Any, features: Sequence[Hashable] | None) -> tuple[Names | None, Floats]:
-    """The column names, if it has any, and the values of a data frame or a 2-D array."""
-    if hasattr(X, "columns"):
+    """The column names, if any, and a copy of the values of a data frame or a 2-D array."""
+    if (frame := read_frame(X)) is not None:
         if features is not None:
             raise ValueError("`features` names an array's columns; a data frame has its own")
-        features, X = X.columns, X.to_numpy()
+        features, X = frame
     elif isinstance(X, np.ma.MaskedArray):
         X = np.where(np.ma.getmaskarray(X), None, X.data)  # type: ignore[call-overload]
     # Left to itself, numpy would turn a list's numbers into text to match one string.
@@ -38,7 +108,7 @@ def read_table(X: Any, features: Sequence[Hashable] | None) -> tuple[Names | Non
         raise ValueError(f"X must be a table of rows by features, but its shape is {table.shape}")
     names = None if features is None else _distinct(tuple(features), table.shape[1])
     if table.dtype.kind in _NUMERIC_KINDS:
-        return names, table.astype(np.float64, copy=False)
+        return names, table.astype(np.float64, order="C")
     values = np.empty(table.shape)
     for column, name in enumerate(names or range(table.shape[1])):
         values[:, column] = [_number(name, value) for value in table[:, column]]

@@ -1,155 +1,192 @@
-"""The way of rows through a detector: aligned, scored and then learned, singly or in blocks."""
+"""The loop around the kernel: rows in, and the work that it stops for."""
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import ddot
 
 from rocpca_stream._numerics.arrays import Floats
-from rocpca_stream._online.alignment import Alignment, PlainReader
-from rocpca_stream._online.inputs import Names, read_row
-from rocpca_stream._online.learner import Learner
-from rocpca_stream._online.model.threshold import to_scores
-from rocpca_stream._online.scoring.ledger import Ledger
-from rocpca_stream._online.scoring.runs import SHORTEST_BLOCK, measure_apart, measure_in_turn
-from rocpca_stream._online.scoring.scorer import Memory, Scorer, Step
-from rocpca_stream._online.verdicts import Verdicts
+from rocpca_stream._online import kernel
+from rocpca_stream._online.batch import Batch
+from rocpca_stream._online.blame import Signals, blame
+from rocpca_stream._online.decide import learning
+from rocpca_stream._online.decide.episodes import CLOSED
+from rocpca_stream._online.incidents import N_RECENT, IncidentEvent, Outcome, Past
+from rocpca_stream._online.inputs import Names
+from rocpca_stream._online.replay import NO_TRACE, replay_prepared
+from rocpca_stream._online.score.absence import longest_absence
+from rocpca_stream._online.stream import WARM_UP_ROWS, Stream
+from rocpca_stream._online.tracks import OBSERVED, SEASONAL
+
+# An opening comes with this many rows from before the incident began, and at most so many in all.
+_ROWS_BEFORE, _MOST_LEAD_UP = 40, 120
+_LONGEST_RUN = 2048
 
 
-class Processor:
-    """Its own attributes are caches; the state is the learner's."""
+def process(
+    stream: Stream,
+    names: Names,
+    rows: Floats,
+    times: Floats,
+    out: Floats,
+    mode: int,
+    batch: Batch | None,
+    refit: Callable[[], None],
+) -> None:
+    """Fill `out`. A `batch` takes the events, and what an explanation needs.
 
-    def __init__(self, learner: Learner) -> None:
-        self.learner = learner
-        self._alignment: Alignment | None = None
-        self._reader: tuple[Scorer, PlainReader] | None = None
-        # So that `learn_one` does not score again the row that `score_one` has just scored.
-        self._last: tuple[Floats, Memory, Step] | None = None
-
-    def strength_of(self, x: Any) -> float:
-        if plain := self._step(x):
-            return plain[2][1]
-        return float(self._strengths_of(*read_row(x))[0])
-
-    def scores_of(self, names: Names, table: Floats) -> Floats:
-        return to_scores(self._strengths_of(names, table))
-
-    def preview(self, names: Names, table: Floats) -> Verdicts:
-        """The scores and the blame of one row, which is not learned."""
-        ledger = Ledger(names, 1, self.learner.n_rows)
-        self._score(table, 0, self._align(names), ledger)
-        return ledger.verdicts()
-
-    def learn_row(self, x: Any, refit: Callable[[], None]) -> None:
-        learner = self.learner
-        if plain := self._step(x):
-            values, _, (evidence, strength, learner.memory, _, _) = plain
-            learner.take_row(values, evidence, strength)
-            if learner.is_due:
+    The arrays are writable, in C order and of doubles. `times` may be empty.
+    """
+    done, window = 0, stream.window
+    while done < len(rows):
+        model, memory, known = stream.model, stream.memory, window.features
+        block, stamps, results = rows, times, out
+        if done or len(rows) > _LONGEST_RUN:
+            part = slice(done, done + _LONGEST_RUN)
+            block, stamps, results = rows[part], times[part], out[part]
+        if names is not known and names != known:
+            known, block = _align(stream, names, block, mode)
+        if batch is not None:
+            before = stream.states.tobytes(), stream.tracks.tobytes()
+        count, todo = kernel.run(
+            block,
+            stamps,
+            results,
+            NO_TRACE,
+            mode,
+            stream.states,
+            stream.tracks,
+            stream.work,
+            window.ring,
+            memory.exemplars,
+            memory.visits,
+            *model.for_kernel,
+        )
+        if batch is not None and count:
+            taken = block if count == len(block) else block[:count]
+            batch.runs.append((done, known, taken, stamps, model, *before))
+        done += count
+        if todo:
+            with np.errstate(all="ignore"):
+                _attend(stream, todo, done - 1, out, batch)
+            if stream.is_due and mode == kernel.LEARN:
                 refit()
+
+
+def mark(stream: Stream, incident: int, normal: bool) -> IncidentEvent | None:
+    """Gives the event if the mark closes the incident."""
+    episode = stream.state["incident"]
+    with np.errstate(all="ignore"):
+        if incident >= 0 and incident == episode["opened_at"]:
+            learning.mark_open(stream, int(episode["first_row"]), normal)
+            return _close(stream, -1, incident, "marked_normal") if normal else None
+        for past in stream.past:
+            if past.incident == incident:
+                learning.mark_past(stream, past, normal)
+                return None
+    raise ValueError(f"incident {incident!r} is not open, nor one of the last {N_RECENT}")
+
+
+def _align(stream: Stream, names: Names, block: Floats, mode: int) -> tuple[Names, Floats]:
+    """The rows up to the next new feature, in the window's columns and then any unknown ones."""
+    window = stream.window
+    places = window.places(names)
+    unknown = np.flatnonzero(places < 0)
+    known = window.features
+    if len(unknown):
+        arrived = ~np.isnan(block[:, unknown])
+        if mode != kernel.LEARN:
+            places = places.copy()
+            places[unknown] = len(known) + np.arange(len(unknown))
+            known += tuple(names[j] for j in unknown)
+        elif arrived[0].any():
+            window.add_features([names[j] for j in unknown[arrived[0]]])
+            stream.refit_in(min(int(stream.state["next_refit"]) - stream.n_rows, WARM_UP_ROWS))
+            return _align(stream, names, block, mode)
         else:
-            self.process(*read_row(x), refit)
+            block = block[: arrived.any(axis=1).argmax() or len(block), places >= 0]
+            places = places[places >= 0]
+    aligned = np.full((len(block), len(known)), np.nan)
+    aligned[:, places] = block
+    return known, aligned
 
-    def process(self, names: Names, table: Floats, refit: Callable[[], None]) -> Verdicts:
-        learner, ledger = self.learner, Ledger(names, len(table), self.learner.n_rows)
-        done = 0
-        while done < len(table):
-            alignment = self._align(names)
-            if len(table) - done < SHORTEST_BLOCK and self._take_row(
-                table, done, alignment, ledger
-            ):
-                done += 1
-            else:
-                done += self._take_block(table[done : done + learner.room], done, alignment, ledger)
-            if learner.is_due:
-                refit()
-        return ledger.verdicts()
 
-    def _take_row(self, table: Floats, row: int, alignment: Alignment, ledger: Ledger) -> bool:
-        """Score and learn one row, if it is plain."""
-        learner, scorer = self.learner, self.learner.complete_scorer
-        if scorer is None or not alignment.is_complete:
-            return False
-        values = table[row] if alignment.is_identity else table[row].take(alignment.order)
-        if not ddot(values, values) < scorer.plain_square:
-            return False
-        measures, learner.memory = scorer.measure_plain(values, learner.n_rows, learner.memory)
-        odd_row = table[row].copy() if math.isnan(measures.evidence) else None
-        ledger.enter(row, measures, scorer, learner.n_refits, alignment.places, odd_row)
-        ledger.incident[row] = learner.take_row(values, measures.evidence, measures.strength)
-        return True
+def _attend(stream: Stream, todo: int, row: int, out: Floats, batch: Batch | None) -> None:
+    """Do what the kernel has left after `row`."""
+    episode, events = stream.state["incident"], []
+    if todo & kernel.MAKE_ROOM:
+        stream.window.make_room()
+    if todo & kernel.CLOSE:
+        events.append(_close(stream, row, int(stream.state["closed"]), "recovered"))
+    if todo & kernel.ACCEPT:
+        events.append(_close(stream, row, int(episode["opened_at"]), "accepted"))
+        learning.accept(stream)
+    elif todo & kernel.END_HOLD:
+        learning.end_hold(stream)
+    elif todo & kernel.REVIEW_HOLD:
+        learning.review_hold(stream)
+    if todo & kernel.REOPEN:
+        n_abnormal = max(int(stream.state["n_outside"]), 1)
+        events.append(_close(stream, row, int(episode["opened_at"]), "recovered"))
+        _open(stream, n_abnormal)
+    if todo & (kernel.OPEN | kernel.REOPEN):
+        if learning.is_explained(stream, stream.n_rows - int(episode["first_row"])):
+            stream.state["incident"] = CLOSED
+        else:
+            _date_back(stream, longest_absence(stream.model.columns, stream.tracks))
+            lead_up = None if batch is None else _lead_up(stream)
+            events.append(_event(stream, row, int(episode["opened_at"]), None, lead_up))
+        out[row, kernel.INCIDENT] = episode["opened_at"]
+    if batch is not None:
+        batch.events += events
 
-    def _take_block(self, block: Floats, start: int, alignment: Alignment, ledger: Ledger) -> int:
-        """Score and learn the rows up to the next new feature, and count them."""
-        learner = self.learner
-        count, newcomers = alignment.next_arrival(block)
-        if count == 0:
-            learner.add_features(newcomers)
-            return 0
-        values, evidence, strengths, memory = self._score(block[:count], start, alignment, ledger)
-        if memory:
-            learner.memory = memory
-        first, incident = learner.n_rows, learner.incident.opened_at
-        incidents = ledger.incident[start : start + count]
-        incidents[:] = incident
-        for turn in learner.take(values, evidence, strengths.tolist()):
-            incident = turn if incident < 0 else -1
-            incidents[turn - first :] = incident
-        return count
 
-    def _score(
-        self, block: Floats, start: int, alignment: Alignment, ledger: Ledger
-    ) -> tuple[Floats, Floats, Floats, Memory | None]:
-        """The rows in the window's columns, their evidence and strength, and the next memory."""
-        learner, scorer = self.learner, self.learner.scorer
-        values, infinite = alignment.align(block)
-        evidence, strengths, memory = np.empty(len(block)), np.empty(len(block)), None
-        if scorer is None:
-            evidence.fill(np.nan)
-            ledger.enter_warming(slice(start, start + len(block)))
-            return values, evidence, strengths[:0], None
-        modelled = values[:, : len(scorer.model.features)]
-        for rows, measures, after in measure_in_turn(
-            scorer, modelled, infinite, learner.n_rows, learner.memory
-        ):
-            evidence[rows], strengths[rows], memory = measures.evidence, measures.strength, after
-            odd_row = None
-            if isinstance(rows, slice):
-                rows = slice(start + rows.start, start + rows.stop)
-            else:
-                if math.isnan(measures.evidence) or (infinite is not None and infinite[rows]):
-                    odd_row = block[rows].copy()
-                rows += start
-            ledger.enter(rows, measures, scorer, learner.n_refits, alignment.places, odd_row)
-        return values, evidence, strengths, memory
+def _open(stream: Stream, n_abnormal: int) -> None:
+    number, t = stream.n_rows - 1, stream.state["time"]
+    total = stream.model.facts[0]["incident"]["needed"]
+    stream.state["incident"] = (number, total, 0, number, t, number, t)
+    stream.state["n_outside"], stream.state["envelope_age"] = 0, -1
+    _date_back(stream, n_abnormal)
 
-    def _strengths_of(self, names: Names, table: Floats) -> Floats:
-        learner, scorer = self.learner, self.learner.scorer
-        if scorer is None:
-            return np.full(len(table), -np.inf)
-        values, infinite = self._align(names).align(table)
-        modelled = values[:, : len(scorer.model.features)]
-        return measure_apart(scorer, modelled, infinite, learner.n_rows, learner.memory)
 
-    def _step(self, x: Any) -> tuple[Floats, Memory, Step] | None:
-        """A plain dict's values, the memory before them, and their step; None for other rows."""
-        learner = self.learner
-        scorer, reader, last = learner.complete_scorer, self._reader, self._last
-        if scorer is None:
-            return None
-        if reader is None or reader[0] is not scorer:
-            reader = self._reader = scorer, PlainReader(scorer.model.features, scorer.plain_square)
-        values, memory = reader[1].read(x), learner.memory
-        if values is None:
-            return None
-        if last is None or last[0] is not values or last[1] is not memory:
-            last = self._last = values, memory, scorer.step(values, learner.n_rows, memory)
-        return last
+def _date_back(stream: Stream, n_rows: int) -> None:
+    """Let the open incident begin this many rows ago, if that is earlier."""
+    episode = stream.state["incident"]
+    first_row = max(stream.n_rows - n_rows, stream.past[-1].closed_at if stream.past else 0)
+    if first_row < episode["first_row"]:
+        history = stream.rates(stream.n_rows - first_row)
+        history = history.take(history.numbers >= first_row)
+        episode["first_row"] = first_row
+        episode["first_time"] = history.times[0] if len(history.times) else math.nan
 
-    def _align(self, names: Names) -> Alignment:
-        alignment, known = self._alignment, self.learner.window.features
-        if alignment is None or alignment.known is not known or alignment.names != names:
-            alignment = self._alignment = Alignment(names, known)
-        return alignment
+
+def _close(stream: Stream, row: int, incident: int, outcome: Outcome) -> IncidentEvent:
+    event = _event(stream, row, incident, outcome)
+    past = Past(incident, event.first_row, stream.n_rows - 1, outcome == "accepted")
+    stream.past = [*stream.past, past][-N_RECENT:]
+    stream.state["incident"] = CLOSED
+    return event
+
+
+def _event(
+    stream: Stream, row: int, incident: int, outcome: Outcome | None, lead_up: Signals | None = None
+) -> IncidentEvent:
+    _, _, _, first_row, first_time, last_row, last_time = stream.state["incident"].item()
+    return IncidentEvent(
+        row, incident, outcome, int(first_row), int(last_row), first_time, last_time, lead_up
+    )
+
+
+def _lead_up(stream: Stream) -> Signals:
+    """The window's rows before the newest, from before the open incident began."""
+    n_abnormal = stream.n_rows - int(stream.state["incident"]["first_row"])
+    count = n_abnormal + _ROWS_BEFORE + 1
+    rates, prepared = (h.take(slice(1, -1)) for h in (stream.rates(count), stream.prepared(count)))
+    trace = replay_prepared(stream.model, prepared.values, traced=True).trace
+    trace[:, SEASONAL] = np.nan_to_num(rates.values - prepared.values)
+    trace[:, OBSERVED] = rates.values
+    rows = np.arange(len(trace))
+    step = -(-n_abnormal // (_MOST_LEAD_UP - _ROWS_BEFORE))
+    rows = rows[(rows < _ROWS_BEFORE) | (rows % step == 0)]
+    signals = blame(stream.model, trace[rows])
+    return signals._replace(numbers=rates.numbers[rows], times=rates.times[rows])

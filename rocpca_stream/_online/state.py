@@ -1,220 +1,197 @@
 """A detector as bytes. docs/python.md describes the format."""
 
-import math
-from collections.abc import Hashable
-from dataclasses import asdict, fields
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 
 from rocpca_stream._batch.problem import Start
-from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online.envelope import Envelope
-from rocpca_stream._online.episodes import Episode
+from rocpca_stream._online.fitting.calendar import N_SLOTS
+from rocpca_stream._online.incidents import Past
 from rocpca_stream._online.inputs import Names
-from rocpca_stream._online.learner import Learner
-from rocpca_stream._online.model.counters import Readings
-from rocpca_stream._online.model.cycle import Cycle
-from rocpca_stream._online.model.metric import DenseMetric, FactorMetric, Metric
-from rocpca_stream._online.model.model import Model
-from rocpca_stream._online.model.scaling import Scaling
-from rocpca_stream._online.model.threshold import Thresholds
-from rocpca_stream._online.scoring.scorer import Memory, Scorer
+from rocpca_stream._online.kernel import STATE, new_work
+from rocpca_stream._online.migration import from_format_1
+from rocpca_stream._online.model import FACTS, Model
+from rocpca_stream._online.prepare.seasons import Season
+from rocpca_stream._online.score.distance import AXES
+from rocpca_stream._online.score.memory import VISITS, Memory
 from rocpca_stream._online.settings import DetectorSettings
-from rocpca_stream._online.window import NUMBER, VALUES
+from rocpca_stream._online.stored import (
+    Arrays,
+    as_count,
+    as_finite,
+    as_name,
+    as_table,
+    plain,
+    require,
+)
+from rocpca_stream._online.stream import Regime, Stream
+from rocpca_stream._online.tracks import COLUMN, N_TRACKS
+from rocpca_stream._online.window import ARRIVAL, NUMBER, TIME
 
-_ENVELOPE = Envelope("saved detector", b"ROCPCA-D", 1)
-_DOUBLE = np.dtype("<f8")
-_COUNTS = ("n_rows", "n_refits", "n_failed_refits", "n_regime_changes", "next_refit")
+_ENVELOPE = Envelope("saved detector", b"ROCPCA-D", 2)
+_COUNTS = ("n_failed_refits", "n_regime_changes", "n_visits")
+_MISFITS = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
+
+Header = dict[str, Any]
 
 
-def save(learner: Learner, *, with_names: bool = True) -> bytes:
-    window = learner.window
-    header: dict[str, Any] = {
-        "settings": {name: _plain(value) for name, value in vars(learner.settings).items()},
-        "features": [_plain(name) if with_names else j for j, name in enumerate(window.features)],
-        "counts": {name: getattr(learner, name) for name in _COUNTS} | {"n_held": window.n_held},
-        "suspicion": asdict(learner.suspicion),
-        "incident": asdict(learner.incident),
-        "model": None,
+def save(stream: Stream, spell: Callable[[Hashable], object] = plain) -> bytes:
+    """`spell` turns a feature's name into JSON."""
+    settings, calendar = stream.settings, stream.seasons.calendar
+    arrays, state = Arrays(), stream.states[:1].copy()
+    state["window"]["start"] = 0
+    arrays["state"] = as_table(state)
+    _save_window(stream, arrays)
+    if calendar.days:
+        arrays["calendar"] = np.stack(list(calendar.days.values()))
+    named = {
+        "only_rises": [spell(name) for name in settings.only_rises],
+        "only_falls": [spell(name) for name in settings.only_falls],
+        "tolerance": [[spell(name), amount] for name, amount in settings.tolerance.items()],
     }
-    arrays = {"window": window.table()}
-    if learner.scorer:
-        model, memory = learner.scorer.model, learner.memory
-        header["model"] = {
-            "counters": model.counters.tolist(),
-            "period": model.cycle and model.cycle.period,
-            "trimmed_share": model.trimmed_share,
-            "turn": model.turn,
-            "fitted_at": model.fitted_at,
-            "smoothed": memory.smoothed,
-        }
-        arrays |= _arrays_of(learner.scorer, memory)
+    header = {
+        "settings": {k: named[k] if k in named else plain(v) for k, v in vars(settings).items()},
+        "features": [spell(name) for name in stream.window.features],
+        "counts": {name: getattr(stream, name) for name in _COUNTS},
+        "past": stream.past,
+        "calendar": {
+            "quantities": [[spell(name), is_counter] for name, is_counter in calendar.quantities],
+            "days": list(calendar.days),
+            "next_row": calendar.next_row,
+        },
+        "shifts": {"by_clock": calendar.shifts, "by_row": stream.seasons.slips},
+        "model": None,
+        "regimes": [
+            {"n_visits": n_visits} | _save_model(model, f"regime{k}", arrays)
+            for k, (model, n_visits) in enumerate(stream.regimes)
+        ],
+    }
+    if stream.model.features:
+        header["model"] = _save_model(stream.model, "model", arrays)
+        arrays["tracks"] = stream.tracks
+        for k, visits in enumerate(stream.memory.visits):
+            used = visits["size"] > 0
+            arrays[f"visits{k}"] = as_table(visits[used])
+            arrays[f"exemplars{k}"] = stream.memory.exemplars[k, used]
     header["arrays"] = {name: array.shape for name, array in arrays.items()}
-    return _ENVELOPE.seal(
-        header, [a.astype(_DOUBLE, copy=False).tobytes() for a in arrays.values()]
-    )
+    return _ENVELOPE.seal(header, arrays.parts())
 
 
-def load(data: bytes | memoryview, names: Names | None = None) -> Learner:
-    """`names` are the features of a state that was saved without them."""
+def save_with_names(stream: Stream) -> tuple[bytes, Names]:
+    """For a pickle, which holds names of any kind: the bytes only number them."""
+    places: dict[Hashable, int] = {}
+    return save(stream, lambda name: places.setdefault(name, len(places))), tuple(places)
+
+
+def load(data: bytes | memoryview, names: Names | None = None) -> Stream:
+    """`names` are those of a state that only numbers them."""
     header, parts = _ENVELOPE.open(data)
+    name = as_name if names is None else names.__getitem__
     try:
-        shapes = header["arrays"].items()
-        arrays = _Arrays(
-            (name, np.frombuffer(part, _DOUBLE).astype(np.float64).reshape(shape))
-            for (name, shape), part in zip(shapes, parts, strict=True)
-        )
-        return _learner(header, arrays, names or tuple(map(_name, header["features"])))
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-    ) as error:
+        arrays, features = Arrays.read(header["arrays"], parts), tuple(map(name, header["features"]))
+        if _ENVELOPE.version_of(data) == 1:
+            return from_format_1(header, arrays, features)
+        return _load_stream(header, arrays, features, name)
+    except _MISFITS as error:
         raise _ENVELOPE.damaged(f"its contents do not fit together ({error!r})") from error
 
 
-def _arrays_of(scorer: Scorer, memory: Memory) -> dict[str, Floats]:
-    model = scorer.model
-    arrays = {
-        "thresholds": np.array(scorer.thresholds),
-        "profile": model.cycle.profile if model.cycle else None,
-        "persistence": model.persistence,
-        "memory.row": memory.row,
-        "memory.level": memory.level,
-        "memory.counters": np.array(memory.counters),
-        "memory.absence": memory.absence,
+def _save_window(stream: Stream, arrays: Arrays) -> None:
+    """Row numbers as the runs of consecutive ones, and times only if there are any."""
+    table = stream.window.table()
+    starts = np.flatnonzero(np.diff(table[:, NUMBER], prepend=-2) != 1)
+    arrays["runs"] = np.column_stack([starts, table[starts, NUMBER]])
+    if not np.isnan(table[:, TIME]).all():
+        arrays["times"] = table[:, TIME]
+    arrays["window"] = table[:, ARRIVAL:]
+
+
+def _load_window(stream: Stream, arrays: Arrays, features: Names) -> None:
+    rows = arrays.shaped("window", len(stream.window), 1 + len(features))
+    starts, numbers = arrays.finite("runs", -1, 2).T
+    places = np.arange(len(rows))
+    numbers = places + (numbers - starts)[starts.searchsorted(places, side="right") - 1]
+    times = arrays.shaped("times", len(rows)) if "times" in arrays else np.full(len(rows), np.nan)
+    stream.window.replace(features, np.column_stack([numbers, times, rows]))
+
+
+def _save_model(model: Model, key: str, arrays: Arrays) -> Header:
+    parts = {
+        "facts": as_table(model.facts),
+        "columns": as_table(model.columns),
+        "views": model.views,
+        "profile": model.season.profile,
+        "centre": model.subspace.centre,
+        "basis": model.subspace.basis,
+        "complement": model.subspace.complement,
     }
-    for name in ("scaling", "subspace", "sudden", "lasting"):
-        if part := getattr(model, name):
-            arrays |= {f"{name}.{field.name}": getattr(part, field.name) for field in fields(part)}
-    return {name: array for name, array in arrays.items() if array is not None}
+    arrays.update({f"{key}.{name}": part for name, part in parts.items() if part is not None})
+    return {"trimmed_share": model.trimmed_share, "turn": model.turn, "fitted_at": model.fitted_at}
 
 
-class _Arrays(dict[str, Floats]):
-    def checked(
-        self, name: str, *shape: int, least: float = -math.inf, gaps: bool = False
-    ) -> Floats:
-        array = self[name]
-        sound = np.isfinite(array) & (array >= least) | (gaps and np.isnan(array))
-        _require(array.shape == shape and bool(sound.all()), name)
-        return array
-
-    def optional(self, name: str, *shape: int) -> Floats | None:
-        return self.checked(name, *shape) if name in self else None
-
-
-def _learner(header: dict[str, Any], arrays: _Arrays, features: Names) -> Learner:
-    learner = Learner(DetectorSettings(**header["settings"]))
-    counts = header["counts"]
-    for name in _COUNTS:
-        setattr(learner, name, _count(counts[name]))
-    table = arrays.checked("window", len(arrays["window"]), VALUES.start + len(features), gaps=True)
-    window = learner.window
-    window.replace(features, table)
-    window.n_held = _count(counts["n_held"])
-    learner.suspicion = _episode(header["suspicion"], learner.n_rows)
-    learner.incident = _episode(header["incident"], learner.n_rows)
-    _require(len(set(features)) == len(features), "features")
-    _require(bool((np.diff(table[:, NUMBER], append=learner.n_rows) > 0).all()), "row numbers")
-    _require(0 <= len(table) - window.n_held <= window.size and learner.room > 0, "counts")
-    _require(learner.suspicion.opened_at >= 0 or not window.n_held, "held rows")
-    _require((header["model"] is None) == (learner.n_refits == 0), "model")
-    if header["model"] is not None:
-        learner.install(*_scorer(header["model"], arrays, features))
-    return learner
-
-
-def _scorer(facts: dict[str, Any], arrays: _Arrays, features: Names) -> tuple[Scorer, Memory]:
-    p, rank = arrays["subspace.basis"].shape
-    counters = np.array([_count(column) for column in facts["counters"]], dtype=np.intp)
-    _require(rank < p <= len(features) and bool((np.diff(counters, append=p) > 0).all()), "model")
-    model = Model(
+def _load_model(saved: Header, key: str, arrays: Arrays, features: Names) -> Model:
+    basis = arrays.finite(f"{key}.basis", -1, -1)
+    p, rank = basis.shape
+    require(rank < p <= len(features), "rank")
+    facts, profile = arrays.records(f"{key}.facts", FACTS, 1), arrays.finite(f"{key}.profile", -1, p)
+    period, by_clock, origin = facts[["period", "by_clock", "origin"]].item()
+    require(bool(period) == bool(len(profile)), "season")
+    has_complement = f"{key}.complement" in arrays
+    complement = arrays.finite(f"{key}.complement", p, p - rank) if has_complement else None
+    return Model(
         features[:p],
-        counters,
-        None if facts["period"] is None else _cycle(_finite(facts["period"]), arrays, p),
-        Scaling(
-            arrays.checked("scaling.centre", p),
-            arrays.checked("scaling.scale", p, least=math.ulp(0)),
-            arrays.checked("scaling.spread", p, least=0),
-            arrays.checked("scaling.slack", p, least=0),
-        ),
-        Start(
-            arrays.checked("subspace.centre", p),
-            arrays.checked("subspace.basis", p, rank),
-            arrays.optional("subspace.complement", p, p - rank),
-        ),
-        _metric(arrays, "sudden", p, rank),
-        _metric(arrays, "lasting", p, rank) if "lasting.centre" in arrays else None,
-        arrays.checked("persistence", p),
-        _finite(facts["trimmed_share"]),
-        _finite(facts["turn"]),
-        _count(facts["fitted_at"]),
-    )
-    memory = Memory(
-        arrays.checked("memory.row", p),
-        arrays.checked("memory.level", p),
-        _finite(facts["smoothed"]),
-        Readings(*arrays.checked("memory.counters", 2, len(counters), gaps=True)),
-        arrays.optional("memory.absence", p),
-    )
-    thresholds = Thresholds(*arrays.checked("thresholds", len(Thresholds._fields)).tolist())
-    return Scorer(model, thresholds), memory
-
-
-def _cycle(period: float, arrays: _Arrays, p: int) -> Cycle:
-    _require(period >= len(arrays["profile"]) - 1 > 0, "cycle")
-    return Cycle(period, arrays.checked("profile", len(arrays["profile"]), p))
-
-
-def _metric(arrays: _Arrays, name: str, p: int, rank: int) -> Metric:
-    centre = arrays.checked(f"{name}.centre", p)
-    if f"{name}.whitener" in arrays:
-        return DenseMetric(centre, arrays.checked(f"{name}.whitener", p, p))
-    return FactorMetric(
-        centre,
-        arrays.checked(f"{name}.noise", p, least=math.ulp(0)),
-        arrays.checked(f"{name}.axes", p, rank),
-        arrays.checked(f"{name}.variances", rank, least=1.001),
+        facts,
+        arrays.records(f"{key}.columns", COLUMN, p),
+        arrays.finite(f"{key}.views", 2, AXES + rank, p),
+        Season(period, by_clock, profile, origin),
+        Start(arrays.finite(f"{key}.centre", p), basis, complement),
+        as_finite(saved["trimmed_share"]),
+        as_finite(saved["turn"]),
+        as_count(saved["fitted_at"]),
     )
 
 
-def _episode(facts: dict[str, Any], n_rows: int) -> Episode:
-    opened_at = _count(facts["opened_at"] + 1) - 1
-    _require(opened_at < n_rows, "episode")
-    return Episode(opened_at, _finite(facts["total"]), _count(facts["n_quiet"]))
+def _load_stream(
+    header: Header, arrays: Arrays, features: Names, name: Callable[[Any], Any]
+) -> Stream:
+    saved = header["settings"]
+    named = {
+        "only_rises": tuple(map(name, saved["only_rises"])),
+        "only_falls": tuple(map(name, saved["only_falls"])),
+        "tolerance": {name(key): amount for key, amount in saved["tolerance"]},
+    }
+    stream = Stream(DetectorSettings(**saved | named))
+    stream.states[:1] = arrays.records("state", STATE, 1)
+    _load_window(stream, arrays, features)
+    for count in _COUNTS:
+        setattr(stream, count, as_count(header["counts"][count]))
+    stream.past = [Past(*map(as_count, rows), bool(was)) for *rows, was in header["past"]]
+    _load_seasons(stream, header, arrays, name)
+    if header["model"] is not None:
+        stream.model = _load_model(header["model"], "model", arrays, features)
+        p = len(stream.model.features)
+        stream.tracks, stream.work = arrays.shaped("tracks", N_TRACKS, p), new_work(p)
+        stream.memory = memory = Memory(p)
+        for k in range(2):
+            states = arrays.finite(f"exemplars{k}", -1, p)
+            memory.exemplars[k, : len(states)] = states
+            memory.visits[k, : len(states)] = arrays.records(f"visits{k}", VISITS, len(states))
+    for k, saved in enumerate(header["regimes"]):
+        model = _load_model(saved, f"regime{k}", arrays, features)
+        stream.regimes.append(Regime(model, as_count(saved["n_visits"])))
+    stream.check()
+    return stream
 
 
-def _plain(value: object) -> object:
-    """A name or a setting as JSON holds it."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, tuple):
-        return [_plain(part) for part in value]
-    if value is None or isinstance(value, str | int | float):
-        return value
-    raise TypeError(
-        f"{value!r} cannot be saved: a feature's name must be text, a number or a tuple of those"
-    )
-
-
-def _name(value: Any) -> Hashable:
-    return tuple(_name(part) for part in value) if isinstance(value, list) else value
-
-
-def _count(value: Any) -> int:
-    _require(type(value) is int and 0 <= value < 2**53, f"the count {value!r:.40}")
-    return int(value)
-
-
-def _finite(value: Any) -> float:
-    _require(math.isfinite(value), f"the number {value}")
-    return float(value)
-
-
-def _require(condition: bool, what: str) -> None:
-    if not condition:
-        raise ValueError(what)
+def _load_seasons(stream: Stream, header: Header, arrays: Arrays, name: Callable[[Any], Any]) -> None:
+    calendar, saved = stream.seasons.calendar, header["calendar"]
+    calendar.quantities = [(name(key), bool(is_counter)) for key, is_counter in saved["quantities"]]
+    calendar.next_row = as_count(saved["next_row"])
+    if numbers := [int(as_finite(day)) for day in saved["days"]]:
+        require(max(map(abs, numbers)) < 2**40 and numbers == sorted(set(numbers)), "days")
+        days = arrays.shaped("calendar", len(numbers), N_SLOTS, len(calendar.quantities))
+        calendar.days = dict(zip(numbers, days.astype(np.float32), strict=True))
+    for shifts, key in ((calendar.shifts, "by_clock"), (stream.seasons.slips, "by_row")):
+        shifts += [(as_count(row), as_finite(shift)) for row, shift in header["shifts"][key]]

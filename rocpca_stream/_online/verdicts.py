@@ -3,17 +3,17 @@
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rocpca_stream._numerics.arrays import Floats
-
-
-class Explainer(Protocol):
-    def explain(self, rows: NDArray[np.intp]) -> tuple[Floats, Floats]:
-        """The shares and the expected values of some rows of the batch."""
+from rocpca_stream._online.batch import Batch
+from rocpca_stream._online.blame import Signals
+from rocpca_stream._online.incidents import IncidentEvent
+from rocpca_stream._online.inputs import Names
+from rocpca_stream._online.kernel import INCIDENT, MODEL, ORTHOGONAL, PRINCIPAL, SCORE, THRESHOLD
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,53 @@ class Verdict:
     contributions: dict[Hashable, float]
     expected: dict[Hashable, float]
 
+    @classmethod
+    def _of(cls, out: Floats, batch: Batch) -> "Verdict":
+        """From the kernel's output for one row. The blame is worked out on first use."""
+        ((score, threshold, orthogonal, principal, model, incident, _),) = out.tolist()
+        verdict = object.__new__(cls)
+        vars(verdict).update(
+            score=score,
+            anomaly=score > threshold,
+            incident=int(incident),
+            warming=not model,
+            threshold=threshold,
+            orthogonal_distance=orthogonal,
+            score_distance=principal,
+            model=int(model),
+            _batch=batch,
+        )
+        return verdict
+
+    def _explain(self) -> None:
+        if batch := vars(self).pop("_batch", None):
+            blamed = _blame_of(batch.features, *batch.explain(np.zeros(1, np.intp)), 0)
+            vars(self).update(blamed)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._explain()
+        return vars(self)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> object:
+            if name in ("contributions", "expected"):
+                self._explain()
+            return object.__getattribute__(self, name)
+
+
+def _blame_of(given: Names, signals: Signals, expected: Floats, row: int) -> dict[str, Any]:
+    """For the features that the row has, and for one that it lacks if that is a fault."""
+    shares, values = (
+        dict(zip(signals.features, table[row].tolist(), strict=True))
+        for table in (signals.shares, expected)
+    )
+    names = dict.fromkeys((*given, *(name for name, share in shares.items() if share)))
+    return {
+        "contributions": {name: shares[name] for name in names},
+        "expected": {name: values[name] for name in names},
+    }
+
 
 _PER_ROW = (
     "score",
@@ -85,24 +132,43 @@ class Verdicts:
     orthogonal_distance: Floats
     score_distance: Floats
     model: NDArray[np.int64]
-    _explainer: Explainer = field(repr=False)
+    _batch: Batch = field(repr=False)
     _rows: NDArray[np.intp] = field(repr=False)
+
+    @classmethod
+    def _of(cls, out: Floats, batch: Batch) -> "Verdicts":
+        """From the kernel's output."""
+        columns = out.T.copy()
+        score, threshold, model = columns[SCORE], columns[THRESHOLD], columns[MODEL].astype(np.int64)
+        verdicts = object.__new__(cls)
+        vars(verdicts).update(
+            features=batch.features,
+            score=score,
+            anomaly=score > threshold,
+            incident=columns[INCIDENT].astype(np.int64),
+            warming=np.logical_not(model),
+            threshold=threshold,
+            orthogonal_distance=columns[ORTHOGONAL],
+            score_distance=columns[PRINCIPAL],
+            model=model,
+            _batch=batch,
+            _rows=np.arange(len(out)),
+        )
+        return verdicts
 
     @property
     def contributions(self) -> Floats:
-        return self._explanation[0]
+        return np.ascontiguousarray(self._signals.shares[:, : len(self.features)])
 
     @property
     def expected(self) -> Floats:
-        return self._explanation[1]
+        return np.ascontiguousarray(self._explanation[1][:, : len(self.features)])
 
     def take(self, rows: ArrayLike) -> "Verdicts":
         """The verdicts on some rows, given by index or by mask; only those get explained."""
         index = np.asarray(rows) if np.size(rows) else np.empty(0, dtype=np.intp)
         columns = {name: getattr(self, name)[index] for name in _PER_ROW}
-        return Verdicts(
-            self.features, **columns, _explainer=self._explainer, _rows=self._rows[index]
-        )
+        return Verdicts(self.features, **columns, _batch=self._batch, _rows=self._rows[index])
 
     def __len__(self) -> int:
         return len(self.score)
@@ -114,12 +180,18 @@ class Verdicts:
         for row in range(len(self)):
             yield Verdict(
                 **{name: getattr(self, name)[row].item() for name in _PER_ROW},
-                contributions=dict(
-                    zip(self.features, self.contributions[row].tolist(), strict=True)
-                ),
-                expected=dict(zip(self.features, self.expected[row].tolist(), strict=True)),
+                **_blame_of(self.features, *self._explanation, row),
             )
 
+    @property
+    def _events(self) -> tuple[IncidentEvent, ...]:
+        """Of the whole batch."""
+        return tuple(self._batch.events)
+
+    @property
+    def _signals(self) -> Signals:
+        return self._explanation[0]
+
     @cached_property
-    def _explanation(self) -> tuple[Floats, Floats]:
-        return self._explainer.explain(self._rows)
+    def _explanation(self) -> tuple[Signals, Floats]:
+        return self._batch.explain(self._rows)

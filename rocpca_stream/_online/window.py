@@ -1,15 +1,35 @@
 """The sliding buffer of recent rows."""
 
+import math
 from collections.abc import Hashable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._online.compiled import Record, record_type, step
 
-# Beside its values, each row has its number in the stream and the evidence it was given on arrival.
-NUMBER, EVIDENCE, VALUES = 0, 1, slice(2, None)
+# Before its values, a row has its number in the stream, its time, and its log squared distance
+# on arrival.
+NUMBER, TIME, ARRIVAL, VALUES = range(4)
+CURSOR = record_type(size=int, start=int, length=int, n_held=int)
 _MOST_SPARE_COLUMNS = 256
+
+
+@step
+def append(
+    ring: Floats, cursor: Record, values: Floats, number: int, t: float, arrival: float, held: bool
+) -> None:
+    """The ring must have a free row. An infinity is not learned."""
+    at = cursor.start + cursor.length
+    at -= len(ring) if at >= len(ring) else 0
+    ring[at, NUMBER], ring[at, TIME], ring[at, ARRIVAL] = number, t, arrival
+    for j in range(len(values)):
+        ring[at, VALUES + j] = math.nan if math.isinf(values[j]) else values[j]
+    if not held and cursor.length >= cursor.size:
+        cursor.start = cursor.start + 1 if cursor.start + 1 < len(ring) else 0
+    else:
+        cursor.length += 1
+        cursor.n_held += 1 if held else 0
 
 
 class Window:
@@ -19,111 +39,97 @@ class Window:
     push no older row out. They end up released or dropped.
     """
 
-    def __init__(self, size: int) -> None:
-        self.size = size
-        self.n_held = 0
-        self.replace((), np.empty((0, VALUES.start)))
+    def __init__(self, cursor: Record) -> None:
+        self.cursor = cursor
+        self.replace((), np.empty((0, VALUES)))
 
     def __len__(self) -> int:
-        return self._length
+        return int(self.cursor["length"])
+
+    @property
+    def n_held(self) -> int:
+        return int(self.cursor["n_held"])
 
     @property
     def span(self) -> int:
         """How many rows of the stream there are from the oldest here to the newest."""
-        newest = (self._start + self._length - 1) % len(self._ring)
-        return int(self._ring[newest, NUMBER] - self._ring[self._start, NUMBER]) + 1
+        oldest, newest = self.ring[self._slots(np.array([0, len(self) - 1])), NUMBER]
+        return int(newest - oldest) + 1
 
     def replace(self, features: Sequence[Hashable], table: Floats) -> None:
         """Take `table`, which is laid out as `table()` gives it, as the whole buffer."""
         self.features = tuple(features)
-        self._ring, self._start, self._length = table, 0, len(table)
-        # The ring, and then columns of NaN that new features can have without a copy.
-        self._roomy = table
+        self._places_of: tuple[Sequence[Hashable], np.ndarray] | None = None
+        # Any columns past the features' are NaN, and let new features in without a copy.
+        self.ring = np.ascontiguousarray(table)
+        self.cursor["start"], self.cursor["length"] = 0, len(table)
 
-    def table(self) -> Floats:
-        """A copy of all rows, oldest first."""
-        return self._copy(self._length)
+    def places(self, names: Sequence[Hashable]) -> np.ndarray:
+        """The column of each name, or −1."""
+        if self._places_of is None or self._places_of[0] != names:
+            known = {name: j for j, name in enumerate(self.features)}
+            self._places_of = names, np.array([known.get(name, -1) for name in names], np.intp)
+        return self._places_of[1]
 
-    def append(self, values: Floats, first_number: int, evidence: Floats, *, held: bool) -> None:
-        """Copy in consecutive rows of the stream."""
-        if not len(values):
-            return
-        done = 0 if held else max(len(values) - self.size, 0)
-        at = self._make_room(len(values) - done, held)
-        while done < len(values):
-            count = min(len(values) - done, len(self._ring) - at)
-            slots, rows = self._ring[at : at + count], slice(done, done + count)
-            slots[:, NUMBER] = np.arange(first_number + done, first_number + done + count)
-            slots[:, EVIDENCE] = evidence[rows]
-            slots[:, VALUES] = values[rows]
-            at, done = 0, done + count
+    def table(self, count: int | None = None) -> Floats:
+        """A copy of the newest `count` rows, or of all, oldest first."""
+        first = 0 if count is None else max(len(self) - count, 0)
+        rows = self.ring.take(self._slots(np.arange(first, len(self))), axis=0)
+        return rows[:, : VALUES + len(self.features)]
 
-    def append_row(self, values: Floats, number: int, evidence: float, *, held: bool) -> None:
-        if self._length == self.size and not held:
-            at = (self._start + self._length) % len(self._ring)
-            self._start = (self._start + 1) % len(self._ring)
-        else:
-            at = self._make_room(1, held)
-        ring = self._ring
-        ring[at, NUMBER], ring[at, EVIDENCE], ring[at, VALUES] = number, evidence, values
+    def make_room(self) -> None:
+        """For one more row at least."""
+        if len(self) == len(self.ring):
+            most = int(self.cursor["size"]) + 2 * self.n_held + 64
+            ring = np.full((min(2 * len(self) + 64, most), self.ring.shape[1]), np.nan)
+            older = self.ring[self.cursor["start"] :]
+            ring[: len(older)], ring[len(older) : len(self)] = older, self.ring[: len(self) - len(older)]
+            self.ring, self.cursor["start"] = ring, 0
 
     def hold(self, count: int) -> None:
         """Hold the newest `count` rows, and release any others."""
-        self.n_held = count
-        self.keep_newest(self.size + count)
+        self.cursor["n_held"] = count
+        self.keep_newest(int(self.cursor["size"]) + count)
 
     def drop_held(self, but: int) -> None:
         """Drop the held rows, except the newest `but`, which are released."""
-        n_dropped = self.n_held - but
-        spared = self._newest(but)
-        self._ring[(spared - n_dropped) % len(self._ring)] = self._ring[spared]
-        self._length -= n_dropped
+        n_dropped = max(self.n_held - but, 0)
+        spared = np.arange(len(self) - self.n_held + n_dropped, len(self))
+        self.ring[self._slots(spared - n_dropped)] = self.ring[self._slots(spared)]
+        self.cursor["length"] -= n_dropped
         self.hold(0)
 
+    def drop_between(self, first_row: int, last_row: int) -> None:
+        table = self.table()
+        kept = (table[:, NUMBER] < first_row) | (table[:, NUMBER] > last_row)
+        n_held = int(kept[len(kept) - self.n_held :].sum())
+        self.replace(self.features, table[kept])
+        self.hold(n_held)
+
     def keep_newest(self, count: int) -> None:
-        if self._length > count:
-            self._start = (self._start + self._length - count) % len(self._ring)
-            self._length = count
+        if len(self) > count:
+            self.cursor["start"] = self._slots(len(self) - count)
+            self.cursor["length"] = count
 
     def add_features(self, features: Sequence[Hashable]) -> None:
-        self.features += tuple(features)
-        width = VALUES.start + len(self.features)
-        if width > self._roomy.shape[1]:
-            n_spare = min(self._ring.shape[1] // 2, _MOST_SPARE_COLUMNS) if self._length else 0
-            self._roomy = np.full((len(self._ring), width + n_spare), np.nan)
-            self._roomy[:, : self._ring.shape[1]] = self._ring
-        self._ring = self._roomy[:, :width]
+        self.features, self._places_of = self.features + tuple(features), None
+        width, known = VALUES + len(self.features), self.ring.shape[1]
+        if width > known:
+            n_spare = min(known // 2, _MOST_SPARE_COLUMNS) if len(self) else 0
+            ring = np.full((len(self.ring), width + n_spare), np.nan)
+            ring[:, :known] = self.ring
+            self.ring = ring
 
     def arrange(self, columns: Sequence[int]) -> None:
         """Keep only these features, in this order."""
         if list(columns) != list(range(len(self.features))):
-            kept = [NUMBER, EVIDENCE, *(VALUES.start + column for column in columns)]
+            kept = [*range(VALUES), *(VALUES + column for column in columns)]
             features = [self.features[column] for column in columns]
             self.replace(features, self.table().take(kept, axis=1))
 
-    def forget_evidence(self, count: int) -> None:
-        """Of the newest `count` rows."""
-        self._ring[self._newest(count), EVIDENCE] = np.nan
+    def set_arrivals(self, arrivals: Floats) -> None:
+        """Of the newest rows."""
+        self.ring[self._slots(np.arange(len(self) - len(arrivals), len(self))), ARRIVAL] = arrivals
 
-    def _newest(self, count: int) -> NDArray[np.intp]:
-        return (self._start + np.arange(self._length - count, self._length)) % len(self._ring)
-
-    def _make_room(self, count: int, held: bool) -> int:
-        """Count `count` more rows in, and give the position of the first."""
-        if held:
-            self.n_held += count
-        else:
-            self.keep_newest(self.size - count)
-        length = self._length + count
-        if length > len(self._ring):
-            self._ring = self._roomy = self._copy(min(2 * length, self.size + 2 * self.n_held))
-            self._start = 0
-        self._length = length
-        return (self._start + length - count) % len(self._ring)
-
-    def _copy(self, capacity: int) -> Floats:
-        copy = np.empty((capacity, self._ring.shape[1]))
-        older = self._ring[self._start : self._start + self._length]
-        copy[: len(older)] = older
-        copy[len(older) : self._length] = self._ring[: self._length - len(older)]
-        return copy
+    def _slots(self, rows: np.ndarray | int) -> np.ndarray:
+        return np.asarray((self.cursor["start"] + rows) % max(len(self.ring), 1))

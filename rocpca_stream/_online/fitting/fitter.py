@@ -1,96 +1,87 @@
-"""One refit: from the window's rows and the last model to the next model."""
-
-from typing import NamedTuple
+"""One fit: from prepared rows and the last model to the next model, without its thresholds."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rocpca_stream._batch.problem import Start
 from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._online.fitting import subspace, views
 from rocpca_stream._online.fitting.history import History
-from rocpca_stream._online.fitting.metrics import MetricFitter
-from rocpca_stream._online.fitting.subspace import fit_subspace, largest_angle
 from rocpca_stream._online.fitting.warm_start import Inheritance
-from rocpca_stream._online.model import gaps
-from rocpca_stream._online.model.dynamics import are_dependent, levels_of
-from rocpca_stream._online.model.metric import MOST_DENSE_COLUMNS, Frame
-from rocpca_stream._online.model.model import Model
-from rocpca_stream._online.model.scaling import KNEE, fit_scaling
+from rocpca_stream._online.model import Model, new_facts
+from rocpca_stream._online.prepare.scaling import clipped, fit_scaling
+from rocpca_stream._online.prepare.seasons import Season
+from rocpca_stream._online.prepare.tolerance import set_tolerances
+from rocpca_stream._online.score.levels import levels_of
 from rocpca_stream._online.settings import DetectorSettings
+from rocpca_stream._online.tracks import COLUMN, READING
+from rocpca_stream._online.tune import T
 
-# Levels, cycles and thresholds use every row. The rest gains nothing from more than these, or
-# than this many for each column.
-_SAMPLE_SIZE, _ROWS_PER_COLUMN = 600, 10
+# Levels, seasons and thresholds use every row. The rest gains nothing from more than these.
+_SAMPLE_SIZE = 600
 # A spread that a column once had is half forgotten after this many windows.
 _HALF_LIFE = 10
 _PAIRS = 250
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
-
-
-class Fit(NamedTuple):
-    model: Model
-    # Of the sampled rows, in their order.
-    squared_distances: Floats
+_ROUNDING = 1e-14
+# A row that ROC-PCA set aside is reported as trimmed at this many times the typical square.
+_OUTLYING = 9.0
 
 
 def fit(
     history: History,
+    season: Season,
     settings: DetectorSettings,
-    last: Model | None,
+    last: Model,
     now: int,
     dependent: bool | None = None,
-) -> Fit:
-    """`now` counts the stream's rows. Whether they are `dependent` is found out if not given."""
-    values = history.values
+) -> tuple[Model, Floats]:
+    """The model, and the squared distances that it gives to a sample of the rows, in order.
+
+    `now` counts the stream's rows. Whether they are `dependent` is found out if not given.
+    """
+    values, past = history.values, Inheritance.of(last, history.features, history.counters)
     picked = _spread_out(len(values), _sample_size(values))
-    past = Inheritance.of(last, history.features, history.counters) if last else None
-    remembered = np.zeros(values.shape[1])
-    # A column's spread with the cycle in it says nothing of its spread without.
-    if past and (past.model.cycle or not history.cycle):
-        age = (now - past.model.fitted_at) / settings.window_size
-        remembered = past.carry(past.model.scaling.spread) * 0.5 ** (age / _HALF_LIFE)
-    scaling = fit_scaling(values.take(picked, axis=0), remembered, history.resolution)
-    rows = scaling.standardise_linearly(values)
-    rows.clip(-KNEE, KNEE, out=rows)
-    sample = rows.take(picked, axis=0)
-    start = past.start(scaling) if past else None
-    subspace, kept = fit_subspace(sample, settings, start, past)
-    metrics = MetricFitter(scaling, Frame(subspace.basis), kept, len(rows))
+    facts, columns = new_facts(season), np.zeros(values.shape[1], COLUMN)
+    columns["is_counter"], facts["pace"] = history.counters, history.pace
+    # A column's spread with the season in it says nothing of its spread without.
+    if last.season.period or not season.period:
+        age = (now - last.fitted_at) / settings.window_size
+        columns["spread"] = past.carry(last.columns["spread"]) * 0.5 ** (age / _HALF_LIFE)
+    resolution = np.zeros(len(columns))
+    readings = np.nan_to_num(np.abs(history.readings[READING]))
+    resolution[history.counters] = _ROUNDING * readings / (history.pace or 1.0)
+    slack = fit_scaling(values.take(picked, axis=0), columns, resolution)
+    set_tolerances(columns, history.features, settings)
+    facts["has_tolerances"] = (columns["harmless_fall"] + columns["harmless_rise"]).any()
+
+    rows = clipped(values, columns)
+    sample, start = rows.take(picked, axis=0), past.start(columns)
+    fitted, kept = subspace.fit_subspace(sample, settings, start)
+    fitter = views.ViewFitter(fitted.basis, kept, slack, len(rows))
     if dependent is None:
         pairs = picked[:: max(len(picked) // _PAIRS, 1)]
-        dependent = are_dependent(rows[pairs - 1], rows[pairs])
+        dependent = views.are_dependent(rows[pairs - 1], rows[pairs])
+    facts["is_dependent"] = dependent
     if dependent:
-        sudden, lasting, persistence, squares = metrics.for_dependent_rows(
-            sample, levels_of(rows), picked
-        )
+        before = levels_of(rows).take(picked, axis=0)
+        both, squares, columns["persistence"] = fitter.for_dependent_rows(sample, before)
     else:
-        sudden, squares = metrics.for_independent_rows(sample)
-        lasting, persistence = None, np.zeros(rows.shape[1])
-    if not np.isfinite(squares).all():
+        both, squares = fitter.for_independent_rows(sample)
+    if not (np.isfinite(squares).all() and np.isfinite(both).all()):
         raise FloatingPointError("the fit is not finite")
-    model = Model(
-        history.features,
-        history.counters,
-        history.cycle,
-        scaling,
-        subspace,
-        sudden,
-        lasting,
-        persistence,
-        trimmed_share=1 - float(kept.mean()),
-        turn=largest_angle(start.basis, subspace.basis) if start else 0.0,
-        fitted_at=now,
-    )
-    return Fit(model, squares)
+    both = np.ascontiguousarray(both)
+    fitted = Start(*(None if a is None else np.ascontiguousarray(a) for a in (fitted.centre, fitted.basis, fitted.complement)))
+    trimmed_share = float(np.mean(~kept & (squares > _OUTLYING)))
+    turn = subspace.largest_angle(start.basis, fitted.basis) if start else 0.0
+    model = Model(history.features, facts, columns, both, season, fitted, trimmed_share, turn, now)
+    return model, squares
 
 
 def _sample_size(values: Floats) -> int:
-    n_columns = values.shape[1]
-    if n_columns > MOST_DENSE_COLUMNS:
-        return _SAMPLE_SIZE
-    size = max(_SAMPLE_SIZE, _ROWS_PER_COLUMN * n_columns)
-    # A rare feature needs more rows to show enough of itself.
-    rarest = 1 - np.isnan(values).mean(axis=0).max() if gaps.are_in(values) else 1.0
-    return max(size, int(_SAMPLE_SIZE / 3 / max(rarest, 0.04)))
+    """A rare feature needs more rows to show enough of itself."""
+    rarest = 1 - np.isnan(values[_spread_out(len(values), 200)]).mean(axis=0).max()
+    return max(T.sample, int(_SAMPLE_SIZE / 3 / max(rarest, 0.04)))
 
 
 def _spread_out(n_rows: int, count: int) -> NDArray[np.intp]:

@@ -1,48 +1,59 @@
-"""The window's rows as a model reads them: counters as rates, and with the cycle taken out."""
+"""The window's rows as a model reads them: counters as rates, and with the season taken out."""
 
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rocpca_stream._numerics.arrays import Floats
-from rocpca_stream._online.fitting.warm_start import Inheritance
-from rocpca_stream._online.model.counters import find_counters, to_rates
-from rocpca_stream._online.model.cycle import Cycle, find_cycle
-from rocpca_stream._online.model.model import Model
-
-_ROUNDING = 1e-14
+from rocpca_stream._numerics.arrays import Floats, Mask
+from rocpca_stream._online.prepare.counters import to_rates
+from rocpca_stream._online.prepare.seasons import Season, Shifts
+from rocpca_stream._online.window import NUMBER, TIME, VALUES
 
 
 class History(NamedTuple):
     features: tuple[Hashable, ...]
+    counters: Mask
+    pace: float
     # Oldest first.
+    numbers: Floats
+    times: Floats
     values: Floats
-    counters: NDArray[np.intp]
-    cycle: Cycle | None
-    # Differences under this are rounding.
-    resolution: Floats
+    # The tracks that the counters are left with.
+    readings: Floats
 
     @classmethod
     def of(
-        cls, features: tuple[Hashable, ...], values: Floats, numbers: Floats, last: Model | None
+        cls, table: Floats, features: tuple[Hashable, ...], counters: Mask, pace: float
     ) -> "History":
-        counters, resolution, cycle = find_counters(values), np.zeros(len(features)), None
-        if len(counters):
-            rates, readings = to_rates(values[:, counters], numbers)
-            resolution[counters] = _ROUNDING * np.abs(np.nanmedian(readings.values, axis=0))
-            # The first row has no rate, and a lone gap is not worth the slow way.
-            rates[0] = rates[1]
+        """From rows of the window whose first columns are `features`."""
+        numbers, times = table[:, NUMBER], table[:, TIME]
+        values = table[:, VALUES : VALUES + len(features)]
+        rates, readings = to_rates(values[:, counters], numbers, times, pace)
+        if counters.any():
             values = values.copy()
             values[:, counters] = rates
-        if last:
-            past, scaling = Inheritance.of(last, features, counters), last.scaling
-            scale = np.where(past.carry(scaling.spread) > 0, past.carry(scaling.scale), np.inf)
-            cycle = find_cycle(values, numbers, past.carry(scaling.centre), scale)
-        if cycle:
-            values = cycle.remove(values, numbers)
-        return cls(features, values, counters, cycle, resolution)
+        return cls(features, counters, pace, numbers, times, values, readings)
 
-    def without(self, rows: slice) -> "History":
-        return self._replace(values=np.delete(self.values, rows, axis=0))
+    @property
+    def quantities(self) -> list[tuple[Hashable, bool]]:
+        """A feature that becomes a counter, or stops being one, is another quantity."""
+        return list(zip(self.features, self.counters.tolist(), strict=True))
+
+    def take(self, rows: slice | np.ndarray) -> "History":
+        return self._replace(
+            numbers=self.numbers[rows], times=self.times[rows], values=self.values[rows]
+        )
+
+    def positions(self, by_clock: bool, shifts: Shifts) -> Floats:
+        """Where each row lies in a season. A row with no time has that of the row before."""
+        if not by_clock:
+            return self.numbers + shifts.at(self.numbers)
+        latest = np.maximum.accumulate(np.arange(len(self.times)) * ~np.isnan(self.times))
+        return self.times[latest] + shifts.at(self.numbers)
+
+    def without(self, season: Season, shifts: Shifts) -> "History":
+        if not season.period:
+            return self
+        offsets = season.at(self.positions(season.by_clock, shifts))
+        return self._replace(values=np.subtract(self.values, offsets, out=offsets))

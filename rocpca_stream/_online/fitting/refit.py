@@ -1,128 +1,129 @@
-"""From the window to a scorer that is ready for the next row."""
+"""From the window to a model that is ready for the next row."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._online.decide.thresholds import LEAST_SQUARE, set_thresholds
+from rocpca_stream._online.fitting import cycle
+from rocpca_stream._online.fitting.calendar import Calendar
 from rocpca_stream._online.fitting.fitter import fit
 from rocpca_stream._online.fitting.history import History
-from rocpca_stream._online.model import gaps
-from rocpca_stream._online.model.counters import NO_READINGS, to_rates
-from rocpca_stream._online.model.dynamics import first_level
-from rocpca_stream._online.model.model import Model
-from rocpca_stream._online.model.threshold import NO_THRESHOLDS, fit_thresholds, to_evidence
-from rocpca_stream._online.scoring.runs import measure_in_turn
-from rocpca_stream._online.scoring.scorer import Memory, Scorer
+from rocpca_stream._online.fitting.warm_start import Inheritance
+from rocpca_stream._online.kernel import LOG_DISTANCE
+from rocpca_stream._online.model import Model
+from rocpca_stream._online.prepare.counters import find_counters, find_pace
+from rocpca_stream._online.prepare.seasons import Season, Shifts
+from rocpca_stream._online.replay import replay_prepared
+from rocpca_stream._online.score import absence
 from rocpca_stream._online.settings import DetectorSettings
-from rocpca_stream._online.window import EVIDENCE, NUMBER, VALUES, Window
+from rocpca_stream._online.window import ARRIVAL, TIME, VALUES, Window
 
-# The model takes a feature that has this many values, one of them in the recent rows.
+# The model takes a feature that has this many values. One with fewer is kept while it is recent.
 _FEWEST_VALUES, _RECENT_ROWS = 30, 400
 _FOLDS = 3
 # Levels have forgotten all but these rows.
-_TAIL_ROWS = 40
+TAIL_ROWS = 40
+
+
+class Seasons(NamedTuple):
+    """What is known of the seasons beyond the window."""
+
+    calendar: Calendar
+    slips: Shifts
+
+    def shifts(self, season: Season) -> Shifts:
+        return self.calendar.shifts if season.by_clock else self.slips
+
+    def find(self, history: History, last: Model) -> Season:
+        self.calendar.enter(history)
+        if season := self.calendar.season(history.times):
+            return season
+        past = Inheritance.of(last, history.features, history.counters)
+        centre, scale, spread = (past.carry(last.columns[k]) for k in ("centre", "scale", "spread"))
+        positions, scale = history.positions(False, self.slips), np.where(spread, scale, np.inf)
+        season = cycle.find_cycle(history.values, positions, centre, scale)
+        return season or Season.none(len(history.features))
 
 
 def refit(
-    window: Window, settings: DetectorSettings, last: Model | None, now: int
-) -> tuple[Scorer, Memory]:
-    """On success the window's columns start with the model's features."""
-    table = window.table()
-    columns, others, usable = _choose(table[:, VALUES], len(table) - window.n_held)
-    values = table[:, VALUES]
+    window: Window, seasons: Seasons, settings: DetectorSettings, last: Model, now: int
+) -> tuple[Model, History]:
+    """The model, and the newest rows as it reads them.
+
+    On success the window's columns start with the model's features.
+    """
+    table, n_free = window.table(), len(window) - window.n_held
+    columns, others, usable = _choose(table[:, VALUES:], n_free)
     if len(columns) < len(window.features):
-        values = values[:, columns]
-    features = tuple(window.features[column] for column in columns)
-    history = History.of(features, values[usable], table[usable, NUMBER], last)
-    model, squares = fit(history, settings, last, now)
+        table = table[:, [*range(VALUES), *(VALUES + j for j in columns)]]
+    raw, times = table[:n_free, VALUES:], table[:n_free, TIME]
+    counters = find_counters(raw, times)
+    features = tuple(window.features[j] for j in columns)
+    whole = History.of(table, features, counters, find_pace(raw[:, counters], times))
+    season = seasons.find(whole.take(usable), last)
+    whole = whole.without(season, seasons.shifts(season))
+    history = whole.take(usable)
+    model, squares = fit(history, season, settings, last, now)
+    absence.fit_limits(table[usable], model.columns)
 
-    dependent = model.lasting is not None
-    evidence = table[usable, EVIDENCE]
-    alike = last is not None and _kind(last) == _kind(model)
-    if stale := not alike or 2 * np.isnan(evidence).sum() > len(evidence):
-        evidence[:] = _cross_validate(history, settings, model)
-    fitted = to_evidence(squares)
-    # A row with no evidence of its own takes what the new model gives to a row near it.
-    nearby = fitted[np.arange(len(evidence)) * len(fitted) // len(evidence)]
-    # The models of the stream's first third knew too little: their evidence is too high.
-    n_told = len(evidence) if stale else 2 * now // 3
-    thresholds = fit_thresholds(
-        np.where(np.isnan(evidence), nearby, evidence)[-n_told:],
-        fitted,
-        len(evidence),
-        settings.false_alarm_rate,
-        dependent,
-    )
-    scorer = Scorer(model, thresholds)
-    memory = _recall(scorer, values, table[:, NUMBER])
+    arrivals = table[usable, ARRIVAL]
+    if stale := _kind(last) != _kind(model) or 2 * np.isnan(arrivals).sum() > len(arrivals):
+        table[usable, ARRIVAL] = arrivals = _cross_validate(history, settings, model)
+    fitted = np.log(squares + LEAST_SQUARE)
+    # A row with no distance of its own takes what the new model gives to a row near it.
+    nearby = fitted[np.arange(len(arrivals)) * len(fitted) // len(arrivals)]
+    # The models of the stream's first third knew too little: their distances are too large.
+    n_told = len(arrivals) if stale else 2 * now // 3
+    told = np.where(np.isnan(arrivals), nearby, arrivals)[-n_told:]
+    set_thresholds(model.facts[0], told, fitted, len(arrivals), settings.false_alarm_rate)
     if stale:
-        table[usable, EVIDENCE] = evidence
-        window.replace(window.features, table)
+        window.set_arrivals(table[:, ARRIVAL])
     window.arrange(columns + others)
-    return scorer, memory
+    return model, whole.take(slice(-TAIL_ROWS, None))
 
 
-def _kind(model: Model) -> tuple[bool, bool]:
-    """The evidence that one kind of model gave says little about another's."""
-    return model.lasting is None, model.cycle is None
+def _kind(model: Model) -> tuple[bool, ...]:
+    """The distances that one kind of model gave say little about another's."""
+    return bool(model.features), model.is_dependent, bool(model.season.period)
 
 
 def _choose(values: Floats, n_free: int) -> tuple[list[int], list[int], slice | np.ndarray]:
     """The columns to model, the others that may yet be, and the rows to learn from."""
-    if values.size and not gaps.are_in(values):
-        return list(range(values.shape[1])), [], slice(n_free)
     missing = np.isnan(values)
-    free = ~missing[:n_free]
-    n_filled = np.count_nonzero(free.any(axis=1))
-    enough = free.sum(axis=0) >= max(min(_FEWEST_VALUES, n_filled // 2), 2 * _FOLDS)
-    chosen = enough & free[-_RECENT_ROWS:].any(axis=0)
+    if values.size and n_free >= 2 * _FOLDS and not missing.any():
+        return list(range(values.shape[1])), [], slice(n_free)
+    free = (~missing[:n_free]).astype(np.float32)
+    n_filled = np.count_nonzero(free @ np.ones(values.shape[1], np.float32))
+    counts = np.ones(n_free, np.float32) @ free
+    chosen = counts >= max(min(_FEWEST_VALUES, n_filled // 2), 2 * _FOLDS)
     if not chosen.any():
-        raise ValueError("no feature has enough recent values")
+        raise ValueError("no feature has enough values")
     # A name that came once, such as one with an id in it, is not worth a column.
-    others = ~chosen & ~missing[-_RECENT_ROWS:].all(axis=0) & ((~missing).sum(axis=0) > 1)
-    rows = np.flatnonzero(free[:, chosen].any(axis=1))
-    return np.flatnonzero(chosen).tolist(), np.flatnonzero(others).tolist(), rows
+    others = np.flatnonzero(~chosen)
+    seen = ~missing[:, others]
+    others = others[seen[-_RECENT_ROWS:].any(axis=0) & (seen.sum(axis=0) > 1)]
+    rows = np.flatnonzero(free @ chosen.astype(np.float32))
+    usable = slice(n_free) if len(rows) == n_free else rows
+    return np.flatnonzero(chosen).tolist(), others.tolist(), usable
 
 
 def _cross_validate(history: History, settings: DetectorSettings, model: Model) -> Floats:
-    """The evidence that each stretch of rows gets from a model of the others.
+    """The log squared distances that each stretch of rows gets from a model of the others.
 
     A model flatters the rows that it was fitted on, and a threshold set by them is too low.
     """
-    evidence = np.empty(len(history.values))
-    forgetful = replace(model, scaling=replace(model.scaling, spread=0 * model.scaling.spread))
+    n_rows, forgetful = len(history.values), replace(model, columns=model.columns.copy())
+    forgetful.columns["spread"] = 0.0
+    arrivals = np.empty(n_rows)
     for fold in range(_FOLDS):
-        rows = slice(fold * len(evidence) // _FOLDS, (fold + 1) * len(evidence) // _FOLDS)
-        rest = history.without(rows)
-        rival = fit(rest, settings, forgetful, model.fitted_at, model.lasting is not None).model
-        run_up = history.values[max(rows.start - _TAIL_ROWS // 2, 0) : rows.stop]
+        first, last = fold * n_rows // _FOLDS, (fold + 1) * n_rows // _FOLDS
+        rest = history.take(np.r_[:first, last:n_rows])
+        rival, _ = fit(rest, model.season, settings, forgetful, model.fitted_at, model.is_dependent)
+        run_up = history.values[max(first - TAIL_ROWS // 2, 0) : last]
         unseen = np.isnan(rest.values).all(axis=0)
-        replayed, _ = _replay(Scorer(rival, NO_THRESHOLDS), np.where(unseen, np.nan, run_up))
-        evidence[rows] = replayed[rows.start - rows.stop :]
-    return evidence
-
-
-def _recall(scorer: Scorer, values: Floats, numbers: Floats) -> Memory:
-    """The memory that this scorer would have of the newest rows."""
-    tail, counters = values[-_TAIL_ROWS:].copy(), scorer.model.counters
-    latest = NO_READINGS
-    if len(counters):
-        rates, readings = to_rates(values[:, counters], numbers)
-        tail[:, counters] = rates[-_TAIL_ROWS:]
-        latest = readings.last()
-    if cycle := scorer.model.cycle:
-        tail = cycle.remove(tail, numbers[-_TAIL_ROWS:])
-    return _replay(scorer, tail)[1]._replace(counters=latest)
-
-
-def _replay(scorer: Scorer, rates: Floats) -> tuple[Floats, Memory]:
-    """The evidence of rows that have been read already, and the memory that they leave."""
-    model = replace(scorer.model, counters=scorer.model.counters[:0], cycle=None)
-    scorer = Scorer(model, scorer.thresholds)
-    level = first_level(model.scaling.standardise(rates[:5])) * (model.lasting is not None)
-    start = memory = Memory(level, level, scorer.thresholds.typical, NO_READINGS, None)
-    evidence = np.empty(len(rates))
-    for rows, measures, after in measure_in_turn(scorer, rates, None, 0, start):
-        evidence[rows], memory = measures.evidence, after
-    return evidence, memory
+        replayed = replay_prepared(rival, np.where(unseen, np.nan, run_up))
+        arrivals[first:last] = replayed.out[first - last :, LOG_DISTANCE]
+    return arrivals

@@ -4,34 +4,34 @@ import numpy as np
 
 from rocpca_stream._batch.problem import Start
 from rocpca_stream._batch.solve import solve
-from rocpca_stream._numerics.arrays import Floats, Mask, column_means, squared_norms
+from rocpca_stream._numerics.arrays import Floats, Mask, column_means, middle, squared_norms
+from rocpca_stream._numerics.rank import choose_rank, without_twins
 from rocpca_stream._numerics.subspace import (
+    complement_of,
     leading_directions,
+    nearest_orthonormal,
     principal_axes,
     project_off,
     spectrum,
 )
-from rocpca_stream._online.fitting.metrics import SUDDEN_RIDGE
-from rocpca_stream._online.fitting.warm_start import Inheritance
-from rocpca_stream._online.model import gaps
-from rocpca_stream._online.model.metric import MOST_DENSE_COLUMNS, DenseMetric, Frame
+from rocpca_stream._online.fitting.views import RIDGE, centred, fit_view
+from rocpca_stream._online.score.distance import completed
 from rocpca_stream._online.settings import DetectorSettings
+from rocpca_stream._online.tune import T
 
 TRIMMED_SHARE = 0.25
-_EXPLAINED_SHARE = 0.8
-# One more direction is taken if its variance is this many times the next one's.
-_CLEAR_GAP = 5.0
-_LARGEST_WIDE_RANK = 20
+# The solvers that hold V⊥ itself, which is p × p, take at most this many columns.
+_MOST_EXPLICIT_COLUMNS = 256
 _SPECTRUM_ROWS = 400
 # Of the eigen solver, which does in one step what the others do in several.
 _COLD_STEPS, _WARM_STEPS, _DESCENT_STEPS = 3, 1, 4
 
 
 def fit_subspace(
-    sample: Floats, settings: DetectorSettings, start: Start | None, past: Inheritance | None
+    sample: Floats, settings: DetectorSettings, start: Start | None
 ) -> tuple[Start, Mask]:
-    """`sample` is in standard units."""
-    rows = _without_gaps(sample)
+    """`sample` is in standard units, and `start` is the last fit in those."""
+    rows = _without_gaps(sample, start)
     present = None if rows is sample else ~np.isnan(sample)
     n_rows, n_columns = rows.shape
     guess = start or Start(np.zeros(n_columns), np.empty((n_columns, 0)))
@@ -40,15 +40,16 @@ def fit_subspace(
     if rank == 0:
         point = Start(column_means(likely), np.empty((n_columns, 0)))
         return point, _nearest(rows, point, present)
-    # The other solvers hold V⊥ itself, which is p × p.
-    wide = n_columns > MOST_DENSE_COLUMNS
+    wide = n_columns > _MOST_EXPLICIT_COLUMNS
     by_element = settings.outlier_type == "element" and not wide
     exact = wide or (not by_element and settings.solver in ("auto", "eigen"))
-    if start and past and by_element:
+    if start and by_element:
         basis = start.basis
         if basis.shape[1] != rank:
             basis = leading_directions(likely - column_means(likely), rank)
-        start = Start(start.centre, basis, past.complement(basis))
+        start = Start(start.centre, basis, _nearest_complement(basis, start.complement))
+    elif start:
+        start = Start(start.centre, start.basis)
     solution = solve(
         rows,
         rank,
@@ -76,8 +77,9 @@ def largest_angle(before: Floats, after: Floats) -> float:
 def _nearest(rows: Floats, subspace: Start, present: Mask | None = None) -> Mask:
     """The rows that are not trimmed. Ties all stay, so that rounding does not pick among them."""
     deviations = rows - subspace.centre
-    squares = squared_norms(deviations) - squared_norms(deviations @ subspace.basis)
-    if present is not None:
+    if present is None:
+        squares = squared_norms(deviations) - squared_norms(deviations @ subspace.basis)
+    else:
         # Or else the rows with the most values would be the ones trimmed.
         cells = project_off(deviations, subspace.basis) ** 2 * present
         usual = cells.sum(axis=0) / np.maximum(present.sum(axis=0), 1)
@@ -88,29 +90,36 @@ def _nearest(rows: Floats, subspace: Start, present: Mask | None = None) -> Mask
 
 
 def _rank(rows: Floats, asked: int | None) -> int:
-    """At most what the rows fill, less the complement's one direction."""
-    wide = rows.shape[1] > MOST_DENSE_COLUMNS
-    if wide:
+    """The directions that stand out from the noise; at most what the rows fill, less one."""
+    if rows.shape[1] > _SPECTRUM_ROWS:
         rows = rows[:: -(-len(rows) // _SPECTRUM_ROWS)]
     variances = spectrum(rows)
     variances = variances[variances > 1e-9]
     most = min(len(variances), rows.shape[1] - 1, len(rows) - 3)
     if asked is not None or most <= 0:
         return max(min(asked or 0, most), 0)
+    gd = choose_rank(without_twins(variances), len(rows), len(variances))
     explained = np.cumsum(variances) / variances.sum()
-    rank = int(np.searchsorted(explained, _EXPLAINED_SHARE - 1e-9)) + 1
-    if rank + 1 < len(variances) and variances[rank] > _CLEAR_GAP * variances[rank + 1]:
-        rank += 1
-    return min(rank, most, _LARGEST_WIDE_RANK if wide else rows.shape[1] // 2)
+    rank = int(np.searchsorted(explained, T.share - 1e-9)) + 1
+    rank = {"gd": gd, "share": rank, "max": max(gd, rank), "min": min(gd, rank), "zero": 0, "half": max(gd, min(rank, rows.shape[1] // 2))}[T.rank]
+    return min(rank, most, T.maxrank)
 
 
-def _without_gaps(sample: Floats) -> Floats:
-    if not gaps.are_in(sample):
+def _nearest_complement(basis: Floats, old: Floats | None) -> Floats | None:
+    """The V⊥ of `basis` that is nearest to the old one: element outliers are sparse in it."""
+    if old is None:
+        return None
+    frame = complement_of(basis)
+    overlap = np.zeros((frame.shape[1], frame.shape[1]))
+    old = old[:, : frame.shape[1]]
+    overlap[:, : old.shape[1]] = frame.T @ old
+    return frame @ nearest_orthonormal(overlap)
+
+
+def _without_gaps(sample: Floats, start: Start | None) -> Floats:
+    """Each gap gets its conditional mean under the last subspace, or under a plain PCA."""
+    if not np.isnan(sample).any():
         return sample
-    n_columns = sample.shape[1]
-    if n_columns > MOST_DENSE_COLUMNS:
-        mean, deviations = gaps.centred(sample)
-        return mean + deviations
-    frame, ones = Frame(np.empty((n_columns, 0))), np.ones(n_columns)
-    metric = DenseMetric.fit(sample, frame, SUDDEN_RIDGE * ones, ones)
-    return metric.centre + metric.fill(sample - metric.centre, np.isnan(sample))
+    mean, deviations = centred(sample)
+    basis = start.basis if start else leading_directions(deviations, _rank(deviations, None))
+    return mean + completed(sample - mean, fit_view(sample, basis, RIDGE))

@@ -1,25 +1,22 @@
 """The last fit, carried into the features and the scaling of the next."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rocpca_stream._batch.problem import Start
-from rocpca_stream._numerics.arrays import Floats
-from rocpca_stream._numerics.subspace import (
-    complement_of,
-    nearest_orthonormal,
-)
-from rocpca_stream._online.model.model import Model
-from rocpca_stream._online.model.scaling import KNEE, Scaling
+from rocpca_stream._numerics.arrays import Floats, Mask
+from rocpca_stream._online.compiled import Records
+from rocpca_stream._online.model import Model
+from rocpca_stream._online.prepare.scaling import NO_SCALE, clipped, compress, expand, restore
+from rocpca_stream._online.score.distance import unwhitened, whitened
 
 _LARGEST_STRETCH = 1e3
 
 
-@dataclass(frozen=True)
-class Inheritance:
+class Inheritance(NamedTuple):
     """The features that a new fit shares with `model`: at `old` there, and at `new` here."""
 
     model: Model
@@ -28,41 +25,38 @@ class Inheritance:
     n_columns: int
 
     @classmethod
-    def of(
-        cls, model: Model, features: Sequence[Hashable], counters: NDArray[np.intp]
-    ) -> "Inheritance":
-        """A feature that becomes a counter, or stops being one, is another quantity."""
-        was, now = set(model.counters.tolist()), set(counters.tolist())
-        known = {(name, j in was): j for j, name in enumerate(model.features)}
-        places = np.array([known.get((name, j in now), -1) for j, name in enumerate(features)])
+    def of(cls, model: Model, features: Sequence[Hashable], counters: Mask) -> "Inheritance":
+        known = {key: j for j, key in enumerate(zip(model.features, model.counters.tolist(), strict=True))}
+        keys = zip(features, counters.tolist(), strict=True)
+        places = np.array([known.get(key, -1) for key in keys], dtype=np.intp)
         return cls(model, places[places >= 0], np.flatnonzero(places >= 0), len(features))
 
     def carry(self, array: Floats) -> Floats:
-        """An array with a row per old feature, with zeros for the new ones."""
+        """An array with a row for each old feature, with zeros for the new ones."""
         carried = np.zeros((self.n_columns, *array.shape[1:]))
         carried[self.new] = array[self.old]
         return carried
 
-    def start(self, scaling: Scaling) -> Start | None:
+    def start(self, columns: Records) -> Start | None:
         """The old subspace in the new standard units, or None if nothing is left of it."""
-        before, subspace = self.model.scaling, self.model.subspace
-        with np.errstate(over="ignore"):
-            stretch = np.minimum(self.carry(before.scale) / scaling.scale, _LARGEST_STRETCH)
+        before, subspace = self.model.columns, self.model.subspace
+        stretch = np.minimum(self.carry(before["scale"]) / columns["scale"], _LARGEST_STRETCH)
         stretched = self.carry(subspace.basis) * stretch[:, None]
         axes, sizes, _ = np.linalg.svd(stretched, full_matrices=False)
         basis = axes[:, sizes > 1e-7 * sizes.max(initial=0.0)]
         if not basis.size:
             return None
-        centre = scaling.centre.copy()
-        centre[self.new] = before.restore(subspace.centre)[self.old]
-        return Start(scaling.standardise(centre).clip(-KNEE, KNEE), basis)
+        centre = columns["centre"].copy()
+        centre[self.new] = restore(subspace.centre, before)[self.old]
+        complement = None if subspace.complement is None else self.carry(subspace.complement)
+        return Start(clipped(centre, columns), basis, complement)
 
-    def complement(self, basis: Floats) -> Floats | None:
-        """The V⊥ of `basis` that is nearest to the old one: element outliers are sparse in it."""
-        if self.model.subspace.complement is None:
-            return None
-        frame = complement_of(basis)
-        overlap = np.zeros((frame.shape[1], frame.shape[1]))
-        old = self.carry(self.model.subspace.complement)[:, : frame.shape[1]]
-        overlap[:, : old.shape[1]] = frame.T @ old
-        return frame @ nearest_orthonormal(overlap)
+    def exemplars(self, exemplars: Floats, heir: Model) -> Floats:
+        """The remembered states, in the views of the new model."""
+        old, new = self.carry(self.model.columns["scale"]), heir.columns["scale"]
+        stretch = np.where((old == NO_SCALE) | (new == NO_SCALE), 1.0, old / new).clip(0, 1e30)
+        carried = []
+        for states, before, after in zip(exemplars, self.model.views, heir.views, strict=True):
+            deviations = self.carry(expand(unwhitened(states, before)).T).T
+            carried.append(whitened(compress(deviations * stretch), after))
+        return np.array(carried)

@@ -94,7 +94,10 @@ def test_a_malformed_table_is_refused(table, features, cause):
         {"false_alarm_rate": 0},
         {"outlier_type": "cell"},
         {"solver": "batch", "outlier_type": "element"},
-        {"seed": None},
+        {"seed": -1},
+        {"tolerance": {"a": -1}},
+        {"tolerance": {"a": "much"}},
+        {"only_rises": ["a"], "only_falls": ["a"]},
     ],
 )
 def test_a_bad_setting_is_refused_by_name(settings):

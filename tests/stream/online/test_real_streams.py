@@ -238,4 +238,4 @@ def test_names_that_come_once_do_not_pile_up():
     for number, row in enumerate(as_dicts(related("normal", 1300, 3), names="abc")):
         detector.learn_one(row | {f"request {number}": 1})
     assert detector.model.features == tuple("abc")
-    assert len(detector._learner.window.features) < 410
+    assert len(detector._stream.window.features) < 410

@@ -13,7 +13,7 @@ from rocpca_stream._online.envelope import Envelope
 from tests.stream.online.streams import assert_alike, eventful, noise, related, table_of
 
 FIXTURES = Path(__file__).parent / "fixtures"
-FORMAT_1 = Envelope("saved detector", b"ROCPCA-D", 1)
+FORMAT_2 = Envelope("saved detector", b"ROCPCA-D", 2)
 
 
 def saved(rows, **options):
@@ -46,13 +46,17 @@ def test_the_fixtures_of_format_1_open_and_go_on(path):
     detector = ROCPCADetector.from_bytes(path.read_bytes())
     assert [detector.n_rows, detector.n_refits, detector.incident] == after["counts"]
     verdicts = detector.process_many(after["rows"], after["features"])
-    np.testing.assert_allclose(verdicts.score, after["scores"], rtol=1e-9)
+    # Format 1 had another score. The rows are as normal, or as far out, as they were by that.
+    np.testing.assert_array_equal(verdicts.warming, np.equal(after["scores"], 0))
+    np.testing.assert_array_equal(verdicts.score > 0.5, np.greater(after["scores"], 0.5))
     assert verdicts.incident.tolist() == after["incidents"]
 
 
 def test_a_pickle_of_format_1_opens():
     detector = pickle.loads((FIXTURES / "format-1-young.pickle").read_bytes())
-    assert detector.to_bytes() == (FIXTURES / "format-1-young.state").read_bytes()
+    loaded = ROCPCADetector.from_bytes((FIXTURES / "format-1-young.state").read_bytes())
+    assert (detector.n_rows, detector.only_rises) == (20, ())
+    assert detector.to_bytes() == loaded.to_bytes()
 
 
 def test_names_keep_their_types():
@@ -83,11 +87,11 @@ def test_a_smaller_window_can_end_the_warm_up():
 
 
 def test_damaged_newer_and_foreign_states_are_refused_by_name(data):
-    newer = Envelope("saved detector", b"ROCPCA-D", 2).seal({}, [])
+    newer = Envelope("saved detector", b"ROCPCA-D", 3).seal({}, [])
     for bad, cause in [
         (data[:-1], "damaged: its checksum"),
         (data[:10], "cut short"),
-        (newer, "format 2, newer"),
+        (newer, "format 3, newer"),
         (pickle.dumps([1]), "not a saved detector"),
         (zlib.compress(data), "not a saved detector"),
     ]:
@@ -116,12 +120,12 @@ oddities = st.none() | st.integers() | st.floats() | st.sampled_from(["", [], {}
 @settings(max_examples=400)
 @given(st.data())
 def test_any_header_under_a_right_checksum_works_or_is_refused(data, draw):
-    header, parts = FORMAT_1.open(data)
+    header, parts = FORMAT_2.open(data)
     spots = list(places(header))
     node, key = spots[draw.draw(st.integers(0, len(spots) - 1))]
     node[key] = draw.draw(oddities)
     try:
-        detector = ROCPCADetector.from_bytes(FORMAT_1.seal(header, parts))
+        detector = ROCPCADetector.from_bytes(FORMAT_2.seal(header, parts))
     except StateError:
         return
     scores = detector.process_many(eventful("ar")[560:640], range(9)).score

@@ -1,6 +1,4 @@
-"""A pattern that repeats every so many rows, such as a server's day."""
-
-from dataclasses import dataclass
+"""A season without a clock: a pattern that repeats every so many rows."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,71 +6,75 @@ from scipy import fft
 
 from rocpca_stream._numerics.arrays import Floats, column_means, positive, squared_norms
 from rocpca_stream._numerics.subspace import leading_directions
-from rocpca_stream._online.model import gaps
-from rocpca_stream._online.model.scaling import KNEE
+from rocpca_stream._online.prepare.scaling import KNEE
+from rocpca_stream._online.prepare.seasons import Season
+from rocpca_stream._online.tune import T
 
 _FEWEST_ROWS, _FEWEST_CYCLES = 1000, 5
-# In a shorter cycle, one lost row would put all later ones out of step.
+# A shorter cycle is left to the levels.
 _SHORTEST_PERIOD = 48
 _LEAST_REPETITION = 0.6
 _MOST_PHASES = 512
 # A feature follows the cycle if the cycle explains this much of its variance.
 _LEAST_EXPLAINED = 0.3
-# The rest stays in the rows as normal variation, so that a cycle may run a little early or late.
-_REMOVED_SHARE = 0.75
 _KEPT_SHARE = 0.8
 _DIRECTION_ROWS = 250
+_MOST_ERROR_AFTER_SHIFT = 0.2
 
 
-@dataclass(frozen=True)
-class Cycle:
-    # In rows; not always whole.
-    period: float
-    # What to take off the raw values, with a row for each phase.
-    profile: Floats
-
-    def at(self, numbers: Floats | int) -> Floats:
-        offsets: Floats = self.profile[_phases(numbers, self.period, len(self.profile))]
-        return offsets
-
-    def remove(self, values: Floats, numbers: Floats | int) -> Floats:
-        return values - self.at(numbers)
-
-
-def find_cycle(values: Floats, numbers: Floats, centre: Floats, scale: Floats) -> Cycle | None:
+def find_cycle(values: Floats, positions: Floats, centre: Floats, scale: Floats) -> Season | None:
     """`centre` and `scale` need only be rough. A column of infinite scale is left out."""
     if len(values) < _FEWEST_ROWS:
         return None
 
     def standardised(rows: Floats) -> Floats:
-        return gaps.zeroed(((rows - centre) / scale).clip(-KNEE, KNEE))
+        return _zeroed(((rows - centre) / scale).clip(-KNEE, KNEE))
 
     sample = standardised(values[:: len(values) // _DIRECTION_ROWS | 1])
     direction = leading_directions(sample - column_means(sample), 1).sum(axis=1)
     series = values @ (direction / scale) - centre @ (direction / scale)
-    if not np.isfinite(series).all():
-        series = standardised(values) @ direction
+    if not (whole := np.isfinite(series)).all():
+        series[~whole] = standardised(values[~whole]) @ direction
     reach = np.abs(sample @ direction).max()
-    period = _period(series.clip(-reach, reach), numbers)
+    period = _period(series.clip(-reach, reach), positions)
     if period is None:
         return None
-    phases = _phases(numbers, period, min(round(period), _MOST_PHASES))
+    n_phases = min(round(period), _MOST_PHASES)
+    # The odd offset keeps rows off the edges between phases, where rounding would decide.
+    phases = (positions * (n_phases / period) + 0.4567).astype(np.intp) % n_phases
     rows = standardised(values)
     profile = _mean_by_phase(rows, ~np.isnan(values), phases)
     profile -= profile.mean(axis=0)
     follows = (rows - profile[phases]).var(axis=0) < (1 - _LEAST_EXPLAINED) * rows.var(axis=0)
-    return Cycle(period, _REMOVED_SHARE * profile * np.where(follows, scale, 0.0))
+    return Season(period, False, T.removed * profile * np.where(follows, scale, 0.0))
 
 
-def _phases(numbers: Floats | int, period: float, n_phases: int) -> NDArray[np.intp]:
-    # The odd offset keeps rows off the edges between phases, where rounding would decide.
-    return np.asarray(numbers * (n_phases / period) + 0.4567, dtype=np.intp) % n_phases
+def find_slip(season: Season, values: Floats, positions: Floats, scale: Floats) -> float:
+    """The rows that have been lost, if moving the cycle on by those explains the values; else 0.
+
+    `values` are measured from the centre.
+    """
+    follows = season.profile.any(axis=0)
+    profile = (season.profile / scale / T.removed)[:, follows]
+    rows = _zeroed((values / scale)[:, follows])
+    phases = (positions / season.period * len(profile) + 0.5).astype(np.intp) % len(profile)
+    moved = (phases[:, None] + np.arange(len(profile))) % len(profile)
+    products = np.take_along_axis(rows @ profile.T, moved, axis=1).sum(axis=0)
+    errors = squared_norms(rows).sum() - 2 * products + squared_norms(profile)[moved].sum(axis=0)
+    if not errors.min() < _MOST_ERROR_AFTER_SHIFT * errors[0]:
+        return 0.0
+    return float(round(errors.argmin() * season.period / len(profile)))
+
+
+def _zeroed(rows: Floats) -> Floats:
+    rows[np.isnan(rows)] = 0.0
+    return rows
 
 
 def _period(series: Floats, numbers: Floats) -> float | None:
     """The first lag at which the series comes back, refined on a multiple of that lag."""
     correlations = _autocorrelation(series, numbers)
-    longest = len(series) // _FEWEST_CYCLES
+    longest = len(series) // T.cycles
     gone = np.maximum.accumulate(correlations[: longest + 2] < 0)
     returns = np.where(gone, correlations[: longest + 2], 0.0)
     inner = returns[1:-1]

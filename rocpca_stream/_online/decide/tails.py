@@ -1,4 +1,4 @@
-"""High quantiles of normal evidence, from a history that is short and may hold anomalies."""
+"""High quantiles of normal scores, from a history that is short and may hold anomalies."""
 
 import math
 from statistics import NormalDist
@@ -6,9 +6,10 @@ from statistics import NormalDist
 import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._online.tune import T
 
 # For a history whose rows are all alike.
-LEAST_BAR = 0.0
+LEAST_LIMIT = 0.0
 # Rows that repeat one on a quantile must not pass it by rounding.
 TIE = 1e-6
 
@@ -30,23 +31,23 @@ def quantile(ordered: Floats, share: float) -> float:
     return float(ordered[int(share * len(ordered))])
 
 
-def bar_for(ordered: Floats, rate: float, clustered: bool = False) -> float:
+def tail_quantile(ordered: Floats, rate: float, clustered: bool = False) -> float:
     """The value that a share `rate` of the normal rows exceed."""
-    valley = _valley(ordered)
+    valley = _valley(ordered) if T.valley or not clustered else math.inf
     normal = ordered[: ordered.searchsorted(valley)]
     known = max(rate, min(_TAIL_ROWS / len(normal), 0.2), _CLUSTERED_TAIL_SHARE * clustered)
-    bar = quantile(normal, 1 - known)
+    limit = quantile(normal, 1 - known)
     if known > rate:
-        # Distances with a power-law tail have evidence with an exponential one.
-        scale = (bar - quantile(normal, 1 - 4 * known)) / math.log(4)
-        bar += scale * math.log(known / rate)
+        # Distances with a power-law tail have logarithms with an exponential one.
+        scale = (limit - quantile(normal, 1 - 4 * known)) / math.log(4)
+        limit += scale * math.log(known / rate)
     if clustered:
         # The history may not have seen a cluster yet.
-        bar = min(max(bar, _gaussian_bar(normal, rate)), bar + _MOST_LIFT)
-    return max(min(bar, valley), LEAST_BAR) + TIE
+        limit = min(max(limit, _gaussian_quantile(normal, rate)), limit + _MOST_LIFT)
+    return max(min(limit, valley), LEAST_LIMIT) + TIE
 
 
-def _gaussian_bar(ordered: Floats, rate: float) -> float:
+def _gaussian_quantile(ordered: Floats, rate: float) -> float:
     """What the bulk foretells if distances have the light tail of a Gaussian."""
     median, high = (math.exp(quantile(ordered, share) / 2) for share in (0.5, 0.9))
     return 2 * math.log(median + (high - median) * _Z(rate) / _Z(0.1))

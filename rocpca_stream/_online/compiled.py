@@ -1,0 +1,99 @@
+"""How functions are compiled by numba, and where the machine code is kept.
+
+Compiled code allocates nothing and checks no index: its callers give it arrays that fit.
+"""
+
+import contextlib
+import hashlib
+import inspect
+from collections.abc import Callable, Iterator
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import caching
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+# One element of a structured array, and such an array. Fields are attributes of an element.
+Record = Any
+Records = np.ndarray[Any, Any]
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_STEPS: set[Callable[..., Any]] = set()
+ENTRY_POINTS: list[tuple[Any, tuple[Any, ...]]] = []
+FLOAT, INT = numba.float64, numba.int64
+
+
+def record_type(**fields: Any) -> np.dtype[Any]:
+    return np.dtype((np.record, list(fields.items())), align=True)
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel. Called from Python, it runs as plain Python."""
+    _STEPS.add(function)
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def summing_step(function: Function) -> Function:
+    """A step whose sums may be vectorised. Their order is fixed once it is compiled."""
+    _STEPS.add(function)
+    return cast(Function, register_jitable(fastmath={"reassoc"}, **_OPTIONS)(function))
+
+
+def array(n_dimensions: int, dtype: Any = float) -> Any:
+    """The type of a writable array in C order."""
+    return numba.types.Array(numba.from_dtype(np.dtype(dtype)), n_dimensions, "C")
+
+
+def entry_point(*signature: Any) -> Callable[[Function], Function]:
+    """A function that Python calls. It is compiled, or loaded from the cache, on first use."""
+
+    def decorate(function: Function) -> Function:
+        dispatcher: Any = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+        # numba raises this if it finds no folder for a cache. Each process then compiles anew.
+        with contextlib.suppress(RuntimeError):
+            dispatcher._cache = _Cache(function)
+        ENTRY_POINTS.append((dispatcher, signature))
+        return cast(Function, dispatcher)
+
+    return decorate
+
+
+class _ReadOnlyLocator(caching.InTreeCacheLocator):
+    """A cache that was filled when an image was built. numba passes over one it cannot write."""
+
+    def ensure_cache_path(self) -> None:
+        pass
+
+
+class _CacheImpl(caching.CompileResultCacheImpl):
+    _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _ReadOnlyLocator)
+
+
+class _Cache(caching.FunctionCache):
+    """numba's cache, but it notices a change in any file, and a folder it cannot use is a miss."""
+
+    _impl_class = _CacheImpl
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        recipe = "\n".join(_ingredients(self._py_func, set()))
+        return *super()._index_key(sig, codegen), hashlib.sha256(recipe.encode()).hexdigest()
+
+    def _guard_against_spurious_io_errors(self) -> Any:
+        return contextlib.suppress(OSError)
+
+
+def _ingredients(function: Any, seen: set[Any]) -> Iterator[str]:
+    """The code of a function and of the steps that it calls, and the constants that they use."""
+    seen.add(function)
+    code = function.__code__
+    yield repr((code.co_code, code.co_consts, code.co_names))
+    scopes = [function.__globals__]
+    scopes += [vars(m) for m in map(scopes[0].get, code.co_names) if isinstance(m, ModuleType)]
+    for value in (scope.get(name) for scope in scopes for name in code.co_names):
+        if isinstance(value, int | float):
+            yield repr(value)
+        elif inspect.isfunction(value) and value in _STEPS and value not in seen:
+            yield from _ingredients(value, seen)

@@ -1,0 +1,91 @@
+"""Stretches of the stream that a CUSUM opens and a quiet spell closes: holds and incidents."""
+
+import math
+
+from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._online.compiled import Record, record_type, step
+from rocpca_stream._online.score.distance import CUT
+
+EPISODE = record_type(
+    # The number of the row that opened it, or −1 while it is closed.
+    opened_at=int,
+    total=float,
+    n_quiet=int,
+    # Its first and its latest abnormal row, which are known before it opens.
+    first_row=float,
+    first_time=float,
+    last_row=float,
+    last_time=float,
+)
+# A CUSUM of (score − reference) / unit, to which a row adds from −1 to `most_gain`.
+RULE = record_type(
+    reference=float,
+    unit=float,
+    most_gain=float,
+    needed=float,
+    # Only a row over the control limit opens an episode.
+    limit=float,
+    quiet_rows=int,
+)
+PEAKS = record_type(record=float, pending=float)
+_STRETCH_ROWS = 50
+CLOSED = (-1, 0.0, 0, math.inf, math.nan, -1.0, math.nan)
+
+# An incident takes this many rows to show which features it moves, and how far.
+SETTLING_ROWS = 30
+
+
+@step
+def follow(episode: Record, rule: Record, score: float, is_decisive: bool, number: int, t: float) -> bool:
+    """Whether this row opens or closes the episode. A row that closes it is outside it."""
+    gain = min(max((score - rule.reference) / rule.unit, -1.0), rule.most_gain)
+    episode.total = min(max(episode.total + gain, 0.0), rule.needed)
+    is_over, is_full = score > rule.limit, episode.total == rule.needed
+    if episode.opened_at < 0 and not episode.total:
+        episode.first_row = math.inf
+    if is_over:
+        episode.last_row, episode.last_time = number, t
+        if number < episode.first_row:
+            episode.first_row, episode.first_time = number, t
+    if episode.opened_at >= 0:
+        episode.n_quiet = 0 if is_over or is_full else episode.n_quiet + 1
+        if episode.n_quiet > rule.quiet_rows:
+            episode.opened_at, episode.total = -1, 0.0
+            return True
+    elif is_over and (is_full or is_decisive):
+        episode.opened_at, episode.n_quiet = number, 0
+        return True
+    return False
+
+
+@step
+def beats_record(peaks: Record, log_square: float, number: int, is_open: bool, K: Floats) -> bool:
+    """Whether one row lies well beyond all recent ones. A stream of spikes does not page for each.
+
+    The record fades, and a stretch of rows or a whole incident raises it only so far.
+    """
+    is_beaten = log_square > peaks.record + K[20]
+    peaks.pending = max(peaks.pending, log_square)
+    if number % _STRETCH_ROWS == 0:
+        peaks.record *= 1 - K[21]
+        if not is_open:
+            peaks.record = max(peaks.record, min(peaks.pending, peaks.record + K[22]))
+            peaks.pending = 0.0
+    return is_beaten
+
+
+@step
+def leaves_envelope(white: Floats, view: Floats, envelope: Floats, age: int, K: Floats) -> bool:
+    """Whether a feature has gone far past where the open incident has taken it so far.
+
+    The envelope follows slowly, so that a fault that only grows is still one fault.
+    """
+    is_outside = False
+    for j in range(len(white)):
+        size = abs(white[j])
+        if age < SETTLING_ROWS:
+            envelope[j] = max(envelope[j], size) if age else size
+        elif size > envelope[j]:
+            is_outside |= size > K[10] * envelope[j] + K[11] * math.sqrt(view[CUT, j])
+            envelope[j] += (size - envelope[j]) / SETTLING_ROWS
+    return is_outside

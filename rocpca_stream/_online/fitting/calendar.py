@@ -1,0 +1,148 @@
+"""Seasons by the clock: the day and the week, from four weeks of quarter-hour means."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._online.fitting.history import History
+from rocpca_stream._online.prepare.seasons import Season, Shifts
+from rocpca_stream._online.tune import T
+
+DAY, SLOT, N_SLOTS, N_DAYS = 86400, 900, 96, 28
+_HOUR = 3600
+# A change of the clocks must explain these slots, which hold one morning and one evening.
+_RECENT_SLOTS = 72
+_MOST_ERROR_AFTER_SHIFT = 0.3
+
+
+class Calendar:
+    """It outlasts the window, and takes every row: the medians over its days pass over faults."""
+
+    def __init__(self) -> None:
+        self.quantities: list[tuple[Hashable, bool]] = []
+        # By the day's number since 1970, its slots × features; NaN where there was no value.
+        self.days: dict[int, np.ndarray] = {}
+        self.next_row = 0
+        self.shifts = Shifts()
+
+    def enter(self, history: History) -> None:
+        """Take the rows that have not been taken yet."""
+        self._arrange(history.quantities)
+        history = history.take(slice(history.numbers.searchsorted(self.next_row), None))
+        if len(history.numbers):
+            self.next_row = int(history.numbers[-1]) + 1
+        timed = np.abs(history.times) < 1e15
+        if not timed.any():
+            return
+        history = history if timed.all() else history.take(timed)
+        slots = (history.positions(True, self.shifts) // SLOT).astype(np.int64)
+        # A median, so that one wrong time does not clear the calendar.
+        today = int(np.sort(slots[-5:])[len(slots[-5:]) // 2]) // N_SLOTS
+        starts = np.flatnonzero(np.diff(slots, prepend=slots[0] - 1))
+        present = ~np.isnan(history.values)
+        sums = np.add.reduceat(np.where(present, history.values, 0.0), starts)
+        means = (sums / np.add.reduceat(present, starts, dtype=float)).astype(np.float32)
+        means[np.isinf(means)] = np.nan
+        days, slots = np.divmod(slots[starts], N_SLOTS)
+        for day in np.unique(days[np.abs(days - today) < N_DAYS]).tolist():
+            if day not in self.days:
+                self.days[day] = np.full((N_SLOTS, len(self.quantities)), np.nan, np.float32)
+            within = slots[days == day]
+            old, new = self.days[day][within], means[days == day]
+            self.days[day][within] = np.where(np.isnan(old + new), np.fmax(old, new), old / 2 + new / 2)
+        self.days = {d: self.days[d] for d in sorted(self.days) if -N_DAYS < d - today <= 1}
+
+    def season(self, times: Floats) -> Season | None:
+        """Each feature gets a day, and each weekday its own, only where that predicts better."""
+        if len(self.days) < 3:
+            return None
+        numbers = np.array(list(self.days))
+        # Features × slots × days.
+        table = np.stack(list(self.days.values())).T.copy()
+        centre = _median(_median(table))[:, None, None]
+        table -= centre
+        flat = np.abs(table)
+        daily = _errors(table, np.arange(len(numbers)) % 2 == 0)
+        usual = _median(table)
+        week = np.repeat(usual[:, None], 7, axis=1)
+        best, has_week = daily.copy(), False
+        for weekday in range(7):
+            days = np.flatnonzero(numbers % 7 == weekday)
+            if len(days) > 1:
+                own = table[:, :, days]
+                errors = _errors(own, np.arange(len(days)) % 2 == 0)
+                errors = np.where(np.isnan(errors), daily[:, :, days], errors)
+                is_better = _total(errors) < T.week * _total(daily[:, :, days])
+                if is_better.any():
+                    medians = _median(own[is_better])
+                    week[is_better, weekday] = np.where(np.isnan(medians), usual[is_better], medians)
+                    best[np.ix_(is_better, np.arange(N_SLOTS), days)] = errors[is_better]
+                    has_week = True
+        # Roots, so that a short job, which a quarter of an hour would blur, makes no season.
+        flat[np.isnan(best)] = np.nan
+        follows = _total(np.sqrt(best)) ** 2 < T.explained * _total(np.sqrt(flat)) ** 2
+        follows &= (~np.isnan(best)).any(axis=2).sum(axis=1) >= N_SLOTS // 8
+        if not follows.any():
+            return None
+        curves = week.reshape(len(week), -1) if has_week else usual
+        profile = np.zeros((curves.shape[1], len(curves)))
+        for j in np.flatnonzero(follows):
+            profile[:, j] = T.cremoved * _without_gaps(curves[j])
+        origin = float(np.nanmean(times % SLOT)) if np.isfinite(times).any() else SLOT / 2
+        return Season(float(len(profile) * SLOT), True, profile, origin)
+
+    def slip(self, season: Season, scale: Floats) -> float:
+        """An hour, either way, if the last rows say that the clocks have changed; else 0."""
+        days = list(self.days)[-2:]
+        if not days:
+            return 0.0
+        means = np.concatenate([self.days[day] for day in days]).astype(float)
+        slots = np.concatenate([day * N_SLOTS + np.arange(N_SLOTS) for day in days])
+        filled = ~np.isnan(means).all(axis=1)
+        recent = filled & (slots > slots[filled].max(initial=0) - _RECENT_SLOTS)
+        follows = season.profile.any(axis=0)
+        if recent.sum() < _RECENT_SLOTS // 8:
+            return 0.0
+
+        def error(shift: float) -> float:
+            offsets = season.at(slots[recent] * SLOT + season.origin + shift) / T.cremoved
+            left = ((means[recent] - offsets) / scale)[:, follows]
+            return float(np.nansum((left - _median(left.T)) ** 2))
+
+        shift = min(-_HOUR, _HOUR, key=error)
+        return shift if error(shift) < _MOST_ERROR_AFTER_SHIFT * error(0.0) else 0.0
+
+    def _arrange(self, quantities: list[tuple[Hashable, bool]]) -> None:
+        if quantities != self.quantities:
+            known = {quantity: j for j, quantity in enumerate(self.quantities)}
+            places = [known.get(quantity, -1) for quantity in quantities]
+            gap = np.full((N_SLOTS, 1), np.nan, np.float32)
+            self.days = {d: np.hstack([day, gap])[:, places] for d, day in self.days.items()}
+            self.quantities = quantities
+
+
+def _median(table: np.ndarray) -> np.ndarray:
+    """Along the last axis, without the NaNs. Many times quicker than `np.nanmedian`."""
+    ordered = np.sort(table, axis=-1).reshape(-1)
+    counts = table.shape[-1] - np.isnan(table) @ np.ones(table.shape[-1], np.float32)
+    firsts = np.arange(0, ordered.size, table.shape[-1]).reshape(counts.shape)
+    low, high = (firsts + np.maximum(counts.astype(np.intp) - k, 0) // 2 for k in (1, 0))
+    return np.asarray(ordered[low] / 2 + ordered[high] / 2)
+
+
+def _errors(table: np.ndarray, half: np.ndarray) -> np.ndarray:
+    """How far each day is from the median of the other half of the days."""
+    medians = np.stack([_median(table[:, :, half]), _median(table[:, :, ~half])], axis=2)
+    return np.asarray(np.abs(table - medians[:, :, half.astype(np.intp)]))
+
+
+def _total(errors: np.ndarray) -> np.ndarray:
+    return np.asarray(np.fmax(errors, 0).reshape(len(errors), -1).sum(axis=1, dtype=float))
+
+
+def _without_gaps(curve: np.ndarray) -> Floats:
+    slots = np.flatnonzero(np.isfinite(curve))
+    if len(slots) == len(curve):
+        return curve.astype(float)
+    return np.asarray(np.interp(np.arange(len(curve)), slots, curve[slots], period=len(curve)))

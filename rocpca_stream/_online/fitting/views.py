@@ -1,0 +1,141 @@
+"""From ROC-PCA's subspace to the views that rows are measured in.
+
+Each has the noise of every feature in V⊥, and the variances along V, among the rows that were kept.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rocpca_stream._numerics.arrays import (
+    Floats,
+    Mask,
+    column_means,
+    column_products,
+    middle,
+    squared_norms,
+)
+from rocpca_stream._numerics.subspace import orthonormalise, project_off
+from rocpca_stream._online.score.distance import (
+    AXES,
+    CENTRE,
+    CUT,
+    GAIN,
+    MOST_EXCESS,
+    WEIGHT,
+    completed,
+    whitened,
+)
+from rocpca_stream._online.score.levels import LEVEL_RATE
+from rocpca_stream._online.tune import T
+
+# Variance added to each feature's noise, in standard units.
+RIDGE, _LEVEL_RIDGE = 0.02, 0.002
+_LEAST_AUTOCORRELATION = 0.1
+_STRETCHES = 8
+_SHORT_HISTORY = 400
+
+
+class ViewFitter(NamedTuple):
+    """Each method also gives the squared distances of the sample."""
+
+    basis: Floats
+    kept: Mask
+    slack: Floats
+    n_rows: int
+
+    def for_independent_rows(self, sample: Floats) -> tuple[Floats, Floats]:
+        view = self._fit(sample, T.ri)
+        squares = _normalise(view, sample, 1.0)
+        return np.stack([view, view]), squares
+
+    def for_dependent_rows(self, sample: Floats, before: Floats) -> tuple[Floats, Floats, Floats]:
+        """`before` has the levels before each row. Gives each feature's persistence too."""
+        innovations = sample - before
+        levels = before + LEVEL_RATE * innovations
+        deviations = centred(sample)[1]
+        views = np.stack([self._fit(innovations, T.r0), self._fit(levels, T.r1)])
+        # A short history holds few independent values of a slow feature, such as a temperature,
+        # and so understates how far its level normally wanders.
+        doubt = T.distrust * math.sqrt(_SHORT_HISTORY / self.n_rows)
+        views[1, WEIGHT] /= 1 + doubt * slowness(deviations, _STRETCHES) ** 2
+        squares = _normalise(views[0], innovations, T.w0) + _normalise(views[1], levels, 1 - T.w0)
+        steps = centred(innovations)[1]
+        ratios = column_products(steps, steps) / (column_products(deviations, deviations) + 1e-9)
+        return views, squares, (1 - ratios).clip(0, 1)
+
+    def _fit(self, rows: Floats, ridge: float) -> Floats:
+        # Few rows for many columns make the smallest variances too small.
+        shortage = 1 + 10 * min(rows.shape[1] / self.n_rows, 1)
+        return fit_view(rows[self.kept], self.basis, ridge * (shortage + self.slack / RIDGE))
+
+
+def fit_view(rows: Floats, basis: Floats, ridge: Floats | float) -> Floats:
+    """Gaps are filled from a first fit, as in a step of the EM algorithm."""
+    centre, deviations = centred(rows)
+    present = ~np.isnan(rows)
+    counts = np.maximum(column_means(present.astype(float)) * len(rows), 1)
+    n_columns, rank = basis.shape
+    view = np.zeros((AXES + rank, n_columns))
+    view[CENTRE] = centre
+    for n_left in reversed(range(1 if present.all() else 2)):
+        residuals = project_off(deviations, basis) * present
+        view[WEIGHT] = weights = (column_products(residuals, residuals) / counts + ridge) ** -0.5
+        axes = orthonormalise(basis * weights[:, None])
+        coordinates = deviations @ (axes * weights[:, None])
+        variances, rotation = np.linalg.eigh(coordinates.T @ coordinates / len(rows))
+        view[AXES:], view[GAIN, :rank] = (axes @ rotation).T, (variances + T.eucl).clip(1.0) ** -0.5
+        if n_left:
+            deviations = completed(rows - centre, view)
+    return view
+
+
+def _normalise(view: Floats, sample: Floats, typical: float) -> Floats:
+    """Scale a view so that a typical whole row has this squared distance, and set its cuts."""
+    n_columns = sample.shape[1]
+    deviations = sample - view[CENTRE]
+    absent = np.isnan(deviations) @ np.full(n_columns, 1 / n_columns)
+    white = whitened(completed(deviations, view) if absent.any() else deviations, view)
+    squares, seen = squared_norms(white), absent < 0.999999
+    # Where most rows are alike, about the median of one Gaussian column.
+    factor = typical / max(float(middle(squares[seen] / (1 - absent[seen]))), 0.5)
+    view[WEIGHT] *= math.sqrt(factor)
+    # The universal threshold, which the largest of so many Gaussian residuals seldom passes.
+    view[CUT] = 2 * math.log(n_columns) + T.cut
+    if T.cutq:
+        view[CUT] = np.maximum(view[CUT], T.cutq * np.sort((white * white).T)[:, -1 - len(white) // 100])
+    excess = (white * white - view[CUT]).clip(0) @ np.full(n_columns, math.sqrt(n_columns) - 1)
+    view[CUT] *= factor
+    result: Floats = factor * squares + np.minimum(factor * excess, MOST_EXCESS) + typical * absent
+    return result
+
+
+def centred(rows: Floats) -> tuple[Floats, Floats]:
+    """The mean of each column's values, and the deviations from it, with zeros in the gaps."""
+    mean = column_means(rows)
+    if not np.isnan(mean).any():
+        return mean, rows - mean
+    present = ~np.isnan(rows)
+    filled = np.where(present, rows, 0.0)
+    mean = column_means(filled) / np.maximum(column_means(present.astype(float)), 1e-9)
+    return mean, (filled - mean) * present
+
+
+def are_dependent(before: Floats, after: Floats) -> bool:
+    """Whether pairs of successive rows resemble each other, on average over the features."""
+    # Signs, so that neither a spike nor a feature's distribution decides.
+    left, right = (centred(np.sign(a) + 0 * b)[1] for a, b in ((before, after), (after, before)))
+    spreads = np.sqrt(column_products(left, left) * column_products(right, right))
+    varying = spreads > 1e-9
+    correlations = column_products(left, right)[varying] / spreads[varying]
+    chance = 3 / math.sqrt(len(before) * max(len(correlations), 1))
+    return bool(varying.any() and correlations.mean() > max(_LEAST_AUTOCORRELATION, chance))
+
+
+def slowness(deviations: Floats, n_stretches: int) -> Floats:
+    """The share of each feature's variance that lies between stretches of rows."""
+    length = max(len(deviations) // n_stretches, 1)
+    rows = deviations[: len(deviations) // length * length]
+    sums = np.ones(length) @ rows.reshape(-1, length, rows.shape[1])
+    return column_products(sums, sums) / length / (column_products(rows, rows) + 1e-9)

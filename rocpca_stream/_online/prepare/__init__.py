@@ -1,0 +1,1 @@
+"""From raw values to standard units: counters, seasons, scaling and tolerances."""

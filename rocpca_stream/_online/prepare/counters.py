@@ -1,0 +1,102 @@
+"""Ever-rising columns. A counter's value is always new, so its rate is modelled."""
+
+import math
+
+import numpy as np
+
+from rocpca_stream._numerics.arrays import Floats, Mask
+from rocpca_stream._online.compiled import FLOAT, array, entry_point, step
+from rocpca_stream._online.tracks import FALL, READ_AT, READ_IN_ROW, READING, new_tracks
+
+_FEWEST_RISES = 3
+_RISES_PER_FALL = 10
+_GLANCE = 24
+# A restarted counter reads at most this many of its usual rises. A level that falls reads more.
+_RISES_AFTER_RESTART = 100
+# A rate over more rows than this says little of the last of them.
+_LONGEST_GAP = 50
+_LARGEST = 1e300
+
+
+@step
+def rate(
+    tracks: Floats, j: int, value: float, number: float, t: float, usual: float, pace: float
+) -> tuple[float, float]:
+    """Counter j's rate since its last reading, or NaN, and the span that the rate is over.
+
+    `pace` is the usual seconds from row to row, or 0 for a rate per row. A late row has a rate
+    like any other: its rise and its span are both negative.
+    """
+    if math.isnan(value):
+        return math.nan, math.nan
+    last, n_rows = tracks[READING, j], number - tracks[READ_IN_ROW, j]
+    span = t - tracks[READ_AT, j] if pace else n_rows
+    if math.isnan(span):
+        span = n_rows * pace
+    tracks[READING, j], tracks[READ_IN_ROW, j], tracks[READ_AT, j] = value, number, t
+    rise, row_span = value - last, pace if pace else 1.0
+    if rise < 0 and value < last / 2 and not value > _RISES_AFTER_RESTART * usual * row_span:
+        tracks[FALL, j] = -rise
+        return math.nan, span
+    if 0 < tracks[FALL, j] <= rise:
+        # It is back where it was: that fall was a bad reading, and no restart.
+        tracks[FALL, j] = 0.0
+        return math.nan, span
+    if math.isnan(rise) or span == 0 or abs(span) > _LONGEST_GAP * row_span:
+        return math.nan, span
+    return min(max(rise / span, -_LARGEST), _LARGEST), span
+
+
+@entry_point(array(2), array(1), array(1), FLOAT, array(2))
+def _rates(values: Floats, numbers: Floats, times: Floats, pace: float, tracks: Floats) -> None:
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            values[i, j] = rate(tracks, j, values[i, j], numbers[i], times[i], math.inf, pace)[0]
+
+
+def to_rates(values: Floats, numbers: Floats, times: Floats, pace: float) -> tuple[Floats, Floats]:
+    """The rates of a table of counters, and the tracks that it leaves."""
+    rates, tracks = values.copy(), new_tracks(values.shape[1])
+    _rates(rates, numbers.copy(), times.copy(), pace, tracks)
+    return rates, tracks
+
+
+def find_counters(values: Floats, times: Floats) -> Mask:
+    """The columns that rise and, but for restarts, late rows and rare bad values, never fall."""
+    # A glance at the newest rows, and one across all, rule most columns out.
+    newest, spaced = values[-_GLANCE:], values[:: max(len(values) // _GLANCE, 1)]
+    rarely_falls = (newest[1:] < newest[:-1]).sum(axis=0) <= _GLANCE // 4
+    found: Mask = rarely_falls & (spaced != spaced[0]).any(axis=0)
+    order = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else None
+    for j in np.flatnonzero(found):
+        column = values[:, j]
+        found[j] = _rises(column) or (order is not None and _rises(column[order]))
+    return found
+
+
+def find_pace(counters: Floats, times: Floats) -> float:
+    """The usual seconds from row to row; 0 if the counters rise more evenly by row than by time."""
+    spans, rises = np.diff(times[-400:]), np.diff(counters[-400:], axis=0)
+    rose = rises > 0
+    if not rose.any() or not (spans > 0).any():
+        return 0.0
+    rises = np.log(np.where(rose, rises, 1.0))
+    # A rise in no time at all is as uneven as can be.
+    rates = rises - np.log(np.where(spans > 0, spans, 1e-9))[:, None]
+
+    def unevenness(logs: Floats) -> float:
+        mean = (logs * rose).sum(axis=0) / np.maximum(rose.sum(axis=0), 1)
+        return float(np.abs(logs - mean)[rose].mean())
+
+    steps = np.sort(spans[spans > 0])
+    is_timed = unevenness(rates) <= 1.2 * unevenness(rises) + 0.01
+    return float(steps[len(steps) // 2]) if is_timed else 0.0
+
+
+def _rises(column: Floats) -> bool:
+    column = column[~np.isnan(column)]
+    before, after = column[:-1], column[1:]
+    rises, falls = np.count_nonzero(after > before), np.count_nonzero(after < before)
+    # A fall that is no restart counts for five.
+    dips = np.count_nonzero((after < before) & (after >= before / 2))
+    return bool(rises >= max(_FEWEST_RISES, _RISES_PER_FALL * (falls + 4 * dips)))

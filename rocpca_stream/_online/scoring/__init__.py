@@ -1,1 +1,0 @@
-"""The scorer: from rows and a model to scores and blame."""

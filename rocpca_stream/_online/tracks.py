@@ -1,0 +1,50 @@
+"""What the kernel knows of each feature, as the rows of arrays with a column for each feature."""
+
+import numpy as np
+
+from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._online.compiled import record_type
+
+# What the model says of a feature.
+COLUMN = record_type(
+    centre=float,
+    scale=float,
+    # The standard deviation, or what is remembered of a larger one.
+    spread=float,
+    is_counter=float,
+    # How much of the feature's value is level rather than noise, from 0 to 1.
+    persistence=float,
+    # The departures from the expected value, in the feature's own units, that do not matter.
+    harmless_fall=float,
+    harmless_rise=float,
+    # The runs of one value, and of none, that are faults.
+    stuck_limit=float,
+    silence_limit=float,
+)
+
+# Tracks pass from row to row. A counter's last reading, its row and time, and its last fall:
+READING, READ_IN_ROW, READ_AT, FALL = range(4)
+# The moving average in standard units, and what it was at the last normal row:
+LEVEL, CALM_LEVEL = range(4, 6)
+# The last value, and the rows for which the feature has held it or has had none:
+LAST_VALUE, STUCK_ROWS, SILENT_ROWS = range(6, 9)
+# How far the feature has strayed in the open incident:
+ENVELOPE = 9
+N_TRACKS = 10
+
+# The work on one row. A trace keeps the first of these rows, from which blame is worked out.
+# The value or rate, the seconds or rows that a rate is over, and the season's part:
+OBSERVED, ELAPSED, SEASONAL = range(3)
+# The row in standard units, the levels before and after it, and the kind of an absence:
+STANDARD, LEVEL_BEFORE, LEVEL_AFTER, ABSENCE = range(3, 7)
+N_TRACED = 7
+INNOVATION, WHITE_INNOVATION, WHITE_LEVEL, SPARE, WHITE_SPARE = range(7, 12)
+# Conjugate gradients take the last rows.
+SOLVER = 12
+N_WORK = 16
+
+
+def new_tracks(n_features: int) -> Floats:
+    tracks = np.zeros((N_TRACKS, n_features))
+    tracks[[READING, LAST_VALUE]] = np.nan
+    return tracks
