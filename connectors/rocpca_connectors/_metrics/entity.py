@@ -8,7 +8,8 @@ from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.incidents.causes import causes_of
 from rocpca_connectors._pipeline.incidents.incident import Incident
 from rocpca_connectors._pipeline.mute import Mute
-from rocpca_stream._online.model.model import ModelView
+from rocpca_stream import ROCPCADetector
+from rocpca_stream._online.model import ModelView
 
 # Both outlast the usual scrape intervals. A scrape resets nothing, as there may be several servers.
 PEAK_SECONDS = 60.0
@@ -42,11 +43,11 @@ class EntityState:
         "_open_since",
         "_peak",
         "_period",
+        "detector",
         "is_listed",
         "model",
         "mute",
         "n_flagged",
-        "n_rows",
         "n_scored",
         "score",
         "seen_at",
@@ -54,8 +55,10 @@ class EntityState:
 
     def __init__(self, now: float) -> None:
         self.seen_at = now
-        self.n_scored = self.n_flagged = self.n_rows = 0
+        self.n_scored = self.n_flagged = 0
         self.score = self._peak = self._earlier_peak = self._period = 0.0
+        self.detector: ROCPCADetector | None = None
+        """A scrape reads only its counts, each of which is one number."""
         self.model: ModelView | None = None
         self.mute: Mute | None = None
         self.is_listed = False
@@ -64,11 +67,10 @@ class EntityState:
         self._closed_at = self._open_since = 0.0
 
     def follow(self, entity: Entity) -> None:
-        self.model, self.mute = entity.detector.model, entity.mute
+        self.detector, self.model, self.mute = entity.detector, entity.detector.model, entity.mute
         if self._open is None:
             self._open_since = time.time()
         self._open = entity.incidents.open
-        self.n_rows = entity.detector.n_rows
 
     def close(self, incident: Incident, now: float) -> None:
         seen = self._open_since if self._open else time.time()
@@ -80,7 +82,7 @@ class EntityState:
     def add_scores(self, n_rows: int, n_flagged: int, last: float, peak: float, now: float) -> None:
         self.n_scored += n_rows
         self.n_flagged += n_flagged
-        self.score = last
+        self.score, self.seen_at = last, now
         period = now // PEAK_SECONDS
         if period != self._period:
             self._earlier_peak = self._peak if period == self._period + 1 else 0.0

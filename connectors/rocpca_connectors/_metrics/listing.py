@@ -21,6 +21,7 @@ HEAD_START = 0.05
 COUNTERS = {
     "entity_rows_total": "Rows of the entity that its model judged.",
     "entity_anomalies_total": "Rows of the entity that were flagged.",
+    "entity_late_rows_total": "Rows of the entity whose time was not after the one before.",
 }
 GAUGES = {
     "entity_score": "Score of the entity's last row.",
@@ -36,6 +37,8 @@ GAUGES = {
     "model_age_rows": "Rows since the model's last successful refit.",
     "model_trimmed_ratio": "Share of the window that the last refit set aside as outlying.",
     "model_turn_radians": "How far the principal subspace turned at the last refit.",
+    "model_known_states": "Recurring states that the model has come to take as normal.",
+    "model_season_seconds": "Period of the season that the model follows by the clock.",
 }
 # By the field of a cause that each shows.
 CAUSE_GAUGES = {
@@ -151,12 +154,17 @@ class Listing:
         if state.n_scored:
             yield "entity_score", state.score
             yield "entity_peak_score", state.peak_score(self._now)
-        if state.model is not None:
+        if state.detector is not None:
+            yield "entity_late_rows_total", state.detector._n_late_rows
+        if state.detector is not None and state.model is not None:
             yield "entity_threshold", state.model.threshold
             yield "model_rank", state.model.rank
-            yield "model_age_rows", state.n_rows - state.model.fitted_at
+            yield "model_age_rows", state.detector.n_rows - state.model.fitted_at
             yield "model_trimmed_ratio", state.model.trimmed_share
             yield "model_turn_radians", state.model.turn
+            yield "model_known_states", state.detector._n_states
+            if state.model._season_by_clock:
+                yield "model_season_seconds", state.model._season_period
 
     def _is_silent(self, state: EntityState) -> bool:
         return state.is_silent(self._now, self._settings.silent_seconds)

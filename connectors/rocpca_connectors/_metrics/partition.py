@@ -3,6 +3,7 @@
 from contextlib import AbstractContextManager
 
 import numpy as np
+from rocpca_stream._online.kernel import MODEL, SCORE, THRESHOLD
 
 from rocpca_connectors._metrics.entity import EntityState
 from rocpca_connectors._metrics.health import Clock
@@ -11,7 +12,7 @@ from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.incidents.record import IncidentRecord
 from rocpca_connectors._pipeline.observer import Observer, Removal
 from rocpca_connectors._pipeline.rows import Cause
-from rocpca_connectors._pipeline.scored import MODEL, SCORE, THRESHOLD, ScoredRows
+from rocpca_connectors._pipeline.scored import ScoredRows
 from rocpca_connectors._pipeline.words import WordKind
 
 GAUGES = {
@@ -54,7 +55,6 @@ class PartitionObserver(Observer):
                 if (state := self.entities.get(entity.name)) is None:
                     state = self._state(entity.name)
                     state.follow(entity)
-                state.seen_at, state.n_rows = now, entity.detector.n_rows
                 state.add_scores(judged, flagged, last, peak, now)
 
     def recorded(self, record: IncidentRecord) -> None:

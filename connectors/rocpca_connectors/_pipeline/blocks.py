@@ -1,9 +1,8 @@
 """From the rows of a batch to one entity's arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import chain, compress
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,17 +15,20 @@ Indices = NDArray[np.intp]
 _MOST_CELLS = 2**21
 
 
-class Block(NamedTuple):
+class Block:
     """Some rows of a batch. Sorted features keep a model's columns free of where batches end."""
 
-    rows: list[int]
-    features: Features
-    values: Floats
+    __slots__ = ("features", "rows", "times", "values")
+
+    def __init__(self, rows: list[int], features: Features, values: Floats, times: Floats) -> None:
+        self.rows = rows
+        self.features = features
+        self.values = values
+        self.times = times
 
     def take(self, mask: list[bool]) -> "Block":
-        return Block(
-            list(compress(self.rows, mask)), self.features, self.values.compress(mask, axis=0)
-        )
+        values, times = self.values.compress(mask, axis=0), self.times.compress(mask)
+        return Block(list(compress(self.rows, mask)), self.features, values, times)
 
 
 def has_values(values: Floats) -> NDArray[np.bool_]:
@@ -36,48 +38,61 @@ def has_values(values: Floats) -> NDArray[np.bool_]:
 
 
 class BlockCutter:
-    """Makes blocks in which every column has a value."""
+    """Makes blocks whose arrays are as the kernel takes them: writable, and in C order."""
 
     def __init__(self, batch: Rows) -> None:
         self._features = batch.features
         self._cells = batch.cells
+        self._times = np.array(batch.times, dtype=np.float64)
         self._widths = np.fromiter(map(len, batch.features), np.intp, len(batch))
         self._starts = np.cumsum(self._widths) - self._widths
         # As a rule all rows have the same fields, and the columns need sorting only once.
-        self._table = None
+        self._table: tuple[Features, Floats] | None = None
         if len(batch) and batch.features.count(batch.features[0]) == len(batch):
             cells = batch.cells.reshape(len(batch), len(batch.features[0]))
-            self._table = _arranged([], batch.features[0], cells)
-        self._is_dense = self._table is not None and not np.isnan(self._table.values).any()
+            self._table = _sorted(batch.features[0], cells)
 
     def rows_without_numbers(self) -> list[int]:
-        if self._table is not None and self._table.features and self._is_dense:
+        is_missing = np.isnan(self._cells)
+        if self._widths.all() and not is_missing.any():
             return []
         # The extra cell lets a last row with no cells start somewhere.
-        present = np.append(~np.isnan(self._cells), False)
+        present = np.append(~is_missing, False)
         has_number = np.logical_or.reduceat(present, self._starts) & (self._widths > 0)
         empty: list[int] = np.flatnonzero(~has_number).tolist()
         return empty
 
-    def cut(self, rows: list[int]) -> Iterator[Block]:
+    def cut(self, rows: list[int]) -> Iterable[Block]:
         """Give these rows, in order, in as few blocks as memory allows."""
-        if self._table is not None:
-            block = Block(rows, self._table.features, self._table.values.take(rows, axis=0))
-            yield block if self._is_dense else _arranged(*block)
-            return
+        if len(rows) == 1:
+            return [self._single(rows)]
+        times = self._times.take(rows)
+        if self._table:
+            return [Block(rows, self._table[0], self._table[1].take(rows, axis=0), times)]
         layouts = [self._features[row] for row in rows]
         if layouts.count(layouts[0]) == len(rows):
-            yield _arranged(rows, layouts[0], self._gather(rows).reshape(len(rows), -1))
-        elif len(rows) * len(names := sorted(set().union(*layouts))) > _MOST_CELLS:
-            yield from self.cut(rows[: len(rows) // 2])
-            yield from self.cut(rows[len(rows) // 2 :])
-        else:
-            columns = {name: column for column, name in enumerate(names)}
-            named = chain.from_iterable(layouts)
-            values = np.full((len(rows), len(names)), np.nan)
-            places = np.repeat(np.arange(len(rows)), self._widths[rows])
-            values[places, list(map(columns.__getitem__, named))] = self._gather(rows)
-            yield _arranged(rows, tuple(names), values)
+            values = self._gather(rows).reshape(len(rows), -1)
+            return [Block(rows, *_sorted(layouts[0], values), times)]
+        names = sorted(set().union(*layouts))
+        if len(rows) * len(names) > _MOST_CELLS:
+            halves = rows[: len(rows) // 2], rows[len(rows) // 2 :]
+            return chain.from_iterable(map(self.cut, halves))
+        columns = {name: column for column, name in enumerate(names)}
+        values = np.full((len(rows), len(names)), np.nan)
+        places = np.repeat(np.arange(len(rows)), self._widths[rows])
+        named = map(columns.__getitem__, chain.from_iterable(layouts))
+        values[places, list(named)] = self._gather(rows)
+        return [Block(rows, tuple(names), values, times)]
+
+    def _single(self, rows: list[int]) -> Block:
+        """A poll of a live fleet has one row of each entity, and a slice is cheaper than a copy."""
+        row = rows[0]
+        place = slice(row, row + 1)
+        if self._table:
+            return Block(rows, self._table[0], self._table[1][place], self._times[place])
+        features, start = self._features[row], self._starts.item(row)
+        values = self._cells[None, start : start + len(features)]
+        return Block(rows, *_sorted(features, values), self._times[place])
 
     def _gather(self, rows: list[int]) -> Floats:
         """Give the values of these rows, end to end."""
@@ -88,13 +103,13 @@ class BlockCutter:
         return self._cells[places]
 
 
-def _arranged(rows: list[int], features: Features, values: Floats) -> Block:
-    names, columns = _sorted_columns(features, has_values(values).tobytes())
-    return Block(rows, names, values.take(columns, axis=1))
+def _sorted(features: Features, values: Floats) -> tuple[Features, Floats]:
+    names, columns = _sorted_columns(features)
+    return names, values.take(columns, axis=1)
 
 
-@lru_cache(maxsize=64)
-def _sorted_columns(features: Features, used: bytes) -> tuple[Features, Indices]:
+@lru_cache(maxsize=256)
+def _sorted_columns(features: Features) -> tuple[Features, Indices]:
     """Cached for its tuple too: a detector is quickest when it gets the very same one again."""
-    order = sorted(compress(range(len(features)), used), key=features.__getitem__)
+    order = sorted(range(len(features)), key=features.__getitem__)
     return tuple(features[column] for column in order), np.array(order, dtype=np.intp)

@@ -1,6 +1,7 @@
 """The log lines about a pipeline's models."""
 
 import logging
+from collections import Counter
 
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.observer import Removal
@@ -16,25 +17,29 @@ class Journal:
     def __init__(self, partition: Partition | None, settings: PipelineSettings) -> None:
         self._place = f"{partition.topic}:{partition.partition}: " if partition else ""
         self._settings = settings
-        self._n_evicted = 0
+        self._n_removed: Counter[Removal] = Counter()
 
     def removed(self, entity: Entity, why: Removal) -> None:
         if why == "reset":
             self._log(logging.INFO, f"{entity} was reset, and warms up again")
-        elif why == "expired":
-            idle = self._settings.idle_seconds
+            return
+        self._n_removed[why] += 1
+        count = self._n_removed[why]
+        # These come in floods, so only the 1st, 10th, 100th and so on are told.
+        if str(count).rstrip("0") != "1":
+            return
+        if why == "expired":
             self._log(
-                logging.INFO, f"{entity} expired: silent for over {idle:.0f} s of record time"
+                logging.INFO,
+                f"{entity} expired ({count} so far): its rows' times show a silence of over "
+                f"--idle-seconds {self._settings.idle_seconds:.0f}",
             )
         else:
-            self._n_evicted += 1
-            # Evictions come in floods, so only the 1st, 10th, 100th and so on are told.
-            if str(self._n_evicted).rstrip("0") == "1":
-                self._log(
-                    logging.WARNING,
-                    f"{entity} was evicted ({self._n_evicted} so far), because there are more "
-                    f"entities than --max-entities {self._settings.max_entities}",
-                )
+            self._log(
+                logging.WARNING,
+                f"{entity} was evicted ({count} so far), because there are more "
+                f"entities than --max-entities {self._settings.max_entities}",
+            )
 
     def obeyed(self, entity: Entity, word: Word) -> None:
         if word.end is None:

@@ -60,9 +60,12 @@ class KeyedState:
 
     def _expire(self, name: str | None, time: float, drop: Drop) -> None:
         entities, watermark, idle = self.entities, self.watermark, self.settings.idle_seconds
+        before = watermark.elapsed
         jump = watermark.tick(name, time, idle)
         if jump and jump.entity in entities:
             self._hear(jump.entity)
+        if watermark.elapsed == before:
+            return
         while entities and watermark.elapsed - next(iter(entities.values())).last_seen > idle:
             self._remove(next(iter(entities)), "expired", drop)
 

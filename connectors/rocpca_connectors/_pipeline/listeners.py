@@ -1,5 +1,6 @@
 """Those who hear of a pipeline's work. A replay has none."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from operator import itemgetter
 
@@ -29,10 +30,12 @@ class Listeners:
         if record.outcome == "accepted":
             self.journal.regime_changed(entity)
 
-    def refitted(self, entity: Entity, seconds: float, failed: bool) -> None:
-        self.observer.refitted(seconds, failed)
-        if failed:
-            self.journal.refit_failed(entity)
+    def refitted(self, entity: Entity, refits: Iterable[tuple[float, bool]]) -> None:
+        for seconds, failed in refits:
+            self.observer.refitted(seconds, failed)
+            if failed:
+                self.journal.refit_failed(entity)
+        self.observer.updated(entity)
 
     def removed(self, entity: Entity, why: Removal, row: int = 0) -> None:
         if incident := entity.incidents.open:

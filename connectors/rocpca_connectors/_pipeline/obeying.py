@@ -32,7 +32,7 @@ def _mark(entity: Entity, word: Word, listeners: Listeners | None) -> bool:
     if number is None:
         return False
     try:
-        closing = entity.detector.mark(number, word.kind == "normal")
+        closing = entity.detector._mark(number, normal=word.kind == "normal")
     except ValueError:  # the detector has forgotten it
         return False
     if closing:

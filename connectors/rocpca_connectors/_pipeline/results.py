@@ -6,26 +6,31 @@ from functools import cached_property
 
 import numpy as np
 import orjson
+from rocpca_stream._online.batch import Batch
+from rocpca_stream._online.kernel import (
+    INCIDENT,
+    MODEL,
+    N_OUTPUTS,
+    ORTHOGONAL,
+    PRINCIPAL,
+    SCORE,
+    THRESHOLD,
+)
 
-from rocpca_connectors._pipeline.blocks import Indices
-from rocpca_connectors._pipeline.detector import Verdicts
+from rocpca_connectors._pipeline.blocks import Block, Indices
 from rocpca_connectors._pipeline.encoding import Record as Record
 from rocpca_connectors._pipeline.encoding import encode
 from rocpca_connectors._pipeline.incidents.causes import LEAST_OF_LEADING_SHARE, MOST_CAUSES
 from rocpca_connectors._pipeline.incidents.record import IncidentRecord
 from rocpca_connectors._pipeline.rows import Floats, Invalid, Partition, Rows
-from rocpca_connectors._pipeline.scored import (
-    MEASURES,
-    MODEL,
-    NO_THRESHOLD,
-    THRESHOLD,
-    ScoredRows,
-)
+from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows
 from rocpca_connectors._pipeline.times import as_datetimes
 
 SCHEMA = 1
 STATUSES = ("warming", "ok", "anomaly", "invalid")
 WARMING, OK, ANOMALY, INVALID = range(len(STATUSES))
+
+_MEASURES = ("score", "threshold", "orthogonal_distance", "score_distance", "model")
 
 
 @dataclass(frozen=True)
@@ -68,14 +73,15 @@ class ResultWriter:
         partition = batch.partitions[row] if batch.partitions else self._partition
         return ":".join(map(str, (*(partition or ()), batch.positions[row], batch.indices[row])))
 
-    def add_verdicts(self, rows: list[int], verdicts: Verdicts, ids: dict[int, str]) -> None:
-        """Note the incidents, whose `ids` are by the detector's numbers, and the blame."""
-        if ids:
-            numbers = zip(rows, verdicts.incident.tolist(), strict=True)
-            self._incidents |= {row: ids[number] for row, number in numbers if number in ids}
-        if flagged := np.flatnonzero(verdicts.anomaly).tolist():
-            blame = _blame(verdicts.take(flagged))
-            self._blame.update(zip((rows[place] for place in flagged), blame, strict=True))
+    def add_incidents(self, rows: list[int], output: Floats, ids: dict[int, str]) -> None:
+        """`ids` are by the numbers that the detector gives to incidents."""
+        numbers = zip(rows, output[:, INCIDENT].astype(np.int64).tolist(), strict=True)
+        self._incidents |= {row: ids[number] for row, number in numbers if number in ids}
+
+    def add_blame(self, block: Block, output: Floats, batch: Batch) -> None:
+        flagged = np.flatnonzero(output[:, SCORE] > output[:, THRESHOLD])
+        rows = [block.rows[place] for place in flagged.tolist()]
+        self._blame.update(zip(rows, _contributions(block, batch, flagged), strict=True))
 
     def add_muted(self, rows: list[int]) -> None:
         self._muted += rows
@@ -86,7 +92,7 @@ class ResultWriter:
     def finish(
         self, scored: ScoredRows, incidents: list[IncidentRecord], anomalies_only: bool
     ) -> Results:
-        table = np.zeros((len(self._batch), len(MEASURES)))
+        table = np.zeros((len(self._batch), N_OUTPUTS))
         table[:, THRESHOLD] = NO_THRESHOLD
         table[scored.rows] = scored.table
         statuses = np.where(table[:, MODEL] > 0, OK, WARMING)
@@ -102,7 +108,8 @@ class ResultWriter:
         batch, incidents, blame = self._batch, self._incidents, self._blame
         entities, positions, indices = batch.entities, batch.positions, batch.indices
         topic, partition = self._partition or (None, None)
-        columns = [*table[:, :MODEL].T.tolist(), table[:, MODEL].astype(np.int64).tolist()]
+        measures = table[:, [SCORE, THRESHOLD, ORTHOGONAL, PRINCIPAL]].T.tolist()
+        columns = [*measures, table[:, MODEL].astype(np.int64).tolist()]
         times = as_datetimes(batch.times[rows])
         outcomes = zip(rows.tolist(), statuses.tolist(), times, *columns, strict=True)
         records: list[Record] = [
@@ -133,26 +140,30 @@ class ResultWriter:
             for record, row in zip(records, rows.tolist(), strict=True):
                 record["source"] |= batch.partitions[row]._asdict()
         for place in np.flatnonzero(statuses == INVALID).tolist():
-            records[place] |= dict.fromkeys(MEASURES) | {"error": self._errors[rows.item(place)]}
+            records[place] |= dict.fromkeys(_MEASURES) | {"error": self._errors[rows.item(place)]}
         if self._muted:
             for place in np.flatnonzero(np.isin(rows, self._muted)).tolist():
                 records[place]["muted"] = True
         return records
 
 
-def _blame(anomalies: Verdicts) -> list[list[Record]]:
-    """List the leading features of each anomaly."""
-    signals = anomalies._signals
-    shares = signals.shares
+def _contributions(block: Block, batch: Batch, places: Indices) -> list[list[Record]]:
+    """List the leading features of these rows, with their values as they were sent."""
+    signals, expected = batch.explain(places)
+    # The features of the block come first, and then those of the model that it lacks.
+    names, shares = list(map(str, signals.features)), signals.shares
+    values = np.full(shares.shape, np.nan)
+    values[:, : len(block.features)] = block.values[places]
+    by_name = np.array(sorted(range(len(names)), key=names.__getitem__))
     # Twin columns differ by rounding alone, and that must not decide their order.
-    leading = np.argsort(-shares.round(6), axis=1, kind="stable")[:, :MOST_CAUSES]
-    rows = np.arange(len(shares))[:, None]
-    tables = (t[rows, leading].tolist() for t in (shares, signals.observed, signals.expected))
+    ranks = np.argsort(-shares[:, by_name].round(6), axis=1, kind="stable")
+    rows, leading = np.arange(len(shares))[:, None], by_name[ranks[:, :MOST_CAUSES]]
+    tables = (table[rows, leading].tolist() for table in (shares, values, expected))
     return [
         [
-            {"feature": signals.features[column], "share": share, "value": x, "expected": usual}
-            for column, share, x, usual in zip(columns, top, row, expected, strict=True)
+            {"feature": names[column], "share": share, "value": value, "expected": usual}
+            for column, share, value, usual in zip(columns, top, sent, usuals, strict=True)
             if share > LEAST_OF_LEADING_SHARE * top[0]
         ]
-        for columns, top, row, expected in zip(leading.tolist(), *tables, strict=True)
+        for columns, top, sent, usuals in zip(leading.tolist(), *tables, strict=True)
     ]

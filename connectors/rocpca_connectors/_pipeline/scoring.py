@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from itertools import groupby
 from operator import itemgetter
 
-import numpy as np
+from rocpca_stream._online.kernel import SCORE, THRESHOLD
 
 from rocpca_connectors._pipeline.blocks import Block, BlockCutter
 from rocpca_connectors._pipeline.entity import Entity
@@ -14,8 +14,8 @@ from rocpca_connectors._pipeline.keyed_state import KeyedState
 from rocpca_connectors._pipeline.listeners import Listeners
 from rocpca_connectors._pipeline.observer import Removal
 from rocpca_connectors._pipeline.results import ResultWriter
-from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
-from rocpca_connectors._pipeline.scored import MEASURES, NO_THRESHOLD, THRESHOLD, ScoredRows
+from rocpca_connectors._pipeline.rows import Cause, Floats, Invalid, Rows
+from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows
 from rocpca_connectors._pipeline.settings import MAX_FEATURES
 
 _NO_NUMBER = Invalid(Cause.NO_NUMBER, "the row has no number to score")
@@ -31,7 +31,7 @@ class BatchScorer:
         self._writer = writer
         self._listeners = listeners
         self._cutter = BlockCutter(batch)
-        self._scored = ScoredRows.with_room_for(len(batch))
+        self._scored = ScoredRows(len(batch))
         self._waiting: defaultdict[Entity, list[int]] = defaultdict(list)
         self._arriving_row = 0
         numberless = set(self._cutter.rows_without_numbers()).difference(batch.invalid)
@@ -95,26 +95,23 @@ class BatchScorer:
                 self._score(entity, block.take(fits), is_muted)
 
     def _score(self, entity: Entity, block: Block, is_muted: bool) -> None:
-        detector, listeners = entity.detector, self._listeners
-        first_row, times = detector.n_rows, self._batch.times.take(block.rows)
-        verdicts = detector.judge(block.features, block.values, times, is_muted)
-        table = self._scored.add_block(entity, block.rows)
-        for column, name in enumerate(MEASURES):
-            table[:, column] = getattr(verdicts, name)
-        is_eventful = entity.incidents.open is not None or bool(verdicts._events)
-        ids = self._follow(entity, block, Judged(verdicts, first_row, times)) if is_eventful else {}
-        refits, detector.untold_refits = detector.untold_refits, ()
-        if not listeners:
-            return
+        """This runs for each row of a live fleet, so a quiet block leaves it early."""
+        detector, output = entity.detector, self._scored.add_block(entity, block.rows)
+        batch = detector._process_into(block.features, block.values, block.times, output, is_muted)
         if is_muted:
-            table[:, THRESHOLD] = NO_THRESHOLD
+            output[:, THRESHOLD] = NO_THRESHOLD
             self._writer.add_muted(block.rows)
-        elif ids or np.count_nonzero(verdicts.anomaly):
-            self._writer.add_verdicts(block.rows, verdicts, ids)
-        for seconds, failed in refits:
-            listeners.refitted(entity, seconds, failed)
-        if refits or is_eventful:
-            listeners.observer.updated(entity)
+        if batch.events or entity.incidents.open:
+            first_row = detector.n_rows - len(output)
+            ids = self._follow(entity, block, Judged(batch, output, block.times, first_row))
+            if not is_muted:
+                self._writer.add_incidents(block.rows, output, ids)
+        if self._listeners and _has_flag(output):
+            self._writer.add_blame(block, output, batch)
+        if detector.untold_refits:
+            refits, detector.untold_refits = detector.untold_refits, ()
+            if self._listeners:
+                self._listeners.refitted(entity, refits)
 
     def _follow(self, entity: Entity, block: Block, judged: Judged) -> dict[int, str]:
         """Follow the incidents in a block, and give their ids by the detector's numbers."""
@@ -125,6 +122,8 @@ class BatchScorer:
             if self._listeners:
                 record = IncidentRecord(entity.name, incident, outcome)
                 self._listeners.recorded(entity, record, block.rows[place])
+        if self._listeners:
+            self._listeners.observer.updated(entity)
         return ids
 
     def _tell_of_unscored_rows(self, listeners: Listeners) -> None:
@@ -134,3 +133,9 @@ class BatchScorer:
             listeners.observer.refused(cause, n_rows)
         if self._bare_resets:
             listeners.observer.acknowledged(len(self._bare_resets))
+
+
+def _has_flag(output: Floats) -> bool:
+    if len(output) == 1:
+        return output.item(SCORE) > output.item(THRESHOLD)
+    return bool((output[:, SCORE] > output[:, THRESHOLD]).any())

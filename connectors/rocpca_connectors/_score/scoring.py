@@ -8,6 +8,7 @@ from itertools import chain, islice
 from rocpca_connectors._files.destination import check_destinations
 from rocpca_connectors._files.progress import with_progress
 from rocpca_connectors._files.source import Source, open_source
+from rocpca_connectors._pipeline.detector import compile_detector
 from rocpca_connectors._pipeline.pipeline import Pipeline
 from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.settings import PipelineSettings
@@ -42,6 +43,7 @@ def score_file(
         batches = stop.between(read(source))
         # A file that is refused must not cost the user the results of an earlier run.
         first = list(islice(batches, 1))
+        compile_detector()
         destinations = Destinations(results, settings.anomalies_only, stack)
         shown = with_progress(chain(first, batches), source, wanted=not destinations.is_terminal)
         for rows in stack.enter_context(closing(shown)):

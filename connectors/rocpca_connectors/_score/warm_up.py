@@ -4,11 +4,12 @@ import logging
 from collections import Counter
 from collections.abc import Collection
 
+from rocpca_stream._online.stream import WARM_UP_ROWS
+
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.observer import Observer, Removal
 from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._wording import counted, duration, listed, visible
-from rocpca_stream._online.learner import WARM_UP_ROWS
 from rocpca_stream._online.settings import SMALLEST_WINDOW
 
 _MOST_NAMED = 5
@@ -28,28 +29,32 @@ class WarmUpWatch(Observer):
     def tell(self, entities: Collection[Entity], counts: Counter[str]) -> None:
         cold = [entity for entity in entities if entity.detector.model is None]
         if counts["warming"] and not counts["ok"] + counts["anomaly"]:
-            log.warning("no row was scored: %s", self._why_none(entities, counts["warming"]))
+            why = self._why_dropped() or self._why_none(entities, counts["warming"])
+            log.warning("no row was scored: %s", why)
         elif cold and len(cold) < len(entities):
             names = [visible(str(entity.name)) for entity in cold]
+            why = self._why_dropped() or f"a model warms up on {counted(self._n_needed, 'row')}"
             log.warning(
-                "%s of %s entities had too few rows to end the warm-up of %s: %s",
-                *(f"{len(cold):,}", f"{len(entities):,}", counted(self._n_needed, "row")),
-                listed(names, _MOST_NAMED),
+                "%s of %s entities are still warming up (%s): %s",
+                *(f"{len(cold):,}", f"{len(entities):,}", listed(names, _MOST_NAMED), why),
             )
 
-    def _why_none(self, entities: Collection[Entity], n_rows: int) -> str:
-        settings, needed = self._settings, counted(self._n_needed, "row")
-        longest = max((entity.detector.n_rows for entity in entities), default=0)
+    def _why_dropped(self) -> str | None:
         if self._removals["expired"]:
             return (
-                f"models were dropped after {duration(settings.idle_seconds)} without a row, "
-                f"before they had the {needed} of a warm-up; give --idle-seconds 0 to keep them"
+                f"a model is dropped after {duration(self._settings.idle_seconds)} without a row; "
+                "give --idle-seconds 0 to keep it"
             )
         if self._removals["evicted"]:
             return (
-                f"there are more entities than --max-entities {settings.max_entities}, so models "
-                "were dropped before they had warmed up; check --entity, or raise the limit"
+                f"a model is dropped when there are over {self._settings.max_entities:,}; "
+                "check --entity, or raise --max-entities"
             )
+        return None
+
+    def _why_none(self, entities: Collection[Entity], n_rows: int) -> str:
+        needed = counted(self._n_needed, "row")
+        longest = max((entity.detector.n_rows for entity in entities), default=0)
         if len(entities) > max(n_rows / 2, 1):
             return "nearly every row is an entity of its own; --entity should name the machine"
         if longest > self._n_needed:

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
+from rocpca_stream._online.blame import KINDS
 
-from rocpca_connectors._pipeline.detector import KINDS
 from rocpca_connectors._pipeline.incidents.evidence import departures
 from rocpca_connectors._pipeline.incidents.incident import Incident
 

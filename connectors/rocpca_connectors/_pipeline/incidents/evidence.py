@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from rocpca_stream._online.blame import KINDS, Signals
 
-from rocpca_connectors._pipeline.detector import KINDS, Signals
 from rocpca_connectors._pipeline.rows import Features, Floats
 
 Points = NDArray[Any]
@@ -36,7 +36,6 @@ def points_of(
     points = np.zeros(len(rows), point_type(len(features)))
     points["row"], points["time"] = rows, times
     points["observed"] = points["expected"] = np.nan
-    points["kind"] = KINDS.index("missing")
     shares = np.zeros((len(rows), len(features)))
     for table, source in (
         (points["observed"], signals.observed),
@@ -46,6 +45,7 @@ def points_of(
         (shares, signals.shares),
     ):
         table[:, ours] = source[:, theirs]
+    points["kind"][np.isnan(points["observed"])] = KINDS.index("missing")
     return points, shares
 
 

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
+from rocpca_stream._online.blame import KINDS
 
 from rocpca_connectors._pipeline.checks import required, time_or_nan
-from rocpca_connectors._pipeline.detector import KINDS
 from rocpca_connectors._pipeline.incidents.causes import as_number
 from rocpca_connectors._pipeline.incidents.evidence import Evidence, point_type
 from rocpca_connectors._pipeline.incidents.incident import Incident, Moment

@@ -2,32 +2,39 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
+from rocpca_stream._online.batch import Batch
+from rocpca_stream._online.blame import KINDS
+from rocpca_stream._online.incidents import N_RECENT, IncidentEvent
+from rocpca_stream._online.kernel import SCORE, THRESHOLD
 
-from rocpca_connectors._pipeline.detector import IncidentEvent, Verdicts
 from rocpca_connectors._pipeline.incidents.causes import causes_of
 from rocpca_connectors._pipeline.incidents.incident import Incident, Moment, Stretch
 from rocpca_connectors._pipeline.incidents.record import Outcome
 from rocpca_connectors._pipeline.incidents.sentences import headline
 from rocpca_connectors._pipeline.rows import Floats
 
-MOST_RECENT = 16
+_ABSENCES = (KINDS.index("stuck"), KINDS.index("missing"))
 
 
 class Judged(NamedTuple):
-    """A block of one entity's rows, with the detector's verdicts."""
+    """A block of one entity's rows, as its detector left it."""
 
-    verdicts: Verdicts
+    batch: Batch
+    output: Floats
+    times: Floats
     first_row: int
     """The detector's number for the first."""
-    times: Floats
 
     def stretch(self, start: int, stop: int) -> Stretch:
-        places = np.arange(start, stop)
-        part = self.verdicts.take(places)
-        return Stretch(self.first_row + places, self.times[places], part._signals, part.anomaly)
+        places, output = np.arange(start, stop), self.output[start:stop]
+        signals, is_flagged = self.batch.signals(places), output[:, SCORE] > output[:, THRESHOLD]
+        return Stretch(self.first_row + places, self.times[start:stop], signals, is_flagged)
+
+    def peak_score(self, start: int, stop: int) -> float:
+        return float(self.output[start:stop, SCORE].max())
 
 
 class Turn(NamedTuple):
@@ -46,14 +53,14 @@ class IncidentTracker:
 
     def follow(self, judged: Judged, id_at: Callable[[int], str]) -> Iterator[Turn]:
         done = 0
-        for event in judged.verdicts._events:
+        for event in judged.batch.events:
             if event.outcome is None:
                 yield Turn(event.row, self._open(event, judged, id_at(event.row)), None)
                 done = event.row + 1
             else:
                 # The row that is accepted is the incident's last. One that recovers is outside it.
                 self._extend(judged, done, event.row + (event.outcome == "accepted"))
-                yield Turn(event.row, self.close(event), cast(Outcome, event.outcome))
+                yield Turn(event.row, self.close(event), event.outcome)
         self._extend(judged, done, len(judged.times))
 
     def close(self, event: IncidentEvent | None = None) -> Incident:
@@ -69,25 +76,33 @@ class IncidentTracker:
         return max(numbers, default=None)
 
     def _open(self, event: IncidentEvent, judged: Judged, incident_id: str) -> Incident:
-        stretches = [judged.stretch(event.row, event.row + 1)._replace(is_blamed=np.ones(1, bool))]
-        if (before := event.lead_up) is not None and len(before.numbers):
-            is_blamed = before.numbers >= event.first_row
-            stretches.insert(0, Stretch(before.numbers, before.times, before, is_blamed))
+        opening = judged.stretch(event.row, event.row + 1)._replace(is_blamed=np.ones(1, bool))
+        stretches = [*_lead_up(event, opening), opening]
         opened = Moment(event.incident, judged.times.item(event.row))
         started = Moment(event.first_row, event.first_time)
-        score = judged.verdicts.score.item(event.row)
+        score = judged.peak_score(event.row, event.row + 1)
         incident = Incident(incident_id, started, opened, opened, score).tracing(stretches)
         self.open = replace(incident, headline=headline(causes_of(incident)))
-        self.ids = dict([*self.ids.items(), (event.incident, incident_id)][-MOST_RECENT:])
+        self.ids = dict([*self.ids.items(), (event.incident, incident_id)][-N_RECENT:])
         return self.open
 
     def _extend(self, judged: Judged, start: int, stop: int) -> None:
         if self.open and start < stop and not self.open.evidence.features:
             # State format 1 held an incident's id and no evidence.
             incident = self.open.tracing([judged.stretch(start, start + 1)])
-            score = judged.verdicts.score.item(start)
+            score = judged.peak_score(start, start + 1)
             self.open = replace(incident, peak_score=score, headline=headline(causes_of(incident)))
             start += 1
         if self.open and start < stop:
-            peak_score = judged.verdicts.score[start:stop].max().item()
+            peak_score = judged.peak_score(start, stop)
             self.open = self.open.extended(judged.stretch(start, stop), peak_score)
+
+
+def _lead_up(event: IncidentEvent, opening: Stretch) -> list[Stretch]:
+    before = event.lead_up
+    if before is None or before.numbers is None or before.times is None or not len(before.times):
+        return []
+    # A stuck or silent feature is only known to be so after a while. Until then it has no blame.
+    is_absence = opening.signals.kinds[0, opening.signals.shares.argmax()] in _ABSENCES
+    is_blamed = (before.numbers >= event.first_row) & (not is_absence)
+    return [Stretch(before.numbers.astype(np.int64), before.times, before, is_blamed)]
