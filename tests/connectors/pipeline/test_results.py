@@ -149,7 +149,7 @@ def test_a_failed_refit_is_told_and_the_last_model_goes_on(monkeypatch, caplog):
 
     rig, messages = Rig(), messages_of(machine(160), "pump")
     before = rig.results(messages[:110])
-    monkeypatch.setattr("rocpca_stream._online.learner.refit", fail)
+    monkeypatch.setattr("rocpca_stream._online.fitting.refit.refit", fail)
     after = rig.results(messages[110:])
     assert {each["model"] for each in after} == {before[-1]["model"]}
     assert rig.heard.refits[-1][1] is True

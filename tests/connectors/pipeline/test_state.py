@@ -30,19 +30,40 @@ def saved():
     return rig.pipeline.to_bytes()
 
 
-def test_format_1_opens_and_goes_on_as_it_did_when_it_was_saved():
+def resumed(name):
     """The files are never made again: each later release must open them as they are."""
-    story = orjson.loads(gzip.decompress((FIXTURES / "format-1.json.gz").read_bytes()))
+    story = orjson.loads(gzip.decompress((FIXTURES / f"{name}.json.gz").read_bytes()))
     rig = Rig(**story["settings"])
-    rig.pipeline.load((FIXTURES / "format-1.state").read_bytes())
+    rig.pipeline.load((FIXTURES / f"{name}.state").read_bytes())
     messages = [Message(n, key.encode(), value.encode(), at) for n, key, value, at in story["next"]]
+    return rig, messages, story
+
+
+def test_format_1_opens_and_goes_on_as_it_did_when_it_was_saved(caplog):
+    rig, messages, story = resumed("format-1")
     results = rig.results(messages)
-    for field in ("entity", "status", "incident", "model"):
+    for field in ("entity", "status", "incident"):
         assert [each[field] for each in results] == [each[field] for each in story["results"]]
-    # The first scores come from the saved models; later ones rest on this release's refits.
-    scores = [each["score"] for each in story["results"][:4]]
-    assert [each["score"] for each in results[:4]] == pytest.approx(scores, rel=1e-6)
+    # The scores are those of today's scorer, fitted to the saved rows; the blame is the same.
+    for new, old in zip(results[:5], story["results"], strict=False):
+        assert new["model"] == old["model"]
+        assert [each["feature"] for each in new["contributions"][:1]] == [
+            each["feature"] for each in old["contributions"][:1]
+        ]
     assert [list(removal) for removal in rig.heard.removals] == story["removals"]
+    assert "settings changed" not in caplog.text
+
+
+@pytest.mark.parametrize("n_messages", [0, 3])
+def test_an_incident_of_format_1_is_saved_again_and_closes_under_its_id(n_messages):
+    rig, messages, story = resumed("format-1")
+    rig.process(messages[:n_messages])
+    rig.pipeline.load(rig.pipeline.to_bytes())
+    rig.tell("normal", "pump")
+    [closed] = rig.incidents
+    assert closed["incident"] == story["results"][0]["incident"]
+    assert (closed["outcome"], closed["opened"]) == ("marked_normal", "2023-11-14T22:15:50Z")
+    assert [cause["feature"] for cause in closed["causes"]] == ["heat"] * bool(n_messages)
 
 
 def test_a_loaded_state_saves_to_the_same_bytes(saved):

@@ -4,13 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from rocpca_stream._online.blame import KINDS
 
-from rocpca_connectors._pipeline.incidents.evidence import departures
+from rocpca_connectors._pipeline.incidents.evidence import Points, departures
 from rocpca_connectors._pipeline.incidents.incident import Incident
 
 MOST_CAUSES = 5
 LEAST_OF_LEADING_SHARE = 0.05
+_DIGITS = 4
 
 
 def causes_of(incident: Incident) -> list[dict[str, Any]]:
@@ -31,9 +33,12 @@ def as_number(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def as_estimate(value: float) -> float | None:
-    """Without the last digits, which are rounding."""
-    return as_number(float(f"{value:.12g}"))
+def as_estimate(value: float, scale: float) -> float | None:
+    """Without the last digits, which are rounding, but with those that show a departure."""
+    if not math.isfinite(value):
+        return None
+    digits = _DIGITS + math.ceil(math.log10(min(max(abs(value) / scale, 1.0), 1e10)))
+    return float(f"{value:.{digits}g}")
 
 
 def _witness(incident: Incident, column: int) -> dict[str, Any]:
@@ -41,15 +46,23 @@ def _witness(incident: Incident, column: int) -> dict[str, Any]:
 
     The row with the highest score will not do: a smoothed score peaks after the dip has passed.
     """
-    points = incident.evidence.points
-    is_inside = (points["row"] >= incident.started.row) & (points["row"] <= incident.latest.row)
-    is_of_kind = points["kind"][:, column] == incident.blame[column].argmax()
-    is_infinite = np.isinf(points["observed"][:, column])
-    sizes = np.where(is_infinite, np.inf, departures(points)[:, column])
-    point = points[np.lexsort((sizes, is_of_kind, is_inside))[-1]]
+    points, kind = incident.evidence.points, incident.blame[column].argmax()
+    points = _prefer(points, points["row"] >= incident.started.row)
+    points = _prefer(points, points["row"] <= incident.latest.row)
+    points = _prefer(points, points["kind"][:, column] == kind)
+    sizes = departures(points)[:, column]
+    points = _prefer(points, sizes >= np.sort(sizes)[len(sizes) // 2])
+    # The most extreme value, and not the widest gap: that is often a poor expectation's doing.
+    extremes = np.nan_to_num(points["observed"][:, column] * (-1 if KINDS[kind] == "low" else 1))
+    point = points[extremes.argmax()]
+    scale = incident.evidence.scales.item(column)
     witness = {
         "kind": KINDS[point["kind"][column]],
         "value": as_number(point["observed"].item(column)),
-        "expected": as_estimate(point["expected"].item(column)),
+        "expected": as_estimate(point["expected"].item(column), scale),
     }
     return witness | ({"rate": incident.rate_unit} if point["is_rate"][column] else {})
+
+
+def _prefer(points: Points, is_wanted: NDArray[np.bool_]) -> Points:
+    return points[is_wanted] if is_wanted.any() else points

@@ -78,4 +78,5 @@ class IncidentRecord:
             np.where(in_same_unit, points[name][:, column], np.nan).tolist()
             for name in ("observed", "expected")
         )
-        return {"values": values, "expected": list(map(as_estimate, expected))}
+        scale = self.incident.evidence.scales.item(column)
+        return {"values": values, "expected": [as_estimate(usual, scale) for usual in expected]}

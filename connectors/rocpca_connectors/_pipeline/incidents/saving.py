@@ -60,6 +60,8 @@ def _read_incident(
     )
     if features and not len(evidence.points):
         raise ValueError("an incident has no evidence")
+    if not (evidence.scales > 0).all():
+        raise ValueError("an incident's evidence has no scale")
     if not np.isin(evidence.points["kind"], range(len(KINDS))).all():
         raise ValueError("an incident's evidence is of no known kind")
     return Incident(

@@ -1,0 +1,74 @@
+"""What an alert on an incident is made of, and how an operator's word silences it."""
+
+import time
+
+from rocpca_connectors._pipeline.words import Word
+from tests.connectors.metrics.rig import HEALTHY, WARM_UP, Rig, faulty
+
+
+def in_an_incident(**settings):
+    rig = Rig(**settings)
+    rig.send("pump", [*WARM_UP, *faulty(40)])
+    return rig
+
+
+def test_the_causes_are_a_label_that_stays_while_the_alert_fires():
+    rig = in_an_incident()
+    assert rig.by("causes", "entity_incident_info") == {"sensor_2 high": 1}
+    value = rig.by("feature", "entity_cause_value")["sensor_2"]
+    assert 25 < value - rig.by("feature", "entity_cause_expected")["sensor_2"] < 35
+    rig.send("pump", HEALTHY[:400])
+    assert rig.by("causes", "entity_incident_info") == {"sensor_2 high": 1}
+    assert rig.by("outcome", "incidents_closed_total")["recovered"] == 1
+
+
+def test_the_next_owner_has_the_causes_before_any_row():
+    old, new = in_an_incident(), Rig()
+    new.pipeline().load(old.pipeline().to_bytes())
+    new.pipeline().announce()
+    assert new.by("causes", "entity_incident_info") == {"sensor_2 high": 1}
+    for name in ("entity_blame_ratio", "entity_cause_value", "entity_cause_expected"):
+        assert new.by("feature", name) == old.by("feature", name) != {}
+
+
+def test_a_name_in_the_causes_stays_short_text():
+    name, rig = 'a"\n\x1b' + "b" * 500, Rig()
+    rig.send("pump", [row | {name: row.pop("sensor_2")} for row in map(dict, WARM_UP + faulty(40))])
+    [causes] = rig.values_of("causes")
+    assert causes.startswith('a"\\n\\x1bbb')
+    assert len(causes) < 100
+
+
+def test_a_mark_as_normal_ends_the_alert_at_once():
+    rig = in_an_incident()
+    rig.pipeline().apply(Word("normal", "pump"))
+    assert (rig.value("entity_incident_recent"), rig.value("open_incidents")) == (0, 0)
+    assert rig.by("word", "words_total") == {"normal": 1, "fault": 0, "reset": 0, "mute": 0}
+    assert rig.by("outcome", "incidents_closed_total")["marked_normal"] == 1
+
+
+def test_a_mute_silences_an_open_incident_and_a_silence_until_it_ends():
+    rig = in_an_incident(silent_seconds=10)
+    rig.now += 11
+    paging = ("entity_incident_open", "entity_incident_recent", "open_incidents", "entity_silent")
+    rig.pipeline().apply(Word("mute", "pump", end=time.time() + 3600))
+    assert [rig.value(name) for name in paging] == [0] * 4
+    assert (rig.value("entity_muted"), rig.value("muted_entities")) == (1, 1)
+    assert not rig.values_of("causes")
+    rig.pipeline().apply(Word("mute", "pump", end=time.time() - 1))
+    assert [rig.value(name) for name in paging] == [1] * 4
+
+
+def test_a_reset_leaves_no_series_of_the_incident():
+    rig = in_an_incident()
+    rig.pipeline().apply(Word("reset", "pump"))
+    assert not rig.values_of("entity")
+    assert rig.by("outcome", "incidents_closed_total")["reset"] == 1
+
+
+def test_reconnections_and_samples_are_counted():
+    rig = Rig()
+    rig.metrics.reconnected()
+    rig.metrics.count_samples("late", 3)
+    assert rig.value("reconnections_total") == 1
+    assert rig.by("outcome", "samples_total") == dict(used=0, late=3, repeated=0, over_limit=0)
