@@ -29,13 +29,12 @@ class KeyedState:
 
         A second call with the same name and time changes nothing, so it can be left out.
         """
-        if self.settings.idle_seconds and not math.isnan(time):
+        watermark = self.watermark
+        # A time that is NaN, or that the watermark has reached, changes nothing.
+        if watermark.latest is None or watermark.jump or time > watermark.latest:
             self._expire(name, time, drop)
         if name not in self.entities:
-            while len(self.entities) >= self.settings.max_entities:
-                self._remove(next(iter(self.entities)), "evicted", drop)
-            self.entities[name] = self.create(name)
-            self.entities[name].mute = self.early_mutes.pop(name, None)
+            self._admit(name, drop)
         return self._hear(name)
 
     def reset(self, name: str | None, drop: Drop) -> None:
@@ -51,6 +50,12 @@ class KeyedState:
         if len(self.early_mutes) > self.settings.max_entities:
             del self.early_mutes[next(iter(self.early_mutes))]
 
+    def _admit(self, name: str | None, drop: Drop) -> None:
+        while len(self.entities) >= self.settings.max_entities:
+            self._remove(next(iter(self.entities)), "evicted", drop)
+        entity = self.entities[name] = self.create(name)
+        entity.mute = self.early_mutes.pop(name, None)
+
     def _remove(self, name: str | None, why: Removal, drop: Drop) -> None:
         entity = self.entities.pop(name)
         drop(entity, why)
@@ -60,12 +65,11 @@ class KeyedState:
 
     def _expire(self, name: str | None, time: float, drop: Drop) -> None:
         entities, watermark, idle = self.entities, self.watermark, self.settings.idle_seconds
-        before = watermark.elapsed
+        if not idle or math.isnan(time):
+            return
         jump = watermark.tick(name, time, idle)
         if jump and jump.entity in entities:
             self._hear(jump.entity)
-        if watermark.elapsed == before:
-            return
         while entities and watermark.elapsed - next(iter(entities.values())).last_seen > idle:
             self._remove(next(iter(entities)), "expired", drop)
 

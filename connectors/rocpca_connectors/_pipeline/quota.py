@@ -25,11 +25,18 @@ class FeatureQuota:
     _admitted: Features = ()
     """Names that have all had a value in this period, and so need no second look."""
 
+    def takes_all(self, features: Features, n_rows: int, period: int) -> bool:
+        """Count the rows if they need no look, as most do. If not, ask `admit`."""
+        if features is not self._admitted or self.n_rows + n_rows >= period:
+            return False
+        self.n_rows += n_rows
+        return True
+
     def admit(self, features: Features, values: Floats, period: int) -> list[bool]:
         """Say of each row whether it fits, exactly as if the rows came one by one."""
         n_rows = len(values)
         if n_rows == 1 or self.n_rows + n_rows <= period:
-            fits = features is self._admitted or self._take_places(features, values)
+            fits = self._take_places(features, values)
             if fits or n_rows == 1:
                 self._count(n_rows, period)
                 return [fits] * n_rows
@@ -41,7 +48,7 @@ class FeatureQuota:
         if len(self.in_use) + sum(name not in self.in_use for name in names) > MAX_FEATURES:
             return False
         self.in_use |= names
-        if len(names) == len(features):
+        if all(map(self.in_use.get, features)):
             self._admitted = features
         return True
 

@@ -72,31 +72,26 @@ class BatchScorer:
 
     def _score_rows(self, entity: Entity, rows: list[int]) -> None:
         if entity.mute is None:
-            self._score_admitted(entity, rows, is_muted=False)
+            for block in self._cutter.cut(rows):
+                self._score(entity, block, is_muted=False)
             return
         covered, has_ended = entity.mute.split(self._batch.times.take(rows).tolist())
         for is_muted, run in groupby(zip(covered, rows, strict=True), itemgetter(0)):
-            self._score_admitted(entity, [row for _, row in run], is_muted)
+            for block in self._cutter.cut([row for _, row in run]):
+                self._score(entity, block, is_muted)
         if has_ended:
             entity.mute = None
             if self._listeners:
                 self._listeners.observer.updated(entity)
 
-    def _score_admitted(self, entity: Entity, rows: list[int], is_muted: bool) -> None:
-        period = entity.detector.window_size
-        for block in self._cutter.cut(rows):
-            fits = entity.quota.admit(block.features, block.values, period)
-            if all(fits):
-                self._score(entity, block, is_muted)
-                continue
-            refused = (row for row, ok in zip(block.rows, fits, strict=True) if not ok)
-            self._invalid |= dict.fromkeys(refused, _OVER_QUOTA)
-            if any(fits):
-                self._score(entity, block.take(fits), is_muted)
-
     def _score(self, entity: Entity, block: Block, is_muted: bool) -> None:
         """This runs for each row of a live fleet, so a quiet block leaves it early."""
-        detector, output = entity.detector, self._scored.add_block(entity, block.rows)
+        detector = entity.detector
+        if not entity.quota.takes_all(block.features, len(block.rows), detector.window_size):
+            block = self._within_quota(entity, block)
+            if not block.rows:
+                return
+        output = self._scored.add_block(entity, block.rows)
         batch = detector._process_into(block.features, block.values, block.times, output, is_muted)
         if is_muted:
             output[:, THRESHOLD] = NO_THRESHOLD
@@ -112,6 +107,14 @@ class BatchScorer:
             refits, detector.untold_refits = detector.untold_refits, ()
             if self._listeners:
                 self._listeners.refitted(entity, refits)
+
+    def _within_quota(self, entity: Entity, block: Block) -> Block:
+        fits = entity.quota.admit(block.features, block.values, entity.detector.window_size)
+        if all(fits):
+            return block
+        refused = (row for row, ok in zip(block.rows, fits, strict=True) if not ok)
+        self._invalid |= dict.fromkeys(refused, _OVER_QUOTA)
+        return block.take(fits)
 
     def _follow(self, entity: Entity, block: Block, judged: Judged) -> dict[int, str]:
         """Follow the incidents in a block, and give their ids by the detector's numbers."""
