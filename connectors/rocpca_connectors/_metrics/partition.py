@@ -3,13 +3,14 @@
 from contextlib import AbstractContextManager
 
 import numpy as np
-from rocpca_stream._online.kernel import MODEL, SCORE, THRESHOLD
+from rocpca_stream._online.kernel import MODEL, SCORE
 
 from rocpca_connectors._metrics.entity import EntityState
 from rocpca_connectors._metrics.health import Clock
 from rocpca_connectors._metrics.totals import Totals
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+from rocpca_connectors._pipeline.judged import flags_of
 from rocpca_connectors._pipeline.observer import Observer, Removal
 from rocpca_connectors._pipeline.rows import Cause
 from rocpca_connectors._pipeline.scored import ScoredRows
@@ -41,7 +42,7 @@ class PartitionObserver(Observer):
             return
         now, table, starts = self._clock(), scored.table, np.array(scored.starts)
         scores, is_judged = table[:, SCORE], table[:, MODEL] > 0
-        is_flagged = scores > table[:, THRESHOLD]
+        is_flagged = flags_of(table)
         n_judged = np.add.reduceat(is_judged, starts, dtype=np.intp).tolist()
         n_flagged = np.add.reduceat(is_flagged, starts, dtype=np.intp).tolist()
         lasts = scores[np.append(starts[1:], len(scores)) - 1].tolist()

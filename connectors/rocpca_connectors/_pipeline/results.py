@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 import orjson
-from rocpca_stream._online.batch import Batch
 from rocpca_stream._online.kernel import (
     INCIDENT,
     MODEL,
@@ -17,11 +16,12 @@ from rocpca_stream._online.kernel import (
     THRESHOLD,
 )
 
-from rocpca_connectors._pipeline.blocks import Block, Indices
+from rocpca_connectors._pipeline.blocks import Indices
 from rocpca_connectors._pipeline.encoding import Record as Record
 from rocpca_connectors._pipeline.encoding import encode
 from rocpca_connectors._pipeline.incidents.causes import LEAST_OF_LEADING_SHARE, MOST_CAUSES
 from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+from rocpca_connectors._pipeline.judged import Judged, flags_of
 from rocpca_connectors._pipeline.rows import Floats, Invalid, Partition, Rows
 from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows
 from rocpca_connectors._pipeline.times import as_datetimes
@@ -73,15 +73,16 @@ class ResultWriter:
         partition = batch.partitions[row] if batch.partitions else self._partition
         return ":".join(map(str, (*(partition or ()), batch.positions[row], batch.indices[row])))
 
-    def add_incidents(self, rows: list[int], output: Floats, ids: dict[int, str]) -> None:
+    def add_incidents(self, judged: Judged, ids: dict[int, str]) -> None:
         """`ids` are by the numbers that the detector gives to incidents."""
-        numbers = zip(rows, output[:, INCIDENT].astype(np.int64).tolist(), strict=True)
-        self._incidents |= {row: ids[number] for row, number in numbers if number in ids}
+        numbers = judged.output[:, INCIDENT].astype(np.int64).tolist()
+        pairs = zip(judged.block.rows, numbers, strict=True)
+        self._incidents |= {row: ids[number] for row, number in pairs if number in ids}
 
-    def add_blame(self, block: Block, output: Floats, batch: Batch) -> None:
-        flagged = np.flatnonzero(output[:, SCORE] > output[:, THRESHOLD])
-        rows = [block.rows[place] for place in flagged.tolist()]
-        self._blame.update(zip(rows, _contributions(block, batch, flagged), strict=True))
+    def add_blame(self, judged: Judged) -> None:
+        if len(flagged := np.flatnonzero(flags_of(judged.output))):
+            rows = [judged.block.rows[place] for place in flagged.tolist()]
+            self._blame.update(zip(rows, _contributions(judged, flagged), strict=True))
 
     def add_muted(self, rows: list[int]) -> None:
         self._muted += rows
@@ -147,9 +148,9 @@ class ResultWriter:
         return records
 
 
-def _contributions(block: Block, batch: Batch, places: Indices) -> list[list[Record]]:
+def _contributions(judged: Judged, places: Indices) -> list[list[Record]]:
     """List the leading features of these rows, with their values as they were sent."""
-    signals, expected = batch.explain(places)
+    block, (signals, expected) = judged.block, judged.explain(places)
     # The features of the block come first, and then those of the model that it lacks.
     names, shares = list(map(str, signals.features)), signals.shares
     values = np.full(shares.shape, np.nan)

@@ -4,17 +4,17 @@ from collections import Counter, defaultdict
 from itertools import groupby
 from operator import itemgetter
 
-from rocpca_stream._online.kernel import SCORE, THRESHOLD
+from rocpca_stream._online.kernel import THRESHOLD
 
 from rocpca_connectors._pipeline.blocks import Block, BlockCutter
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.incidents.record import IncidentRecord
-from rocpca_connectors._pipeline.incidents.tracker import Judged
+from rocpca_connectors._pipeline.judged import Judged, has_flag
 from rocpca_connectors._pipeline.keyed_state import KeyedState
 from rocpca_connectors._pipeline.listeners import Listeners
 from rocpca_connectors._pipeline.observer import Removal
 from rocpca_connectors._pipeline.results import ResultWriter
-from rocpca_connectors._pipeline.rows import Cause, Floats, Invalid, Rows
+from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
 from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows
 from rocpca_connectors._pipeline.settings import MAX_FEATURES
 
@@ -96,13 +96,13 @@ class BatchScorer:
         if is_muted:
             output[:, THRESHOLD] = NO_THRESHOLD
             self._writer.add_muted(block.rows)
-        if batch.events or entity.incidents.open:
-            first_row = detector.n_rows - len(output)
-            ids = self._follow(entity, block, Judged(batch, output, block.times, first_row))
-            if not is_muted:
-                self._writer.add_incidents(block.rows, output, ids)
-        if self._listeners and _has_flag(output):
-            self._writer.add_blame(block, output, batch)
+        has_incident = bool(batch.events or entity.incidents.open)
+        if has_incident or (self._listeners and has_flag(output)):
+            judged = Judged(block, output, batch, detector.n_rows - len(output))
+            ids = self._follow(entity, judged) if has_incident else {}
+            if self._listeners and not is_muted:
+                self._writer.add_incidents(judged, ids)
+                self._writer.add_blame(judged)
         if detector.untold_refits:
             refits, detector.untold_refits = detector.untold_refits, ()
             if self._listeners:
@@ -116,15 +116,15 @@ class BatchScorer:
         self._invalid |= dict.fromkeys(refused, _OVER_QUOTA)
         return block.take(fits)
 
-    def _follow(self, entity: Entity, block: Block, judged: Judged) -> dict[int, str]:
+    def _follow(self, entity: Entity, judged: Judged) -> dict[int, str]:
         """Follow the incidents in a block, and give their ids by the detector's numbers."""
-        ids, tracker = dict(entity.incidents.ids), entity.incidents
-        turns = tracker.follow(judged, lambda place: self._writer.source_id(block.rows[place]))
+        ids, tracker, rows = dict(entity.incidents.ids), entity.incidents, judged.block.rows
+        turns = tracker.follow(judged, lambda place: self._writer.source_id(rows[place]))
         for place, incident, outcome in turns:
             ids[incident.opened.row] = incident.id
             if self._listeners:
                 record = IncidentRecord(entity.name, incident, outcome)
-                self._listeners.recorded(entity, record, block.rows[place])
+                self._listeners.recorded(entity, record, rows[place])
         if self._listeners:
             self._listeners.observer.updated(entity)
         return ids
@@ -136,9 +136,3 @@ class BatchScorer:
             listeners.observer.refused(cause, n_rows)
         if self._bare_resets:
             listeners.observer.acknowledged(len(self._bare_resets))
-
-
-def _has_flag(output: Floats) -> bool:
-    if len(output) == 1:
-        return output.item(SCORE) > output.item(THRESHOLD)
-    return bool((output[:, SCORE] > output[:, THRESHOLD]).any())

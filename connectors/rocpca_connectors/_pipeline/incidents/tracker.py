@@ -5,36 +5,17 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from rocpca_stream._online.batch import Batch
 from rocpca_stream._online.blame import KINDS
 from rocpca_stream._online.incidents import N_RECENT, IncidentEvent
-from rocpca_stream._online.kernel import SCORE, THRESHOLD
+from rocpca_stream._online.kernel import SCORE
 
 from rocpca_connectors._pipeline.incidents.causes import causes_of
 from rocpca_connectors._pipeline.incidents.incident import Incident, Moment, Stretch
 from rocpca_connectors._pipeline.incidents.record import Outcome
 from rocpca_connectors._pipeline.incidents.sentences import headline
-from rocpca_connectors._pipeline.rows import Floats
+from rocpca_connectors._pipeline.judged import Judged, flags_of
 
 _ABSENCES = (KINDS.index("stuck"), KINDS.index("missing"))
-
-
-class Judged(NamedTuple):
-    """A block of one entity's rows, as its detector left it."""
-
-    batch: Batch
-    output: Floats
-    times: Floats
-    first_row: int
-    """The detector's number for the first."""
-
-    def stretch(self, start: int, stop: int) -> Stretch:
-        places, output = np.arange(start, stop), self.output[start:stop]
-        signals, is_flagged = self.batch.signals(places), output[:, SCORE] > output[:, THRESHOLD]
-        return Stretch(self.first_row + places, self.times[start:stop], signals, is_flagged)
-
-    def peak_score(self, start: int, stop: int) -> float:
-        return float(self.output[start:stop, SCORE].max())
 
 
 class Turn(NamedTuple):
@@ -53,7 +34,7 @@ class IncidentTracker:
 
     def follow(self, judged: Judged, id_at: Callable[[int], str]) -> Iterator[Turn]:
         done = 0
-        for event in judged.batch.events:
+        for event in judged.events:
             if event.outcome is None:
                 yield Turn(event.row, self._open(event, judged, id_at(event.row)), None)
                 done = event.row + 1
@@ -61,7 +42,7 @@ class IncidentTracker:
                 # The row that is accepted is the incident's last. One that recovers is outside it.
                 self._extend(judged, done, event.row + (event.outcome == "accepted"))
                 yield Turn(event.row, self.close(event), event.outcome)
-        self._extend(judged, done, len(judged.times))
+        self._extend(judged, done, len(judged.block.times))
 
     def close(self, event: IncidentEvent | None = None) -> Incident:
         assert self.open, "only an open incident closes"
@@ -76,11 +57,11 @@ class IncidentTracker:
         return max(numbers, default=None)
 
     def _open(self, event: IncidentEvent, judged: Judged, incident_id: str) -> Incident:
-        opening = judged.stretch(event.row, event.row + 1)._replace(is_blamed=np.ones(1, bool))
+        opening = _stretch(judged, event.row, event.row + 1)._replace(is_blamed=np.ones(1, bool))
         stretches = [*_lead_up(event, opening), opening]
-        opened = Moment(event.incident, judged.times.item(event.row))
+        opened = Moment(event.incident, judged.block.times.item(event.row))
         started = Moment(event.first_row, event.first_time)
-        score = judged.peak_score(event.row, event.row + 1)
+        score = _peak_score(judged, event.row, event.row + 1)
         incident = Incident(incident_id, started, opened, opened, score).tracing(stretches)
         self.open = replace(incident, headline=headline(causes_of(incident)))
         self.ids = dict([*self.ids.items(), (event.incident, incident_id)][-N_RECENT:])
@@ -89,13 +70,23 @@ class IncidentTracker:
     def _extend(self, judged: Judged, start: int, stop: int) -> None:
         if self.open and start < stop and not self.open.evidence.features:
             # State format 1 held an incident's id and no evidence.
-            incident = self.open.tracing([judged.stretch(start, start + 1)])
-            score = judged.peak_score(start, start + 1)
+            incident = self.open.tracing([_stretch(judged, start, start + 1)])
+            score = _peak_score(judged, start, start + 1)
             self.open = replace(incident, peak_score=score, headline=headline(causes_of(incident)))
             start += 1
         if self.open and start < stop:
-            peak_score = judged.peak_score(start, stop)
-            self.open = self.open.extended(judged.stretch(start, stop), peak_score)
+            peak_score = _peak_score(judged, start, stop)
+            self.open = self.open.extended(_stretch(judged, start, stop), peak_score)
+
+
+def _stretch(judged: Judged, start: int, stop: int) -> Stretch:
+    places = np.arange(start, stop)
+    signals, is_flagged = judged.explain(places)[0], flags_of(judged.output[start:stop])
+    return Stretch(judged.first_row + places, judged.block.times[start:stop], signals, is_flagged)
+
+
+def _peak_score(judged: Judged, start: int, stop: int) -> float:
+    return float(judged.output[start:stop, SCORE].max())
 
 
 def _lead_up(event: IncidentEvent, opening: Stretch) -> list[Stretch]:
