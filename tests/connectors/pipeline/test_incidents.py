@@ -114,20 +114,29 @@ def test_a_counter_is_shown_as_its_rate():
 
 @pytest.mark.parametrize(
     ("reading", "kind", "summary"),
-    [(70.1, "stuck", "heat was stuck at 70.1"), (None, "missing", "heat stopped reporting")],
+    [(0.1, "stuck", "hum was stuck at 0.1"), (None, "missing", "hum stopped reporting")],
 )
 def test_a_fault_of_absence_is_named_from_its_start(reading, kind, summary):
-    rows = changed(machine(1000), "heat", range(600, 800), lambda _: reading)
-    rows = [{name: value for name, value in row.items() if value is not None} for row in rows]
+    hums = np.random.default_rng(1).normal(size=1000).round(3).tolist()
+    hums[600:800] = [reading] * 200
+    rows = [
+        row if hum is None else row | {"hum": hum}
+        for row, hum in zip(machine(1000), hums, strict=True)
+    ]
     one_by_one = Rig(USUAL)
     one_by_one.results(messages_of(rows, "pump"), cuts=range(590, 820))
-    assert one_by_one.incidents == records_of(rows)
-    for record in one_by_one.incidents[:2]:
+    opened, closed = records_of(rows)
+    assert one_by_one.incidents == [opened, closed]
+    for record in (opened, closed):
         cause = record["causes"][0]
         assert (cause["kind"], cause["value"], record["summary"]) == (kind, reading, summary)
         assert second(record["started"]) == pytest.approx(600, abs=2)
-        assert min(trace(record, "heat")) < 590
-    assert record["event"] == "closed"
+        assert min(trace(record, "hum")) < 590
+
+
+def test_a_stuck_feature_that_breaks_a_relation_ends_as_stuck():
+    closed = records_of(changed(machine(1000), "heat", range(600, 800), lambda _: 70.1))[-1]
+    assert closed["summary"].startswith("heat was stuck at 70.1")
 
 
 def test_an_infinite_value_is_named_in_strict_json():

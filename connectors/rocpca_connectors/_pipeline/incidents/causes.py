@@ -13,6 +13,8 @@ from rocpca_connectors._pipeline.incidents.incident import Incident
 MOST_CAUSES = 5
 LEAST_OF_LEADING_SHARE = 0.05
 _DIGITS = 4
+# A sensor that sticks reads high or low until it is found out, and "stuck" says more than either.
+_KIND_WEIGHTS = [3.0 if kind in ("stuck", "missing") else 1.0 for kind in KINDS]
 
 
 def causes_of(incident: Incident) -> list[dict[str, Any]]:
@@ -46,7 +48,7 @@ def _witness(incident: Incident, column: int) -> dict[str, Any]:
 
     The row with the highest score will not do: a smoothed score peaks after the dip has passed.
     """
-    points, kind = incident.evidence.points, incident.blame[column].argmax()
+    points, kind = incident.evidence.points, (incident.blame[column] * _KIND_WEIGHTS).argmax()
     points = _prefer(points, points["row"] >= incident.started.row)
     points = _prefer(points, points["row"] <= incident.latest.row)
     points = _prefer(points, points["kind"][:, column] == kind)
