@@ -7,6 +7,7 @@ from contextlib import suppress
 import orjson
 
 from rocpca_connectors._formats.batch import Samples
+from rocpca_connectors._formats.catalogue import Catalogue, entity_hash
 from rocpca_connectors._formats.recognition import as_flags, recognise, suggest_options
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.decoder import Line, Message
@@ -30,7 +31,7 @@ class Adviser:
         self._notify = Notices()
         self._n_shapes_judged = 0
         self._n_without_entity = 0
-        self._has_entities = False
+        self._has_entities = self._has_samples = False
         self._n_new_in_a_row = 0
         self._homes: dict[str | None, tuple[str, int]] = {}
 
@@ -44,27 +45,32 @@ class Adviser:
             self._count_new_entities(entities, len(messages))
             self._follow_entities(entities, _partition_of(messages[0]))
 
-    def review_samples(self, messages: Sequence[Message], samples: Samples) -> None:
+    def review_samples(
+        self, messages: Sequence[Message], samples: Samples, catalogue: Catalogue
+    ) -> None:
         if not messages:
             return
         refusals = [(refusal.offset, refusal.invalid) for refusal in samples.refusals]
-        self._review_messages(messages, refusals, n_read=len(samples.readings))
-        entities = {series.entity for series in samples.readings}
-        if None in entities and self._formats.has_tags:
+        self._review_messages(messages, refusals, n_read=len(samples.table))
+        if not self._formats.has_tags:
+            if not isinstance(messages[0], Line):
+                entities = set(
+                    map(catalogue.entities.__getitem__, samples.table["series"].tolist())
+                )
+                self._count_new_entities(entities, len(messages))
+                self._follow_entities(entities, "")
+        elif (catalogue.hashes(samples.table) == entity_hash(None)).any():
             self._notify(
                 "some samples have no tag that names a host, and share one model;"
                 " if they come from several machines, give --entity TAG"
             )
-        if not (self._formats.has_tags or isinstance(messages[0], Line)):
-            self._count_new_entities(entities, len(messages))
-            self._follow_entities(entities, "")
 
-    def review_selection(self, samples: Samples, kept: Samples) -> None:
-        names = {name for series in samples.readings for name in series.names}
-        if names and not kept.readings and not self._has_entities:
+    def review_selection(self, n_kept: int, left_out: Sequence[str]) -> None:
+        self._has_samples |= n_kept > 0
+        if left_out and not self._has_samples:
             self._notify(
                 "--features and --ignore leave none of the first series, such as "
-                + printable(listed(sorted(names)[:5])),
+                + printable(listed(left_out)),
                 topic="selection",
             )
 

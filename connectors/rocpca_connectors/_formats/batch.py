@@ -1,19 +1,19 @@
-"""A batch of decoded samples."""
+"""A batch of decoded samples, in columns: from here on, no work is done sample by sample."""
 
-import math
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from rocpca_connectors._formats.naming import CACHED_SERIES
-from rocpca_connectors._formats.samples import Series
+import numpy as np
+import orjson
+
 from rocpca_connectors._pipeline.rows import Invalid
 
-Reading = tuple[float, int, int, Sequence[float]]
-"""A time, a message's offset, a place in that message, and a finite value for each series."""
+SAMPLE = np.dtype(
+    [("time", "<f8"), ("value", "<f8"), ("offset", "<i8"), ("place", "<i4"), ("series", "<i4")]
+)
+"""`offset` is the message's, and `place` the record's in it. Times and values are finite."""
+
+Table = np.ndarray[Any, Any]
 
 
 class Refusal(NamedTuple):
@@ -25,23 +25,26 @@ class Refusal(NamedTuple):
     invalid: Invalid
 
 
-@dataclass
-class Samples:
-    readings: defaultdict[Series, list[Reading]] = field(default_factory=lambda: defaultdict(list))
-    refusals: list[Refusal] = field(default_factory=list)
-
-    def add(self, series: Series, reading: Reading) -> None:
-        """Take the finite values of a reading. The others are missing."""
-        time, offset, place, values = reading
-        is_finite = tuple(map(math.isfinite, values))
-        if values and all(is_finite):
-            self.readings[series].append(reading)
-        elif any(is_finite):
-            values = list(compress(values, is_finite))
-            self.readings[some_of(series, is_finite)].append((time, offset, place, values))
+class Samples(NamedTuple):
+    table: Table
+    """Of `SAMPLE`, in the order of arrival."""
+    keys: Sequence[bytes]
+    """The table's `series` are places in this. It may hold others too."""
+    refusals: Sequence[Refusal] = ()
 
 
-@lru_cache(CACHED_SERIES)
-def some_of(series: Series, mask: tuple[bool, ...]) -> Series:
-    entity, names, kinds = series
-    return Series(entity, tuple(compress(names, mask)), "".join(compress(kinds, mask)))
+def compact(samples: Samples) -> Samples:
+    """Give the same samples, with only the keys that they use."""
+    table = samples.table.copy()
+    used, table["series"] = np.unique(table["series"], return_inverse=True)
+    return Samples(table, list(map(samples.keys.__getitem__, used.tolist())), samples.refusals)
+
+
+def series_key(entity: str | None, name: str, kind: str) -> bytes:
+    """One line of bytes, which is quick to send and to look up."""
+    return bytes(memoryview(orjson.dumps((entity, name, kind))))  # without its 4 kB buffer
+
+
+def read_key(key: bytes) -> tuple[str | None, str, str]:
+    entity, name, kind = orjson.loads(key)
+    return entity, name, kind

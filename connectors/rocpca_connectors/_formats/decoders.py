@@ -32,7 +32,7 @@ class RowDecoder(JsonDecoder):
     def __init__(
         self, formats: FormatSettings, columns: ColumnSettings, read_time: TimeReader | None
     ) -> None:
-        super().__init__(columns, read_time, _row_format(formats, columns))
+        super().__init__(columns, read_time, row_format(formats, columns))
         self._adviser = Adviser(formats, columns)
 
     def decode_messages(self, messages: Iterable[Message]) -> Rows:
@@ -57,9 +57,9 @@ def sample_reader(
         unframe = schemas.value if schemas else None
         format_ = _tagged_format(formats.input_format)(columns.entity, unframe)
     elif formats.name_columns:
-        format_ = LongRows(_row_format(formats, columns), formats, columns, read_time)
+        format_ = LongRows(row_format(formats, columns), formats, columns, read_time)
     else:
-        format_ = WideRows(_row_format(formats, columns), columns, read_time)
+        format_ = WideRows(row_format(formats, columns), columns, read_time)
     return SampleReader(format_, columns, Adviser(formats, columns))
 
 
@@ -78,7 +78,7 @@ def _tagged_format(name: str) -> type[TaggedFormat]:
     return known[name]
 
 
-def _row_format(formats: FormatSettings, columns: ColumnSettings) -> RowFormat:
+def row_format(formats: FormatSettings, columns: ColumnSettings) -> RowFormat:
     schemas = _schemas(formats)
     if formats.input_format == "debezium":
         options = (columns.entity, columns.timestamp, formats.name_column)

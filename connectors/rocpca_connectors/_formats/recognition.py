@@ -47,7 +47,8 @@ def recognise(data: bytes) -> InputFormat | None:
     data = data.removeprefix(b"\xef\xbb\xbf")
     for text in (data, data.lstrip().partition(b"\n")[0]):
         with suppress(orjson.JSONDecodeError):
-            return recognise_document(orjson.loads(text))
+            if isinstance(document := orjson.loads(text), dict | list):
+                return recognise_document(document)
     head = data[:_HEAD]
     if _OTLP_JSON.match(head) or (_OTLP_PROTOBUF.match(head) and b"\x12" in head):
         return "otlp"

@@ -14,6 +14,7 @@ GAUGE = "g"
 COUNTER = "c"
 SUM = "s"
 """A histogram's running `sum`. With the `count` beside it, it gives a `mean`."""
+RESET = "r"
 
 MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 """What Python raises on a document of the wrong shape."""

@@ -26,7 +26,7 @@ class SavedMessages:
         """Give the samples of the lines that are now whole. A document waits for its end."""
         self._rest += chunk
         if b"\n" not in chunk or (not self._n_lines and self._may_be_document()):
-            return Samples()
+            return self._read([])
         *lines, self._rest = self._rest.split(b"\n")
         return self._read(lines)
 

@@ -109,6 +109,11 @@ def split_names(option: str | None) -> tuple[str, ...]:
     return tuple(filter(None, map(str.strip, (option or "").split(","))))
 
 
+def without_credentials(url: str) -> str:
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
+
+
 def _is_web_address(url: str) -> bool:
     try:
         parts = urlsplit(url)

@@ -34,8 +34,7 @@ class TaggedFormat(SampleFormat):
             return self.split(self._unframe(message))
         return self.split(self.parse(checked_message(message.value)))
 
-    def parse(self, data: bytes) -> Any:
-        return parse_json(data)
+    parse: Callable[[bytes], Any] = staticmethod(parse_json)
 
     @abstractmethod
     def split(self, document: Any) -> Iterable[Any]: ...

@@ -1,26 +1,35 @@
 """The open intervals of all the entities of one partition or file, within limits."""
 
+import heapq
 import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from operator import itemgetter
+from typing import NamedTuple
 
-from rocpca_connectors._formats.batch import Reading, Samples
-from rocpca_connectors._formats.samples import Series
+import numpy as np
+from numpy.typing import NDArray
+
+from rocpca_connectors._formats.batch import Samples, read_key
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.notices import Notices
-from rocpca_connectors._pipeline.rows import Partition
+from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._pipeline.settings import MAX_FEATURES
+from rocpca_connectors._samples.columns import NO_ROOM
 from rocpca_connectors._samples.horizon import EntityClock
+from rocpca_connectors._samples.tracks import HELD
 from rocpca_connectors._samples.windows import Row, Windows
 from rocpca_connectors._wording import printable
+from rocpca_stream._online.compiled import Records
 
-MAX_WAITING_READINGS = 1_000_000
+MAX_WAITING_SAMPLES = 5_000_000
 MAX_OPEN_INTERVALS = 100
-"""An entity may have more only while all together are within `MAX_WAITING_READINGS`."""
+"""An entity may have more only while all together are within `MAX_WAITING_SAMPLES`."""
 
 _WRONG_CLOCK_SECONDS = 300.0
+_MOST_ADDRESSES = 2_000_000
+_IN_TIME_ORDER = itemgetter(0, 1, 2, 3)
 
 
 @dataclass(slots=True)
@@ -29,17 +38,40 @@ class Entity:
     clock: EntityClock = field(default_factory=EntityClock)
 
 
-@dataclass(frozen=True)
-class Arrival:
-    """When and where a batch of samples was read. The defaults are those of a file."""
+class Delivery(NamedTuple):
+    """A batch of samples, and where it was read. The defaults are those of a file."""
 
-    partition: Partition | None = None
-    now: float = math.inf
-    watermarks: tuple[float, float] = (-math.inf, -math.inf)
-    """The partition's, before and after the batch."""
-    is_live: bool = True
+    samples: Samples
+    partition: int = 0
+    watermark_before: float = -math.inf
+    watermark_after: float = -math.inf
     repeats_before: int = 0
     """Offsets before this one have been seen already."""
+
+
+class _Addresses(dict[bytes, int]):
+    """For each series' key, its entity's number and its column, as one integer. Only a cache."""
+
+    def __init__(self, entity_of: Callable[[str | None], Entity]) -> None:
+        self.entities: list[Entity] = []
+        self._numbers: dict[str | None, int] = {}
+        self._entity_of = entity_of
+
+    def __missing__(self, key: bytes) -> int:
+        name, feature, kind = read_key(key)
+        if name not in self._numbers:
+            self._numbers[name] = len(self.entities)
+            self.entities.append(self._entity_of(name))
+        number = self._numbers[name]
+        column = self.entities[number].windows.columns.place(feature, kind)
+        address = self[key] = number << 16 | column - NO_ROOM
+        return address
+
+    def find(self, samples: Samples) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Give each sample's entity and column. All the batch's keys must be in use."""
+        addresses = np.fromiter(map(self.__getitem__, samples.keys), np.int64, len(samples.keys))
+        addresses = addresses.take(samples.table["series"])
+        return addresses >> 16, (addresses & 0xFFFF) + NO_ROOM
 
 
 class Entities:
@@ -49,115 +81,144 @@ class Entities:
         """The longest silent first."""
         self.counts: Counter[str] = Counter()
         self._max_entities = max_entities
+        self._addresses = _Addresses(self._entity)
         self._notify = Notices()
 
-    def add(self, samples: Samples, arrival: Arrival) -> None:
-        groups = defaultdict(list)
-        for series, readings in samples.readings.items():
-            groups[series.entity].append((series, readings))
-        for name, group in groups.items():
-            entity = self.by_name.pop(name, None) or Entity(Windows(name, self.settings))
-            self.by_name[name] = entity
-            self._add(entity, group, arrival)
-
-    def _add(
-        self, entity: Entity, group: list[tuple[Series, list[Reading]]], arrival: Arrival
-    ) -> None:
-        windows, partition = entity.windows, arrival.partition
-        if windows.closed_until > arrival.now + _WRONG_CLOCK_SECONDS:
-            self._notice_clock_put_right(entity, group, arrival)
-        waiting, closed_until = windows.waiting, windows.closed_until
-        times = set()
-        for series, readings in group:
-            for time, offset, place, values in readings:
-                if time < closed_until:
-                    self._drop(windows, time, len(values), offset < arrival.repeats_before)
-                    continue
-                times.add(time)
-                if time in waiting:
-                    waiting[time].append((partition, offset, place, series, values))
-                else:
-                    waiting[time] = [(partition, offset, place, series, values)]
-        if times:
-            in_order = sorted(times)
-            for time in in_order[-2:]:
-                entity.clock.see(time)
-            if partition:
-                before, after = arrival.watermarks
-                lag = max(before - in_order[0], after - in_order[-1])
-                entity.clock.heard(arrival.now, lag, arrival.is_live)
-
-    def _notice_clock_put_right(
-        self, entity: Entity, group: list[tuple[Series, list[Reading]]], arrival: Arrival
-    ) -> None:
-        """Rows were closed in the future, and without this all would be late until it comes."""
-        time, offset, _, _ = max((readings[-1] for _, readings in group), key=itemgetter(1))
-        went_back = time < entity.windows.closed_until - _WRONG_CLOCK_SECONDS
-        is_present = time < arrival.now + _WRONG_CLOCK_SECONDS
-        if went_back and is_present and offset >= arrival.repeats_before:
-            entity.windows.reopen()
-            entity.clock = EntityClock()
-
-    def _drop(self, windows: Windows, time: float, n_samples: int, is_repeat: bool) -> None:
-        self.counts["repeated" if is_repeat else "late"] += n_samples
-        if not is_repeat and self.counts["late"] == n_samples:
-            self._notify(
-                f"a sample of {_called(windows.entity)} came after its row had closed, by"
-                f" {windows.closed_until - time:.0f} s. Late samples are dropped; a longer --grace"
-                " waits for them",
-                topic="late",
-            )
+    def add(self, deliveries: Sequence[Delivery], now: float | None, is_live: bool = True) -> None:
+        """Hand the samples to their entities. A file has no `now`."""
+        parts = [self._address(each) for each in deliveries if len(each.samples.table)]
+        if not parts:
+            return
+        owners, *others = (np.concatenate(column) for column in zip(*parts, strict=True))
+        order = owners.argsort(kind="stable")
+        owners, held, lags, is_repeat = (column.take(order, 0) for column in (owners, *others))
+        held = held.view(HELD).ravel()
+        starts = np.flatnonzero(np.append(True, owners[1:] != owners[:-1]))
+        stops = np.append(starts[1:], len(owners))
+        by_last_arrival = order[stops - 1].argsort()
+        for start, stop in zip(
+            *(it[by_last_arrival].tolist() for it in (starts, stops)), strict=True
+        ):
+            entity, part = self._addresses.entities[owners[start]], slice(start, stop)
+            name = entity.windows.entity
+            self.by_name[name] = self.by_name.pop(name)
+            if now is not None:
+                _notice_clock_put_right(entity, held[part], is_repeat[part], now)
+            is_taken = self._admit(entity.windows, held[part], is_repeat[part])
+            if len(taken := held[part].compress(is_taken)):
+                entity.windows.hold(taken)
+                entity.clock.see(taken["time"])
+                if now is not None:
+                    entity.clock.heard(now, float(lags[part][is_taken].max()), is_live)
 
     def close(self, horizon_of: Callable[[EntityClock], float]) -> list[Row]:
         """Give the rows that are due, in time order."""
         rows: list[Row] = []
+        has_moved = len(self.by_name) > self._max_entities
         while len(self.by_name) > self._max_entities:
             rows += self._close(self.by_name.pop(next(iter(self.by_name))).windows, math.inf)
+        n_waiting = 0
         for entity in self.by_name.values():
-            if entity.windows.waiting:
+            if entity.windows.n_waiting:
                 rows += self._close(entity.windows, horizon_of(entity.clock))
-        sizes = [sum(map(len, each.windows.waiting.values())) for each in self.by_name.values()]
-        if sum(sizes) > MAX_WAITING_READINGS:
-            for entity, size in zip(self.by_name.values(), sizes, strict=True):
-                rows += self._make_room(entity, size)
-        return sorted(rows, key=itemgetter(0, 1))
+                has_moved |= entity.windows.sweep()
+                n_waiting += entity.windows.n_waiting
+        if n_waiting > MAX_WAITING_SAMPLES:
+            for entity in self.by_name.values():
+                rows += self._make_room(entity)
+        if has_moved or len(self._addresses) > _MOST_ADDRESSES:
+            self._addresses = _Addresses(self._entity)
+        return sorted(rows, key=_IN_TIME_ORDER)
 
-    def _close(self, windows: Windows, horizon: float) -> Iterable[Row]:
-        n_over_limit = self.counts["over_limit"]
-        rows = list(windows.close(horizon, self.counts))
-        if self.counts["over_limit"] > n_over_limit:
+    def close_all(self) -> Iterator[Row]:
+        """Give the rest in time order, a few at a time, since rows may be far larger than samples."""
+        rows = (self._close(entity.windows, math.inf) for entity in self.by_name.values())
+        return heapq.merge(*rows, key=_IN_TIME_ORDER)
+
+    def _entity(self, name: str | None) -> Entity:
+        if name not in self.by_name:
+            self.by_name[name] = Entity(Windows(name, self.settings))
+        return self.by_name[name]
+
+    def _address(self, delivery: Delivery) -> tuple[Records, ...]:
+        """Give each sample's entity, its bytes as it is held, its lag, and whether it is a repeat."""
+        table = delivery.samples.table
+        held = np.empty(len(table), HELD)
+        owners, held["column"] = self._addresses.find(delivery.samples)
+        held["partition"] = delivery.partition
+        for name in ("time", "value", "offset", "place"):
+            held[name] = table[name]
+        lags = _lags(table["time"], owners, delivery)
+        as_bytes = held.view(np.uint8).reshape(len(held), -1)  # which numpy moves much faster
+        return owners, as_bytes, lags, table["offset"] < delivery.repeats_before
+
+    def _admit(
+        self, windows: Windows, held: Records, is_repeat: NDArray[np.bool_]
+    ) -> NDArray[np.bool_]:
+        has_room, is_in_time = held["column"] != NO_ROOM, held["time"] >= windows.closed_until
+        is_taken: NDArray[np.bool_] = has_room & is_in_time
+        if is_taken.all():
+            return is_taken
+        is_late = has_room & ~is_in_time & ~is_repeat
+        self.counts["late"] += int(is_late.sum())
+        self.counts["repeated"] += int((has_room & ~is_in_time & is_repeat).sum())
+        self.counts["over_limit"] += int((~has_room).sum())
+        if is_late.any():
+            seconds = windows.closed_until - held["time"][is_late].min()
+            self._notify(
+                f"a sample of {_called(windows.entity)} is {seconds:.0f} s older than its last closed"
+                " row. Late samples are dropped; a longer --grace waits for them",
+                topic="late",
+            )
+        if not has_room.all():
             self._notify(
                 f"{_called(windows.entity)} has more than the limit of {MAX_FEATURES} series, and"
                 " new ones are dropped; choose with --features or --ignore, or a finer --entity",
                 topic="over_limit",
             )
-        if conflict := windows.tracks.conflict:
+        return is_taken
+
+    def _close(self, windows: Windows, horizon: float) -> Iterator[Row]:
+        yield from windows.close(horizon, self.counts)
+        if windows.conflict:
             self._notify(
-                f"{_called(windows.entity)} has two values of {printable(conflict)} for one moment,"
-                " and the first is used; if they come from several machines, give --entity",
+                f"{_called(windows.entity)} has two values of {printable(windows.conflict)} for one"
+                " moment, and the first is used; if they come from several machines or sensors,"
+                " name those in --entity or --name-column",
                 topic="conflict",
             )
-        return rows
 
-    def _make_room(self, entity: Entity, n_readings: int) -> Iterable[Row]:
+    def _make_room(self, entity: Entity) -> Iterator[Row]:
         """Close the older half of an entity's intervals, if it has too many."""
         windows = entity.windows
-        names = {
-            name for held in windows.waiting.values() for *_, it, _ in held for name in it.names
-        }
-        if n_readings <= MAX_OPEN_INTERVALS * len(names):
-            return ()
-        self._notify(
-            f"more than {MAX_WAITING_READINGS:,} samples wait for their rows, so some rows close"
-            " early; an input partition is not being read, or --grace is very long"
-        )
-        times = sorted(windows.waiting)
-        entity.clock.lag = 0.0
-        if windows.grid:
-            interval = windows.grid.interval
-            horizon = times[len(times) // 2] + interval + windows.grace(interval)
-            return self._close(windows, horizon)
-        return self._close(windows, math.inf)
+        if windows.n_waiting > MAX_OPEN_INTERVALS * len(windows.columns.kinds):
+            self._notify(
+                f"more than {MAX_WAITING_SAMPLES:,} samples wait for their rows, so some rows close"
+                " early; an input partition is not being read, or --grace is very long"
+            )
+            entity.clock.lag, horizon = 0.0, math.inf
+            if windows.grid:
+                middle, interval = np.median(windows.waiting()["time"]), windows.grid.interval
+                horizon = float(middle) + 2 * interval + windows.grace(interval)
+            yield from self._close(windows, horizon)
+
+
+def _lags(times: Floats, owners: NDArray[np.int64], delivery: Delivery) -> Floats:
+    """How far each sample, or its entity's latest here, is behind its partition's watermark."""
+    latest = np.full(owners.max() + 1, -math.inf)
+    np.maximum.at(latest, owners, times)
+    return np.maximum(delivery.watermark_before - times, delivery.watermark_after - latest[owners])
+
+
+def _notice_clock_put_right(
+    entity: Entity, held: Records, is_repeat: NDArray[np.bool_], now: float
+) -> None:
+    """If rows were closed in the future, all would otherwise be late until it comes."""
+    closed_until, time = entity.windows.closed_until, held["time"][-1]
+    was_ahead = closed_until > max(now, time) + _WRONG_CLOCK_SECONDS
+    if was_ahead and time < now + _WRONG_CLOCK_SECONDS and not is_repeat[-1]:
+        entity.windows.reopen()
+        entity.clock = EntityClock()
 
 
 def _called(entity: str | None) -> str:

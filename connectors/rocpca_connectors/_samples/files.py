@@ -2,18 +2,19 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
-from rocpca_connectors._formats.batch import Refusal, Samples
+from rocpca_connectors._formats.batch import Refusal, Samples, compact
 from rocpca_connectors._formats.decoders import sample_reader
 from rocpca_connectors._formats.naming import gauges
 from rocpca_connectors._formats.saved import SavedMessages
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.decoder import Line, TimeReader
+from rocpca_connectors._pipeline.decoder import Line, Message, TimeReader
 from rocpca_connectors._pipeline.names import RESET_FIELD
 from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
 from rocpca_connectors._pipeline.settings import ColumnSettings
-from rocpca_connectors._samples.entities import Arrival, Entities
+from rocpca_connectors._samples.entities import Delivery, Entities
 from rocpca_connectors._samples.horizon import EntityClock
 from rocpca_connectors._samples.output import as_batch, refused_row
 from rocpca_connectors._samples.windows import Row
@@ -21,7 +22,7 @@ from rocpca_connectors._wording import counted
 
 logger = logging.getLogger(__name__)
 
-_BATCH_ROWS = 5000
+_BATCH_ROWS, _BATCH_CELLS = 5000, 2**20
 _NO_TIME = Invalid(Cause.NO_TIME, "the reading has no time that can be read; see --timestamp")
 
 
@@ -39,35 +40,35 @@ class FileAssembler:
         self._entities = Entities(formats)
         self._refused: list[Row] = []
 
-    @property
-    def intervals(self) -> list[float]:
-        """Of each entity whose rows have begun."""
-        grids = (entity.windows.grid for entity in self._entities.by_name.values())
-        return [grid.interval for grid in grids if grid]
-
     def add_bytes(self, chunk: bytes) -> None:
-        self.add(self._saved.read(chunk))
+        self._add(self._saved.read(chunk))
 
     def add_lines(self, lines: Iterable[tuple[int, bytes]]) -> None:
-        self.add(self._reader.read([Line(number, line) for number, line in lines]))
+        self.add_messages([Line(number, line) for number, line in lines])
+
+    def add_messages(self, messages: Sequence[Message]) -> None:
+        self._add(self._reader.read(messages))
 
     def add_rows(self, rows: Rows) -> None:
         """Take a table's rows: whole, partial, or with one reading each."""
-        samples, cells, start = Samples(), rows.cells.tolist(), 0
+        points, lines, places, refusals = [], [], [], []
+        cells, start = rows.cells.tolist(), 0
         for row, (names, time) in enumerate(zip(rows.features, rows.times.tolist(), strict=True)):
             values, start = cells[start : start + len(names)], start + len(names)
             line, place = rows.positions[row], rows.indices[row]
             if row in rows.invalid or not math.isfinite(time):
-                samples.refusals.append(Refusal(time, line, place, rows.invalid.get(row, _NO_TIME)))
+                refusals.append(Refusal(time, line, place, rows.invalid.get(row, _NO_TIME)))
                 continue
             if row in rows.resets:
                 names, values = (RESET_FIELD, *names), [1.0, *values]
-            samples.add(gauges(rows.entities[row], names), (time, line, place, values))
-        self.add(self._reader.selected(samples))
+            points.append((gauges(rows.entities[row], names), time, values))
+            lines.append(line)
+            places.append(place)
+        self._add(self._reader.tabulate(points, lines, places, refusals))
 
-    def add(self, samples: Samples) -> None:
-        self._entities.add(samples, Arrival())
-        self._refused += [refused_row(refusal, None) for refusal in samples.refusals]
+    def _add(self, samples: Samples) -> None:
+        self._entities.add([Delivery(compact(samples))], now=None)
+        self._refused += map(refused_row, samples.refusals)
 
     def ready(self) -> Rows:
         """Give the rows whose grace has passed, each by the clock of its own entity."""
@@ -75,13 +76,19 @@ class FileAssembler:
         return as_batch(rows)
 
     def finish(self) -> Iterator[Rows]:
-        self.add(self._saved.finish())
-        rows = self._refused + self._entities.close(lambda _: math.inf)
+        self._add(self._saved.finish())
         if n_late := self._entities.counts["late"]:
             logger.warning(
-                "%s came too late for their rows. Samples in a pipe must be in time order, within"
-                " --grace; those in a file need not",
+                "%s came too late. Those in a pipe must be in time order, within --grace;"
+                " those in a file need not",
                 counted(n_late, "sample"),
             )
-        for start in range(0, len(rows), _BATCH_ROWS):
-            yield as_batch(rows[start : start + _BATCH_ROWS])
+        batch, n_cells = [], 0
+        for row in chain(self._refused, self._entities.close_all()):
+            batch.append(row)
+            n_cells += len(row.values)
+            if len(batch) == _BATCH_ROWS or n_cells >= _BATCH_CELLS:
+                yield as_batch(batch)
+                batch, n_cells = [], 0
+        if batch:
+            yield as_batch(batch)

@@ -1,36 +1,14 @@
-"""An entity's intervals: how long they are, and where one ends and the next begins."""
+"""Where one of an entity's rows ends and the next begins."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from statistics import fmean
 from typing import Self
 
-from rocpca_connectors._formats.settings import SHORTEST_INTERVAL
-
-_USUAL_INTERVALS = (
-    *(step * 10.0**power for power in range(-3, 2) for step in (1, 2, 2.5, 5)),
-    *(3, 4, 6, 12, 15, 30, 40, 45, 90),
-    *(60 * minutes for minutes in (1, 2, 3, 5, 10, 15, 20, 30)),
-    *(3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12, 24, 168)),
-)
 _LATEST_PHASE = 0.45
 """So a sample in the last twentieth of an interval counts as early for the next."""
 _NARROW_MARGIN, _WIDE_MARGIN, _NUDGE = 0.2, 0.5, 0.05
-
-
-def usual_interval(gaps: Sequence[float]) -> float:
-    """Give the usual time between two samples of a series, from the gaps of all series.
-
-    Frequent series have more gaps, and so more say. A lost sample only makes a gap longer, so
-    the guess is taken from below the median.
-    """
-    guess = sorted(gaps)[len(gaps) * 2 // 5]
-    mean = fmean(gap for gap in gaps if abs(gap - guess) <= 0.4 * guess)
-    nearest = min(_USUAL_INTERVALS, key=lambda usual: abs(math.log(usual / mean)))
-    interval = nearest if abs(nearest / mean - 1) < 0.08 else float(f"{mean:.2g}")
-    return max(float(interval), SHORTEST_INTERVAL)
 
 
 @dataclass(slots=True)
@@ -52,7 +30,8 @@ class Grid:
         longest = max(end - start for start, end in silences)
         middles = [(start + end) / 2 for start, end in silences if end - start >= longest / 2]
         edges = [(middle - _LATEST_PHASE) % 1 + _LATEST_PHASE - 1 for middle in middles]
-        return cls(interval, min(edges, key=abs))
+        # Rather before the stamp than after it, so that a sample on the stamp is in its row.
+        return cls(interval, min(edges, key=lambda edge: max(-edge, 1.25 * edge)))
 
     def slot(self, time: float) -> int:
         return math.floor(time / self.interval - self.phase)

@@ -11,6 +11,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
+from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._samples.packets import Progress
 
 PATIENCE_SECONDS = 5.0
@@ -44,11 +45,11 @@ class EntityClock:
     history: deque[tuple[float, float]] = field(default_factory=deque)
     """When samples were read, and how far the entity had then come."""
 
-    def see(self, time: float) -> None:
-        if time > self.highest:
-            self.highest, self.second_highest = time, self.highest
-        elif self.highest > time > self.second_highest:
-            self.second_highest = time
+    def see(self, times: Floats) -> None:
+        highest = max(self.highest, float(times.max()))
+        below = float(times.max(where=times < highest, initial=self.second_highest))
+        self.second_highest = max(below, self.highest) if highest > self.highest else below
+        self.highest = highest
 
     def heard(self, now: float, lag: float, is_live: bool) -> None:
         """On a backlog the lag is kept: partitions come to an entity's old samples one by one."""

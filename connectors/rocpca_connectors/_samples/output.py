@@ -1,7 +1,6 @@
 """From assembled rows and refused messages to a batch for the pipeline."""
 
 from collections.abc import Sequence
-from itertools import chain
 
 import numpy as np
 
@@ -10,22 +9,23 @@ from rocpca_connectors._pipeline.rows import Partition, Rows
 from rocpca_connectors._samples.windows import Row
 
 
-def refused_row(refusal: Refusal, partition: Partition | None) -> Row:
-    source = partition, refusal.offset, refusal.place
-    return Row(refusal.time, source, None, (), [], refusal.invalid)
+def refused_row(refusal: Refusal, partition: int = 0) -> Row:
+    return Row(refusal.time, partition, refusal.offset, refusal.place, invalid=refusal.invalid)
 
 
-def as_batch(rows: Sequence[Row]) -> Rows:
-    partitions = [row.source[0] for row in rows if row.source[0] is not None]
+def as_batch(rows: Sequence[Row], partitions: Sequence[Partition] = ()) -> Rows:
+    """A row's `partition` is a place in `partitions`. A file has none."""
+    columns = zip(*rows, strict=True) if rows else [()] * len(Row._fields)
+    times, numbers, offsets, places, entities, features, values, resets, invalid = columns
     return Rows(
-        features=[row.features for row in rows],
-        cells=np.fromiter(chain.from_iterable(row.values for row in rows), np.float64),
-        entities=[row.entity for row in rows],
-        times=np.array([row.time for row in rows], dtype=np.float64),
-        positions=[row.source[1] for row in rows],
-        indices=[row.source[2] for row in rows],
-        keys=[None if row.entity is None else row.entity.encode() for row in rows],
-        invalid={place: row.invalid for place, row in enumerate(rows) if row.invalid},
-        resets={place for place, row in enumerate(rows) if row.resets},
-        partitions=partitions or None,
+        features=features,
+        cells=np.concatenate(values) if rows else np.empty(0),
+        entities=entities,
+        times=np.array(times, dtype=np.float64),
+        positions=offsets,
+        indices=places,
+        keys=[entity and entity.encode() for entity in entities],
+        invalid={row: each for row, each in enumerate(invalid) if each},
+        resets={row for row, each in enumerate(resets) if each},
+        partitions=[partitions[number] for number in numbers] if partitions else None,
     )

@@ -1,24 +1,22 @@
 """The messages of the internal topic: packed samples, and how far their partition has come."""
 
 import math
-import zlib
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import orjson
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._formats.batch import Reading, Refusal, Samples
-from rocpca_connectors._formats.samples import Series
+from rocpca_connectors._formats.batch import SAMPLE, Refusal, Samples, compact
 from rocpca_connectors._pipeline.rows import Cause, Invalid, Partition
 from rocpca_stream._online.envelope import Envelope
 
 MAX_PACKET_BYTES = 900_000
 """Below the megabyte that a broker takes by default."""
 
+_ROOM_FOR_HEADER = 50_000
 _ENVELOPE = Envelope("packet of samples", b"ROCPCA-S", version=1)
-
-Group = tuple[Series, list[Reading]]
 
 
 class Progress(NamedTuple):
@@ -36,49 +34,46 @@ class Packet(NamedTuple):
     source: Partition
     inputs: Mapping[str, int]
     """The number of partitions of each input topic."""
-    progress: Progress | None
-    """None in all but the last of the packets that a large batch is split into."""
+    progress: Progress
     samples: Samples
-
-
-def destination(entity: str | None, n_destinations: int) -> int:
-    """Give the partition of the internal topic that holds an entity's samples."""
-    return zlib.crc32((entity or "").encode()) % n_destinations
+    is_last: bool = True
+    """A large batch takes several packets, and `progress` holds only after the last."""
 
 
 def pack(packet: Packet) -> list[bytes]:
-    groups = list(packet.samples.readings.items())
-    *bodies, last = _bodies(groups, packet.samples.refusals)
-    header: dict[str, Any] = {"source": packet.source, "inputs": dict(packet.inputs)}
-    return [
-        *(_ENVELOPE.seal(header | {"progress": None}, [body]) for body in bodies),
-        _ENVELOPE.seal(header | {"progress": packet.progress}, [last]),
-    ]
+    header = {"source": packet.source, "inputs": dict(packet.inputs), "progress": packet.progress}
+    bodies = list(_bodies(packet.samples))
+    return [_ENVELOPE.seal(header | {"is_last": body is bodies[-1]}, body) for body in bodies]
 
 
-def _bodies(groups: list[Group], refusals: list[Refusal]) -> Iterator[bytes]:
-    """Halve whatever is too large: the batch, a series' readings, or at last a reading's values."""
-    body = orjson.dumps([groups, refusals], default=tuple)
-    if len(body) < MAX_PACKET_BYTES - 50_000:  # the header has the rest
+def _bodies(samples: Samples) -> Iterator[list[bytes]]:
+    table, keys, refusals = samples
+    body = encode(samples)
+    if sum(map(len, body)) < MAX_PACKET_BYTES - _ROOM_FOR_HEADER:
         yield body
-    elif len(groups) + len(refusals) > 1:
-        half, other_half = len(groups) // 2, (len(refusals) + 1) // 2
-        yield from _bodies(groups[:half], refusals[:other_half])
-        yield from _bodies(groups[half:], refusals[other_half:])
     else:
-        for part in _halves(*groups[0]):
-            yield from _bodies([part], [])
+        half, other_half = len(table) // 2, (len(refusals) + 1) // 2
+        yield from _bodies(Samples(table[:half], keys, refusals[:other_half]))
+        yield from _bodies(Samples(table[half:], keys, refusals[other_half:]))
 
 
-def _halves(series: Series, readings: list[Reading]) -> Iterator[Group]:
-    half = (len(readings) if len(readings) > 1 else len(series.names)) // 2
-    for part in (slice(half), slice(half, None)):
-        if len(readings) > 1:
-            yield series, readings[part]
-        else:
-            time, offset, place, values = readings[0]
-            some = Series(series.entity, series.names[part], series.kinds[part])
-            yield some, [(time, offset, place, values[part])]
+def encode(samples: Samples) -> list[bytes]:
+    """Give the table, the keys that it uses, and the refusals."""
+    table, keys, refusals = compact(samples)
+    return [table.tobytes(), b"\n".join(keys), orjson.dumps(refusals, default=tuple)]
+
+
+def decode(table: memoryview, keys: memoryview, refusals: memoryview) -> Samples:
+    return Samples(
+        np.frombuffer(table, SAMPLE),
+        bytes(keys).split(b"\n") if keys else [],
+        [_read_refusal(*each) for each in orjson.loads(refusals)],
+    )
+
+
+def _read_refusal(time: float | None, offset: int, place: int, invalid: Any) -> Refusal:
+    cause, error = invalid
+    return Refusal(math.nan if time is None else time, offset, place, Invalid(Cause(cause), error))
 
 
 def unpack(data: bytes) -> Packet:
@@ -90,13 +85,6 @@ def unpack(data: bytes) -> Packet:
             f"the internal topic holds samples of format {version}, from a newer release;"
             " upgrade rocpca-stream"
         )
-    header, (body,) = _ENVELOPE.open(data)
-    groups, refusals = orjson.loads(body)
-    samples = Samples()
-    for (entity, names, kinds), readings in groups:
-        samples.readings[Series(entity, tuple(names), kinds)] = readings
-    for time, offset, place, (cause, error) in refusals:
-        invalid = Invalid(Cause(cause), error)
-        samples.refusals.append(Refusal(math.nan if time is None else time, offset, place, invalid))
-    progress = header["progress"] and Progress(*header["progress"])
-    return Packet(Partition(*header["source"]), header["inputs"], progress, samples)
+    header, body = _ENVELOPE.open(data)
+    source, progress = Partition(*header["source"]), Progress(*header["progress"])
+    return Packet(source, header["inputs"], progress, decode(*body), header["is_last"])

@@ -5,20 +5,19 @@ It keeps nothing that a restart would miss.
 
 import math
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from rocpca_connectors._formats.batch import Samples
+from rocpca_connectors._formats.batch import Samples, Table
+from rocpca_connectors._formats.catalogue import entity_hash
 from rocpca_connectors._formats.reader import SampleReader
 from rocpca_connectors._pipeline.decoder import Message
 from rocpca_connectors._pipeline.rows import Partition
 from rocpca_connectors._samples.assembler import Assembler
-from rocpca_connectors._samples.packets import Packet, Progress, destination, pack
+from rocpca_connectors._samples.packets import Packet, Progress, pack
 from rocpca_connectors._samples.watermark import Watermark
 
-__all__ = ["Repartitioner", "destination", "to_pause"]
-
-MOST_READINGS_AHEAD = 120_000
-"""How many readings, of all partitions together, may wait in stage two for the slowest one."""
+MOST_SAMPLES_AHEAD = 1_000_000
+"""How many samples, of all partitions together, may wait in stage two for the slowest one."""
 
 _HEARTBEAT_SECONDS = 1.0
 _QUIET_HEARTBEAT_SECONDS = 5.0
@@ -49,12 +48,13 @@ class Repartitioner:
     ) -> list[tuple[int, bytes]]:
         """Give each value with its partition. Call it about once a second, messages or not."""
         samples = self._reader.read(messages)
-        self._watermark.advance(samples)
+        hashes = self._reader.catalogue.hashes(samples.table)
+        self._watermark.advance(hashes, samples.table["time"])
         next_offset = messages[-1].offset + 1 if messages else self.progress.next_offset
         self.inputs = inputs
         self.progress = Progress(self._watermark.time, now, caught_up, next_offset)
-        if samples.readings:
-            self._batches.append((self._watermark.time, sum(map(len, samples.readings.values()))))
+        if len(samples.table):
+            self._batches.append((self._watermark.time, len(samples.table)))
         if messages or self._busy_at is None:
             self._busy_at = now
         is_quiet = now - self._busy_at > _QUIET_AFTER_SECONDS
@@ -63,29 +63,36 @@ class Repartitioner:
             sum(inputs.values()) * n_destinations / _MOST_HEARTBEATS_A_SECOND,
         )
         values = []
-        for number, part in enumerate(self._split(samples, n_destinations)):
+        for number, part in enumerate(
+            self._split(samples, hashes % n_destinations, n_destinations)
+        ):
             is_due = not 0 <= now - self._told_at.get(number, -math.inf) < heartbeat
-            if part.readings or part.refusals or is_due:
+            if len(part.table) or part.refusals or is_due:
                 self._told_at[number] = now
                 packet = Packet(self.source, inputs, self.progress, part)
                 values += [(number, value) for value in pack(packet)]
         return values
 
     def is_far_ahead_of(self, time: float) -> bool:
-        room = MOST_READINGS_AHEAD / max(sum(self.inputs.values()), 1)
-        for watermark, n_readings in reversed(self._batches):
+        room = MOST_SAMPLES_AHEAD / max(sum(self.inputs.values()), 1)
+        for watermark, n_samples in reversed(self._batches):
             if watermark <= time:
                 return False
-            if (room := room - n_readings) < 0:
+            if (room := room - n_samples) < 0:
                 return True
         return len(self._batches) == _BATCHES_REMEMBERED
 
-    def _split(self, samples: Samples, n_destinations: int) -> list[Samples]:
-        parts = [Samples() for _ in range(n_destinations)]
-        for series, readings in samples.readings.items():
-            parts[destination(series.entity, n_destinations)].readings[series] = readings
-        parts[self.source.partition % n_destinations].refusals = samples.refusals
-        return parts
+    def _split(self, samples: Samples, destinations: Table, n_parts: int) -> Iterator[Samples]:
+        table, keys, refusals = samples
+        for number in range(n_parts):
+            is_for_refusals = number == self.source.partition % n_parts
+            part = table.compress(destinations == number)
+            yield Samples(part, keys, refusals if is_for_refusals else ())
+
+
+def destination(entity: str | None, n_destinations: int) -> int:
+    """Give the partition of the internal topic that holds an entity's samples."""
+    return entity_hash(entity) % n_destinations
 
 
 def to_pause(

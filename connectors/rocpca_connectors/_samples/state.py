@@ -1,116 +1,102 @@
 """The saved state of stage two: the open intervals, and what has been heard of the input."""
 
-import math
 from collections import deque
-from dataclasses import dataclass, field, fields
-from operator import attrgetter
-from sys import intern
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
-from rocpca_connectors._formats.samples import Series
+import numpy as np
+
 from rocpca_connectors._pipeline.rows import Partition
-from rocpca_connectors._samples.entities import Entities, Entity
+from rocpca_connectors._samples import packets
+from rocpca_connectors._samples.entities import Delivery, Entities, Entity
 from rocpca_connectors._samples.grid import Grid
 from rocpca_connectors._samples.horizon import EntityClock
-from rocpca_connectors._samples.packets import Progress
-from rocpca_connectors._samples.tracks import Track, Tracks
+from rocpca_connectors._samples.inbox import Inbox
+from rocpca_connectors._samples.tracks import HELD, TRACK
 from rocpca_connectors._samples.windows import Windows
 from rocpca_stream._online.envelope import Envelope
 
 _ENVELOPE = Envelope("state of open intervals", b"ROCPCA-A", version=1)
-_TRACK_FIELDS = [each.name for each in fields(Track)]
-_values_of = attrgetter(*_TRACK_FIELDS)
+_PLAIN_FIELDS = ("closed_until", "last_slot", "n_rows", "swept_at")
 
 
-@dataclass
-class Position:
-    inputs: dict[Partition, Progress] = field(default_factory=dict)
-    furthest: dict[Partition, tuple[int, float]] = field(default_factory=dict)
-    """The highest offset of each input partition, and its watermark there."""
-    looked_at: float = -math.inf
-    """When the entities were last looked at for rows that are due."""
-    n_unseen: int = 0
-    """The readings that have come since."""
-
-
-def save(position: Position, entities: Entities) -> bytes:
-    series: dict[Series, int] = {}
-    partitions: dict[Partition | None, int] = {}
-    saved = [_describe(entity, series, partitions) for entity in entities.by_name.values()]
+def save(inbox: Inbox, entities: Entities) -> bytes:
+    """Each delivery has three parts, and then each entity two: its tracks and its samples."""
     header = {
-        "inputs": list(position.inputs.items()),
-        "furthest": list(position.furthest.items()),
-        "looked_at": position.looked_at,
-        "n_unseen": position.n_unseen,
         "interval": entities.settings.interval,
-        "track_fields": _TRACK_FIELDS,
-        "series": list(series),
-        "partitions": list(partitions),
-        "entities": saved,
+        "partitions": inbox.partitions,
+        "progress": list(inbox.progress.items()),
+        "furthest": list(inbox.furthest.items()),
+        "deliveries": [delivery[1:] for delivery in inbox.deliveries],
+        "is_live": inbox.is_live,
+        "emptied_at": inbox.emptied_at,
+        "entities": list(map(_describe, entities.by_name.values())),
     }
-    return _ENVELOPE.seal(header, [])
+    parts = [part for delivery in inbox.deliveries for part in packets.encode(delivery.samples)]
+    for entity in entities.by_name.values():
+        entity.windows.columns.prepare()
+        parts += entity.windows.columns.tracks.tobytes(), entity.windows.waiting().tobytes()
+    return _ENVELOPE.seal(header, parts)
 
 
-def _describe(
-    entity: Entity, series: dict[Series, int], partitions: dict[Partition | None, int]
-) -> dict[str, Any]:
+def _describe(entity: Entity) -> dict[str, Any]:
     windows, clock = entity.windows, entity.clock
-    waiting = [
-        (
-            time,
-            partitions.setdefault(partition, len(partitions)),
-            offset,
-            place,
-            series.setdefault(which, len(series)),
-            values,
-        )
-        for time, held in windows.waiting.items()
-        for partition, offset, place, which, values in held
-    ]
     return {
         "name": windows.entity,
-        "waiting": waiting,
-        "closed_until": windows.closed_until,
-        "last_slot": windows.last_slot,
+        "series": list(windows.columns.places),
+        "kinds": "".join(windows.columns.kinds),
         "grid": windows.grid and [windows.grid.interval, windows.grid.phase],
-        "n_rows": windows.tracks.n_rows,
-        "tracks": {name: _values_of(track) for name, track in windows.tracks.tracks.items()},
         "clock": [clock.lag, clock.highest, clock.second_highest],
         "history": list(clock.history),
-    }
+    } | {name: getattr(windows, name) for name in _PLAIN_FIELDS}
 
 
-def load(data: bytes, entities: Entities) -> Position:
+def load(data: bytes, entities: Entities) -> Inbox:
     """Fill `entities`, which is empty."""
-    header, _ = _ENVELOPE.open(data)
+    header, all_parts = _ENVELOPE.open(data)
+    parts = iter(all_parts)
     try:
-        series = [Series(name, tuple(names), kinds) for name, names, kinds in header["series"]]
-        partitions = [Partition(*each) for each in header["partitions"]]
+        inbox = _read_inbox(header, parts)
         for saved in header["entities"]:
-            windows = _read_windows(saved, header, entities)
-            for time, partition, offset, place, which, values in saved["waiting"]:
-                held = partitions[partition], offset, place, series[which], values
-                windows.waiting.setdefault(time, []).append(held)
+            windows = Windows(saved["name"], entities.settings)
+            _read_windows(windows, saved, *islice(parts, 2))
+            if header["interval"] != entities.settings.interval:
+                windows.cut_anew()
             lag, highest, second_highest = saved["clock"]
             clock = EntityClock(lag, highest, second_highest, deque(map(tuple, saved["history"])))
             entities.by_name[saved["name"]] = Entity(windows, clock)
-        return Position(
-            {Partition(*source): Progress(*progress) for source, progress in header["inputs"]},
-            {Partition(*source): tuple(furthest) for source, furthest in header["furthest"]},
-            header["looked_at"],
-            header["n_unseen"],
-        )
     except (LookupError, TypeError, ValueError) as error:
         raise _ENVELOPE.damaged(f"its header cannot be read ({error!r})") from error
+    return inbox
 
 
-def _read_windows(saved: dict[str, Any], header: dict[str, Any], entities: Entities) -> Windows:
-    windows = Windows(saved["name"], entities.settings, closed_until=saved["closed_until"])
-    if header["interval"] == entities.settings.interval:  # or else the rows are cut anew
-        tracks = {
-            intern(name): Track(**dict(zip(header["track_fields"], values, strict=True)))
-            for name, values in saved["tracks"].items()
-        }
-        windows.grid = saved["grid"] and Grid(*saved["grid"])
-        windows.last_slot, windows.tracks = saved["last_slot"], Tracks(tracks, saved["n_rows"])
-    return windows
+def _read_inbox(header: dict[str, Any], parts: Iterator[memoryview]) -> Inbox:
+    deliveries = [Delivery(packets.decode(*islice(parts, 3)), *it) for it in header["deliveries"]]
+    return Inbox(
+        partitions=[Partition(*each) for each in header["partitions"]],
+        progress={Partition(*source): packets.Progress(*it) for source, it in header["progress"]},
+        furthest={Partition(*source): tuple(it) for source, it in header["furthest"]},
+        deliveries=deliveries,
+        n_samples=sum(len(delivery.samples.table) for delivery in deliveries),
+        is_live=header["is_live"],
+        emptied_at=header["emptied_at"],
+    )
+
+
+def _read_windows(
+    windows: Windows, saved: dict[str, Any], tracks: memoryview, waiting: memoryview
+) -> None:
+    columns = windows.columns
+    for name, kind in zip(saved["series"], saved["kinds"], strict=True):
+        columns.place(name, kind)
+    columns.tracks = np.frombuffer(tracks, TRACK).copy()
+    columns.prepare()
+    held = np.frombuffer(waiting, HELD).copy()
+    # The kernel checks no index.
+    if ((held["column"] < 0) | (held["column"] >= len(columns.kinds))).any():
+        raise ValueError("a sample has no series")
+    windows.hold(held)
+    windows.grid = saved["grid"] and Grid(*saved["grid"])
+    for name in _PLAIN_FIELDS:
+        setattr(windows, name, saved[name])

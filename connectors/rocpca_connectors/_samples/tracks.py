@@ -1,21 +1,53 @@
-"""From the samples of one interval to a row: means, rates, and slow series carried forward."""
+"""From samples to rows: means, rates, and slow series carried forward.
+
+A track is what is remembered of one series. The kernel takes an entity's samples in time order.
+"""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from sys import intern
 
-from rocpca_connectors._formats.samples import COUNTER, GAUGE, SUM, Series
-from rocpca_connectors._pipeline.rows import Features, Partition
-from rocpca_connectors._pipeline.settings import MAX_FEATURES
+import numpy as np
+from numpy.typing import NDArray
 
-Source = tuple[Partition | None, int, int]
-Held = tuple[Partition | None, int, int, Series, Sequence[float]]
-"""A reading that waits for its row, led by its source."""
+from rocpca_connectors._pipeline.rows import Floats
+from rocpca_stream._online.compiled import (
+    INT,
+    Record,
+    Records,
+    array,
+    entry_point,
+    record_type,
+    step,
+)
 
 LONGEST_CARRY = 1000
-"""In intervals. A series that is silent for longer is forgotten."""
+"""In intervals. A series that is silent for longer starts afresh."""
+
+GAUGE, COUNTER, MEAN, EVENT = range(4)
+"""How a track is shown: as it is, as its rate, as its rise over its partner's, or only once."""
+
+TRACK = record_type(
+    kind="<i4",
+    partner="<i4",
+    time="<f8",  # of the latest sample
+    value="<f8",
+    earlier_time="<f8",  # of the latest sample before this row
+    earlier_value="<f8",
+    total="<f8",  # of the samples in this row
+    n_samples="<i8",
+    shown="<f8",  # in the latest row that had a sample
+    slot="<i8",  # of that row, and its number among the entity's rows
+    row="<i8",
+    n_gaps="<i4",
+    longest_gap="<i4",
+    skipping="<f8",  # the share of recent gaps in which the entity had a row without this series
+    rising="<i8",  # rises, less ten for each fall
+)
+HELD = record_type(
+    time="<f8", value="<f8", offset="<i8", place="<i4", partition="<i4", column="<i8"
+)
+"""A sample that waits for its row."""
+SPAN = record_type(slot="<i8", start="<i8", stop="<i8", source="<i8", conflict="<i8")
+"""A row's samples. The kernel notes which came first, and a column with two values at once."""
 
 _SHORTEST_CARRY = 30
 _CARRY_IN_GAPS = 3
@@ -24,154 +56,108 @@ _GAPS_REMEMBERED = 32
 _RISES_PER_RESTART = 10
 
 
-@dataclass(slots=True)
-class Track:
-    """One series. `time` and `value` are its latest sample's."""
-
-    kind: str
-    time: float = -math.inf
-    value: float = math.nan
-    earlier_time: float = -math.inf
-    earlier_value: float = math.nan
-    """The latest before this row."""
-    total: float = 0.0
-    n_samples: int = 0
-    shown: float = math.nan
-    slot: int = 0
-    row: int = -1
-    n_gaps: int = 0
-    longest_gap: int = 0
-    skipping: float = 1.0
-    """The share of its recent gaps in which the entity had a row without it."""
-    rising: int = 0
-    """Rises, less ten for each fall."""
-
-    def rate(self) -> float:
-        """A counter that has restarted has none."""
-        rise = self.value - self.earlier_value
-        return rise / (self.time - self.earlier_time) if rise >= 0 else math.nan
-
-    def carried(self, slot: int) -> float:
-        """Give the value for a row without a sample.
-
-        A series that most rows have was lost, and its old value would break its relations with
-        the others. A counter that is not marked as one would seem to stop and leap.
-        """
-        if self.skipping < _SLOW_SHARE or (self.kind == GAUGE and self.rising > 0):
-            return math.nan
-        longest = max(_CARRY_IN_GAPS * self.longest_gap, _SHORTEST_CARRY)
-        if slot - self.slot > min(longest, LONGEST_CARRY):
-            return math.nan
-        return self.value if self.kind == GAUGE else self.shown
-
-    def note_gap(self, slot: int, row: int) -> None:
-        if self.row >= 0:
-            if self.n_gaps < _GAPS_REMEMBERED:
-                self.n_gaps += 1
-            skipped = row - self.row > 1
-            self.skipping += (skipped - self.skipping) / self.n_gaps
-            if skipped:
-                self.longest_gap = max(self.longest_gap, slot - self.slot)
-            if self.value > self.earlier_value:
-                self.rising += 1
-            elif self.value < self.earlier_value:
-                self.rising -= _RISES_PER_RESTART
-        self.slot, self.row = slot, row
+def new_tracks(n_tracks: int) -> Records:
+    tracks = np.zeros(n_tracks, TRACK)
+    tracks["row"] = -1
+    return tracks
 
 
-class Tracks:
-    """The series of one entity."""
+def make_rows(held: Records, spans: Records, tracks: Records, n_rows: int) -> tuple[Floats, int]:
+    """Give a row for each span, and the number of repeated samples. `n_rows` came before."""
+    values = np.empty((len(spans), len(tracks)))
+    return values, _fill_rows(held, spans, tracks, n_rows, values)
 
-    def __init__(self, tracks: dict[str, Track] | None = None, n_rows: int = 0) -> None:
-        self.tracks = tracks or {}
-        self.n_rows = n_rows
-        self.conflict: str | None = None
-        """A series that has had two values for one moment."""
-        self._name_features()
 
-    def row(
-        self, slot: int, moments: Iterable[tuple[float, list[Held]]], counts: Counter[str]
-    ) -> tuple[Features, list[float]]:
-        """`moments` are in time order. Of a series' two samples at one moment, the first counts."""
-        n_tracks = len(self.tracks)
-        self._take(moments, counts)
-        if len(self.tracks) > n_tracks:
-            self._name_features()
-        values = []
-        for track in self.tracks.values():
+@step
+def _take(track: Record, sample: Record, slot: int) -> None:
+    if track.n_samples == 0:
+        if track.row < 0 or slot - track.slot > LONGEST_CARRY:
+            track.row, track.n_gaps, track.longest_gap, track.rising = -1, 0, 0, 0
+            track.time, track.value, track.skipping = -math.inf, math.nan, 1.0
+        track.earlier_time, track.earlier_value, track.total = track.time, track.value, 0.0
+    track.time, track.value = sample.time, sample.value
+    track.total += sample.value
+    track.n_samples += 1
+
+
+@step
+def _note_gap(track: Record, slot: int, row: int) -> None:
+    if track.row >= 0:
+        track.n_gaps = min(track.n_gaps + 1, _GAPS_REMEMBERED)
+        has_skipped = row - track.row > 1
+        track.skipping += (has_skipped - track.skipping) / track.n_gaps
+        if has_skipped:
+            track.longest_gap = max(track.longest_gap, slot - track.slot)
+        if track.value > track.earlier_value:
+            track.rising += 1
+        elif track.value < track.earlier_value:
+            track.rising -= _RISES_PER_RESTART
+    track.slot, track.row = slot, row
+
+
+@step
+def _shown(track: Record, partner: Record) -> float:
+    """A counter that has restarted has no rate, and a histogram without events no mean."""
+    rise: float = track.value - track.earlier_value
+    if track.kind == COUNTER:
+        seconds: float = track.time - track.earlier_time
+        return rise / seconds if rise >= 0 else math.nan
+    if track.kind == MEAN:
+        n_events: float = partner.value - partner.earlier_value
+        is_in_step = partner.time == track.time and partner.earlier_time == track.earlier_time
+        return rise / n_events if is_in_step and n_events > 0 else math.nan
+    mean: float = track.total / track.n_samples
+    return mean
+
+
+@step
+def _carried(track: Record, slot: int) -> float:
+    """Give the value for a row without a sample.
+
+    A series that most rows have was lost, and its old value would break its relations with the
+    others. A counter that is not marked as one would seem to stop and then leap.
+    """
+    is_slow = track.row >= 0 and track.kind != EVENT and track.skipping >= _SLOW_SHARE
+    may_be_counter = track.kind == GAUGE and track.rising > 0
+    longest = min(max(_CARRY_IN_GAPS * track.longest_gap, _SHORTEST_CARRY), LONGEST_CARRY)
+    if not is_slow or may_be_counter or slot - track.slot > longest:
+        return math.nan
+    value: float = track.value if track.kind == GAUGE else track.shown
+    return value
+
+
+@step
+def _came_first(sample: Record, other: Record) -> bool:
+    """An order that does not depend on which partition was read first."""
+    this = sample.time, sample.partition, sample.offset, sample.place
+    return this < (other.time, other.partition, other.offset, other.place)
+
+
+@entry_point(array(1, HELD), array(1, SPAN), array(1, TRACK), INT, array(2))
+def _fill_rows(
+    held: Records, spans: Records, tracks: Records, n_rows: int, values: NDArray[np.float64]
+) -> int:
+    n_repeated = 0
+    for row in range(len(spans)):
+        span = spans[row]
+        span.source, span.conflict = span.start, -1
+        for place in range(span.start, span.stop):
+            sample = held[place]
+            track = tracks[sample.column]
+            if track.n_samples and sample.time == track.time:
+                n_repeated += 1
+                if sample.value != track.value:
+                    span.conflict = sample.column
+                continue
+            _take(track, sample, span.slot)
+            if _came_first(sample, held[span.source]):
+                span.source = place
+        for column in range(len(tracks)):
+            track = tracks[column]
             if track.n_samples:
-                track.note_gap(slot, self.n_rows)
-                shown = track.total / track.n_samples if track.kind == GAUGE else self._rate(track)
-                track.shown, track.n_samples = shown, 0
-                values.append(shown)
+                _note_gap(track, span.slot, n_rows + row)
+                values[row, column] = track.shown = _shown(track, tracks[track.partner])
+                track.n_samples = 0
             else:
-                values.append(track.carried(slot))
-        features = self._features
-        self.n_rows += 1
-        if self.n_rows % _SHORTEST_CARRY == 0:
-            self._forget(slot)
-        return features, values
-
-    def _take(self, moments: Iterable[tuple[float, list[Held]]], counts: Counter[str]) -> None:
-        tracks, n_used = self.tracks, 0
-        for time, readings in moments:
-            for _, _, _, (_, names, kinds), values in readings:
-                for place, name in enumerate(names):
-                    value = values[place]
-                    track = tracks.get(name) or self._add(name, kinds[place])
-                    if track is None:
-                        counts["over_limit"] += 1
-                        continue
-                    if not track.n_samples:
-                        track.earlier_time, track.earlier_value = track.time, track.value
-                        track.total = 0.0
-                    elif time == track.time:
-                        counts["repeated"] += 1
-                        self.conflict = name if value != track.value else self.conflict
-                        continue
-                    track.time, track.value = time, value
-                    track.total += value
-                    track.n_samples += 1
-                    n_used += 1
-        counts["used"] += n_used
-
-    def _add(self, name: str, kind: str) -> Track | None:
-        if len(self.tracks) >= MAX_FEATURES:
-            return None
-        track = self.tracks[intern(name)] = Track(kind)
-        return track
-
-    def _rate(self, track: Track) -> float:
-        """Give a counter's rate, or the mean of the events that a histogram's sum has added."""
-        if track.kind == COUNTER:
-            return track.rate()
-        count = self._counts.get(id(track))
-        if count is None:
-            return track.value
-        is_in_step = (count.earlier_time, count.time) == (track.earlier_time, track.time)
-        n_events = count.value - count.earlier_value if is_in_step else 0
-        return (track.value - track.earlier_value) / n_events if n_events > 0 else math.nan
-
-    def _name_features(self) -> None:
-        """Pair each histogram's sum with its count. A sum that has none is shown as it is."""
-        self._counts: dict[int, Track] = {}
-        features = []
-        for name, track in self.tracks.items():
-            count = self.tracks.get(_renamed(name, "count")) if track.kind == SUM else None
-            if count and _renamed(name, "mean") not in self.tracks:
-                count.kind = COUNTER
-                self._counts[id(track)] = count
-                name = intern(_renamed(name, "mean"))
-            features.append(name)
-        self._features = tuple(features)
-
-    def _forget(self, slot: int) -> None:
-        kept = {name: it for name, it in self.tracks.items() if slot - it.slot <= LONGEST_CARRY}
-        if len(kept) < len(self.tracks):
-            self.tracks = kept
-            self._name_features()
-
-
-def _renamed(name: str, ending: str) -> str:
-    stem, brace, labels = name.partition("{")
-    return stem.removesuffix("sum") + ending + brace + labels
+                values[row, column] = _carried(track, span.slot)
+    return n_repeated

@@ -4,10 +4,12 @@ import math
 from collections import deque
 from statistics import median_low
 
-from rocpca_connectors._formats.batch import Samples
+import numpy as np
+from numpy.typing import NDArray
+
+from rocpca_connectors._pipeline.rows import Floats
 
 _VOTES = 256
-_LAST_READINGS = 8
 
 
 class Watermark:
@@ -20,26 +22,20 @@ class Watermark:
 
     def __init__(self) -> None:
         self.time = -math.inf
-        self._votes: deque[tuple[str | None, float]] = deque(maxlen=_VOTES)
+        self._votes: deque[tuple[int, float]] = deque(maxlen=_VOTES)
 
-    def advance(self, samples: Samples) -> None:
-        arrivals = sorted(
-            (offset, place, time, series.entity or "")
-            for series, readings in samples.readings.items()
-            for time, offset, place, _ in readings[-_LAST_READINGS:]
-        )
-        if not arrivals:
+    def advance(self, hosts: NDArray[np.uint32], times: Floats) -> None:
+        """Take the host and the time of each sample, in the order of their arrival."""
+        if not len(times):
             return
-        votes = self._latest_votes()
-        for _, _, time, entity in arrivals:
-            earlier = votes.setdefault(entity, [])
-            if not earlier or abs(time - earlier[-1]) >= 1:
-                earlier.append(time)
-                self._votes.append((entity, time))
-        self.time = median_low(min(times[-2:]) for times in self._latest_votes().values())
-
-    def _latest_votes(self) -> dict[str | None, list[float]]:
-        by_entity: dict[str | None, list[float]] = {}
-        for entity, time in self._votes:
-            by_entity.setdefault(entity, []).append(time)
-        return by_entity
+        is_news = np.append(True, (hosts[1:] != hosts[:-1]) | (times[1:] != times[:-1]))
+        latest = np.flatnonzero(is_news)[-2 * _VOTES :]
+        last_votes = dict(self._votes)
+        for host, time in zip(hosts[latest].tolist(), times[latest].tolist(), strict=True):
+            if abs(time - last_votes.get(host, math.inf)) >= 1:
+                last_votes[host] = time
+                self._votes.append((host, time))
+        by_host: dict[int, list[float]] = {}
+        for host, time in self._votes:
+            by_host.setdefault(host, []).append(time)
+        self.time = median_low(min(votes[-2:]) for votes in by_host.values())

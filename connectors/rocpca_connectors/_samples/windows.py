@@ -1,34 +1,39 @@
 """One entity's open intervals: tumbling windows in event time, closed in order."""
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.names import RESET_FIELD
-from rocpca_connectors._pipeline.rows import Features, Invalid
-from rocpca_connectors._samples.grid import Grid, usual_interval
-from rocpca_connectors._samples.tracks import Held, Source, Tracks
+from rocpca_connectors._pipeline.rows import Features, Floats, Invalid
+from rocpca_connectors._samples.columns import Columns
+from rocpca_connectors._samples.grid import Grid
+from rocpca_connectors._samples.pace import find_interval
+from rocpca_connectors._samples.tracks import HELD, LONGEST_CARRY, SPAN, make_rows
+from rocpca_stream._online.compiled import Records
 
 _GRACE_INTERVALS, _SHORTEST_GRACE = 2, 10.0
-_FEWEST_SAMPLES, _ENOUGH_SAMPLES, _SAMPLES_OF_MOST = 9, 33, 4
-_SILENT_GAPS = 5
-_LONGEST_FIRST_GAP = 8 * 86_400.0
-_LONE_INTERVAL = 1.0
+_CELLS_AT_ONCE = 2**15
+_ROWS_BETWEEN_SWEEPS = 100
 
 
 class Row(NamedTuple):
     time: float
-    source: Source
-    """Where its first sample came from."""
-    entity: str | None
-    features: Features
-    values: list[float]
-    invalid: Invalid | None = None
+    partition: int
+    offset: int
+    place: int
+    """These three say where its first sample came from."""
+    entity: str | None = None
+    features: Features = ()
+    values: Floats = np.empty(0)
     resets: bool = False
+    invalid: Invalid | None = None
 
 
 @dataclass(slots=True)
@@ -37,12 +42,32 @@ class Windows:
 
     entity: str | None
     settings: FormatSettings
-    waiting: dict[float, list[Held]] = field(default_factory=dict)
+    columns: Columns = field(default_factory=Columns)
     closed_until: float = -math.inf
     """A sample before this time is late."""
     last_slot: int | None = None
+    n_rows: int = 0
+    swept_at: int = 0
     grid: Grid | None = None
-    tracks: Tracks = field(default_factory=Tracks)
+    n_waiting: int = 0
+    conflict: str | None = None
+    """A series that has had two values for one moment."""
+    _waiting: list[Records] = field(default_factory=list)
+    _earliest: float = math.inf
+
+    def hold(self, held: Records) -> None:
+        if len(held):
+            self._waiting.append(held)
+            self.n_waiting += len(held)
+            self._earliest = min(self._earliest, float(held["time"].min()))
+
+    def waiting(self) -> Records:
+        """Samples of one moment are in the order of their arrival."""
+        if len(self._waiting) != 1:
+            self._waiting = [
+                np.frombuffer(bytearray().join(each.data for each in self._waiting), HELD)
+            ]
+        return self._waiting[0]
 
     def grace(self, interval: float) -> float:
         given = self.settings.grace
@@ -50,63 +75,101 @@ class Windows:
 
     def close(self, horizon: float, counts: Counter[str]) -> Iterator[Row]:
         """Give the rows whose grace has passed when the entity's own clock says `horizon`."""
-        if not self.waiting or (self.grid and horizon <= self.closed_until):
+        if not self.n_waiting:
             return
-        times = sorted(self.waiting)
-        grid = self.grid = self.grid or self._find_grid(times, horizon)
+        grid = self.grid = self.grid or self._find_grid(horizon)
         if grid is None:
             return
-        start, limit = 0, horizon - self.grace(grid.interval)
-        while start < len(times):
-            slot = grid.slot(times[start])
-            if self.last_slot is not None and slot <= self.last_slot:
-                slot = self.last_slot + 1
-            # Rounding must not leave the first sample out of its own row.
-            end = max(grid.end(slot), math.nextafter(times[start], math.inf))
-            if end > limit:
-                break
-            stop = bisect_left(times, end, start)
-            moments = [(time, sorted(self.waiting.pop(time))) for time in times[start:stop]]
-            features, values = self.tracks.row(slot, moments, counts)
-            grid.follow(slot, times[start], times[stop - 1])
-            self.closed_until, self.last_slot, start = end, slot, stop
-            resets = RESET_FIELD in self.tracks.tracks
-            if resets:
-                values[features.index(RESET_FIELD)] = math.nan
-                self.tracks = Tracks()
-            if resets or not all(map(math.isnan, values)):  # a counter's first sample has no rate
-                stamp, source = slot * grid.interval, moments[0][1][0][:3]
-                yield Row(stamp, source, self.entity, features, values, resets=resets)
+        limit = horizon - self.grace(grid.interval)
+        if self._next_row(grid, self._earliest)[1] > limit:
+            return
+        waiting = self.waiting()
+        is_due = waiting["time"] < limit
+        due, rest = waiting.compress(is_due), waiting.compress(~is_due)
+        due = due.take(due["time"].argsort(kind="stable"))
+        spans = self._cut(grid, due["time"], limit)
+        n_closed = int(spans["stop"][-1])
+        self._waiting, self.n_waiting, self._earliest = [], 0, math.inf
+        self.hold(due[n_closed:].copy())
+        self.hold(rest)
+        del waiting, is_due
+        size = max(_CELLS_AT_ONCE // len(self.columns.kinds), 1)
+        for start in range(0, len(spans), size):
+            yield from self._rows(grid, due, spans[start : start + size], counts)
 
     def reopen(self) -> None:
         """Start again, as after a clock that was far ahead has been put right."""
-        self.closed_until, self.last_slot, self.tracks = -math.inf, None, Tracks()
+        self.closed_until = -math.inf
+        self.cut_anew()
 
-    def _find_grid(self, times: list[float], horizon: float) -> Grid | None:
-        interval = self.settings.interval or self._find_interval(times, horizon)
-        if interval is None or times[0] + interval + self.grace(interval) > horizon:
+    def cut_anew(self) -> None:
+        """Forget the grid, and all that is counted in its slots."""
+        self.grid = self.last_slot = None
+        self.columns.tracks["row"] = -1
+
+    def sweep(self) -> bool:
+        """Now and then forget the series that have gone, and say whether columns have moved."""
+        if self.n_rows < self.swept_at + _ROWS_BETWEEN_SWEEPS or self.last_slot is None:
+            return False
+        self.swept_at = self.n_rows
+        self.columns.prepare()
+        tracks, waiting = self.columns.tracks, self.waiting()
+        is_kept = (tracks["row"] >= 0) & (tracks["slot"] >= self.last_slot - LONGEST_CARRY)
+        is_kept[waiting["column"]] = True
+        if is_kept.all():
+            return False
+        waiting["column"] = (is_kept.cumsum() - 1)[waiting["column"]]
+        self.columns.keep(is_kept)
+        return True
+
+    def _next_row(self, grid: Grid, time: float) -> tuple[int, float]:
+        """Give the slot and the end of the row that starts with a sample at this time."""
+        slot = grid.slot(time)
+        if self.last_slot is not None and slot <= self.last_slot:
+            slot = self.last_slot + 1
+        # Rounding must not leave the sample out of its own row.
+        return slot, max(grid.end(slot), math.nextafter(time, math.inf))
+
+    def _cut(self, grid: Grid, sorted_times: Floats, limit: float) -> Records:
+        starts = np.flatnonzero(np.append(True, sorted_times[1:] > sorted_times[:-1]))
+        times, edges = sorted_times[starts].tolist(), [*starts.tolist(), len(sorted_times)]
+        spans, first = [], 0
+        while first < len(times):
+            slot, end = self._next_row(grid, times[first])
+            if end > limit:
+                break
+            after = bisect_left(times, end, first)
+            spans.append((slot, edges[first], edges[after], 0, 0))
+            grid.follow(slot, times[first], times[after - 1])
+            self.closed_until, self.last_slot, first = end, slot, after
+        return np.array(spans, SPAN)
+
+    def _rows(self, grid: Grid, due: Records, spans: Records, counts: Counter[str]) -> list[Row]:
+        features = self.columns.prepare()
+        values, n_repeated = make_rows(due, spans, self.columns.tracks, self.n_rows)
+        self.n_rows += len(spans)
+        counts["repeated"] += n_repeated
+        counts["used"] += int(spans["stop"][-1] - spans["start"][0]) - n_repeated
+        if (column := spans["conflict"].max()) >= 0:
+            self.conflict = features[column]
+        # The first samples of counters make a row with no value.
+        has_value = ~np.isnan(values).all(axis=1)
+        resets = [False] * len(spans)
+        if (column := self.columns.places.get(RESET_FIELD)) is not None:
+            resets, values[:, column] = (values[:, column] > 0).tolist(), math.nan
+        sources = due.take(spans["source"]).tolist()
+        rows = zip(spans["slot"].tolist(), sources, values, resets, has_value.tolist(), strict=True)
+        return [
+            Row(slot * grid.interval, partition, offset, place, self.entity, features, row, reset)
+            for slot, (_, _, offset, place, partition, _), row, reset, is_of_use in rows
+            if is_of_use
+        ]
+
+    def _find_grid(self, horizon: float) -> Grid | None:
+        waiting, interval = self.waiting(), self.settings.interval
+        times = waiting["time"]
+        interval = interval or find_interval(times, waiting["column"], horizon - self.grace(0))
+        if interval is None or self._earliest + interval + self.grace(interval) > horizon:
             return None
-        return Grid.fitted(interval, times[: bisect_left(times, times[0] + interval, 1)])
-
-    def _find_interval(self, times: list[float], horizon: float) -> float | None:
-        """Look at the fewest first samples that show the pace of most series."""
-        latest: dict[str, float] = {}
-        n_samples: Counter[str] = Counter()
-        gaps: list[float] = []
-        n_known = most = 0
-        last = times[0]
-        for last in times[: bisect_right(times, horizon - self.grace(0))]:
-            for name in {name for *_, series, _ in self.waiting[last] for name in series.names}:
-                if name in latest:
-                    gaps.append(last - latest[name])
-                latest[name] = last
-                n_samples[name] += 1
-                n_known += n_samples[name] == _SAMPLES_OF_MOST
-                most = max(most, n_samples[name])
-            if most >= _ENOUGH_SAMPLES or (most >= _FEWEST_SAMPLES and 2 * n_known >= len(latest)):
-                return usual_interval(gaps)
-        # An entity that has fallen silent gets its rows from what there is.
-        silence = horizon - self.grace(0) - last
-        if gaps:
-            return usual_interval(gaps) if silence > _SILENT_GAPS * max(gaps) else None
-        return _LONE_INTERVAL if silence > _LONGEST_FIRST_GAP else None
+        is_in_first = (times < self._earliest + interval) | (times == self._earliest)
+        return Grid.fitted(interval, np.unique(times[is_in_first]).tolist())

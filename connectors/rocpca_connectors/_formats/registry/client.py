@@ -13,6 +13,7 @@ import orjson
 
 from rocpca_connectors._errors import SettingError
 from rocpca_connectors._formats.registry import RegistryUnavailableError
+from rocpca_connectors._formats.settings import without_credentials
 from rocpca_connectors._pipeline.rows import Cause, InvalidError
 from rocpca_connectors._pipeline.settings import MAX_MESSAGE_BYTES
 
@@ -28,7 +29,7 @@ _HEADERS = {"cluster": "target-sr-cluster", "identity_pool": "Confluent-Identity
 class RegistryClient:
     def __init__(self, url: str, options: Mapping[str, str]) -> None:
         parts = urlsplit(url)
-        self._url = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
+        self._url = without_credentials(url)
         if parts.username:
             in_url = {
                 "username": unquote(parts.username),

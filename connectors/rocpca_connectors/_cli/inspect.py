@@ -1,0 +1,35 @@
+"""Look at a sample of a file or a topic, and print the command that reads it.
+
+It shows the format, interval, entities and features, the time to warm up and the memory to
+expect. It changes nothing: it joins no group and creates no topic. An option that you give is
+kept, and the others are worked out.
+"""
+
+from rocpca_connectors._errors import SettingError
+from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._inspect.settings import InspectedFile, InspectedTopic
+from rocpca_connectors._pipeline.settings import ColumnSettings
+
+EXAMPLES = """
+rocpca inspect export.csv
+rocpca inspect --bootstrap-servers localhost:9092 --input-topic telegraf
+rocpca inspect --input-topic readings --schema-registry http://localhost:8081
+"""
+
+
+def run(
+    input_: InspectedFile, topic: InspectedTopic, formats: FormatSettings, columns: ColumnSettings
+) -> None:
+    if not (input_.file or topic.input_topic):
+        raise SettingError("give a FILE, or --input-topic TOPIC with --bootstrap-servers")
+    from rocpca_connectors._inspect.findings import describe
+
+    if input_.file:
+        from rocpca_connectors._inspect.file import inspect_file
+
+        findings = inspect_file(input_, formats, columns)
+    else:
+        from rocpca_connectors._inspect.topic import inspect_topic
+
+        findings = inspect_topic(topic, formats, columns)
+    print(describe(findings))

@@ -1,0 +1,1 @@
+"""`rocpca inspect`: what a file or a topic holds, and the command that reads it."""

@@ -1,0 +1,48 @@
+"""What some rows hold."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import compress
+from statistics import median
+
+import numpy as np
+
+from rocpca_connectors._pipeline.rows import Rows
+
+
+@dataclass
+class Survey:
+    features: defaultdict[str | None, set[str]] = field(default_factory=lambda: defaultdict(set))
+    """Of each entity."""
+    times: defaultdict[str | None, list[float]] = field(default_factory=lambda: defaultdict(list))
+    errors: Counter[str] = field(default_factory=Counter)
+
+    @classmethod
+    def of(cls, batches: Iterable[Rows]) -> "Survey":
+        survey = cls()
+        for rows in batches:
+            survey._add(rows)
+        return survey
+
+    @property
+    def n_rows(self) -> int:
+        return sum(map(len, self.times.values()))
+
+    @property
+    def interval(self) -> float | None:
+        """The usual time between two rows of an entity, if their times tell."""
+        steps = [np.diff(np.sort(times)) for times in self.times.values()]
+        usual = [float(np.median(it[it >= 0])) for it in steps if (it >= 0).any()]
+        return (median(usual) or None) if usual else None
+
+    def _add(self, rows: Rows) -> None:
+        has_value, start = (~np.isnan(rows.cells)).tolist(), 0
+        for row, names in enumerate(rows.features):
+            present = list(compress(names, has_value[start : start + len(names)]))
+            start += len(names)
+            if row in rows.invalid:
+                self.errors[rows.invalid[row].error] += 1
+            elif present:
+                self.features[rows.entities[row]].update(present)
+                self.times[rows.entities[row]].append(rows.times.item(row))
