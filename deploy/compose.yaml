@@ -53,6 +53,7 @@ services:
       ROCPCA_BOOTSTRAP_SERVERS: kafka:19092
       ROCPCA_INPUT_TOPIC: rocpca-demo
       ROCPCA_OUTPUT_TOPIC: rocpca-demo-results
+      ROCPCA_INCIDENT_TOPIC: rocpca-demo-incidents
     stop_grace_period: 150s
     healthcheck:
       test:

@@ -7,6 +7,8 @@ data:
   ROCPCA_BOOTSTRAP_SERVERS: kafka:9093
   ROCPCA_INPUT_TOPIC: sensors
   ROCPCA_OUTPUT_TOPIC: sensors-results
+  ROCPCA_INCIDENT_TOPIC: sensors-incidents
+  ROCPCA_INPUT_FORMAT: json # `rocpca inspect` says which
   ROCPCA_GROUP_ID: rocpca
   ROCPCA_LOG_FORMAT: json
   ROCPCA_KAFKA_SECURITY_PROTOCOL: SASL_SSL

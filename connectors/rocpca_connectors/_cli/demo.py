@@ -1,8 +1,8 @@
-"""See the whole path on this machine: a broker, the service, real data and a report.
+"""See the whole path on this machine: a broker, the service, incidents and a report.
 
-Starts an embedded broker, sends it the Shuttle sensor data that comes with
-river, scores that with the code of `rocpca serve`, and reads the results back.
-It shows some alarms, measures them all against the labels, and writes a report.
+Starts an embedded broker and runs the code of `rocpca serve` on two streams: the real Shuttle
+sensor data that comes with river, which it measures against the labels, and a simulated fleet with
+three planted faults, whose sentences it shows. Then it writes a report.
 """
 
 import os
@@ -35,13 +35,10 @@ def _run_once(report: Path, metrics: MetricsSettings) -> None:
     if report.is_dir() or not os.access(report if report.exists() else report.parent, os.W_OK):
         raise SettingError(f"cannot write the report to {report}; choose another --report-file")
     from rocpca_connectors._demo.once import run_once
-    from rocpca_connectors._report.page import Report
 
     with stop_on_signals() as stop:
-        records = run_once(metrics, stop)
-    page = Report()
-    page.add(records)
-    report.write_bytes(page.render("Shuttle, through Kafka"))
+        page = run_once(metrics, stop)
+    report.write_bytes(page)
     print(f"\nOpen the report in a browser: {report.absolute().as_uri()}")
 
 

@@ -10,17 +10,17 @@ from rocpca_connectors._demo import topics
 from rocpca_connectors._demo.broker import EmbeddedBroker
 from rocpca_connectors._demo.service import BackgroundService
 from rocpca_connectors._demo.settings import INPUT_TOPIC
-from rocpca_connectors._demo.shuttle import FLEET, faulty_entity, fleet, load_shuttle
+from rocpca_connectors._demo.shuttle import ENTITIES, endless_stream, faulty_entity, load_shuttle
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.producer import Producer
 from rocpca_connectors._metrics.server import MetricsServer
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._metrics.settings import MetricsSettings
-from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._pipeline.settings import PipelineSettings
 
 log = logging.getLogger(__name__)
 
-WIDTHS = {INPUT_TOPIC: len(FLEET)}
+WIDTHS = {INPUT_TOPIC: len(ENTITIES)}
 LAST_SEND_SECONDS = 2
 
 
@@ -46,7 +46,7 @@ def keep_streaming(metrics_settings: MetricsSettings, stop: threading.Event) -> 
         pipeline = PipelineSettings(anomalies_only=True)
         with (
             topics.open_producer(settings, WIDTHS) as producer,
-            BackgroundService(settings, ColumnSettings(), pipeline, metrics) as service,
+            BackgroundService(settings, metrics, pipeline=pipeline) as service,
         ):
             _stream(producer, stop, service.check)
 
@@ -54,8 +54,8 @@ def keep_streaming(metrics_settings: MetricsSettings, stop: threading.Event) -> 
 def _stream(
     producer: Producer, stop: threading.Event, check: Callable[[], None] = lambda: None
 ) -> None:
-    log.info("sending %d entities to the topic %s; Ctrl-C stops", len(FLEET), INPUT_TOPIC)
-    for second, messages in enumerate(fleet(load_shuttle())):
+    log.info("sending %d entities to the topic %s; Ctrl-C stops", len(ENTITIES), INPUT_TOPIC)
+    for second, messages in enumerate(endless_stream(load_shuttle())):
         if (entity := faulty_entity(second)) and entity != faulty_entity(second - 1):
             log.info("a fault begins on %s", entity)
         topics.send(producer, messages)

@@ -1,9 +1,14 @@
 """The code of `rocpca serve`, on a thread beside the demo."""
 
 import threading
+import time
+from collections.abc import Generator
 from concurrent.futures import wait
+from contextlib import closing
 from typing import Self
 
+from rocpca_connectors._demo.topics import read_results
+from rocpca_connectors._errors import BrokerError
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.service import serve
@@ -13,21 +18,29 @@ from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSetting
 from rocpca_stream._online.settings import DetectorSettings
 
 STOP_SECONDS = 15
+PATIENCE_SECONDS = 120
 
 
 class BackgroundService:
-    """Runs for as long as the context, with the detector's default settings."""
+    """Runs for as long as the context. Settings that are not given are at their defaults."""
 
     def __init__(
         self,
         settings: ServiceSettings,
-        columns: ColumnSettings,
-        pipeline: PipelineSettings,
         metrics: ServiceMetrics,
+        formats: FormatSettings | None = None,
+        columns: ColumnSettings | None = None,
+        pipeline: PipelineSettings | None = None,
     ) -> None:
-        self._stop = threading.Event()
+        self._settings, self._stop = settings, threading.Event()
         self._serve = lambda: serve(
-            settings, FormatSettings(), columns, pipeline, DetectorSettings(), metrics, self._stop
+            settings,
+            formats or FormatSettings(),
+            columns or ColumnSettings(),
+            pipeline or PipelineSettings(),
+            DetectorSettings(),
+            metrics,
+            self._stop,
         )
 
     def __enter__(self) -> Self:
@@ -42,3 +55,17 @@ class BackgroundService:
         """Raise the error that ended the service, if one has."""
         if self._running.done():
             self._running.result()
+
+    def results(self, stop: threading.Event) -> Generator[bytes, None, None]:
+        """Its output topic, without end. A stop raises `KeyboardInterrupt`."""
+        heard_at = time.monotonic()
+        with closing(read_results(self._settings)) as polls:
+            for records in polls:
+                if stop.is_set():
+                    raise KeyboardInterrupt
+                self.check()
+                if records:
+                    heard_at = time.monotonic()
+                elif time.monotonic() - heard_at > PATIENCE_SECONDS:
+                    raise BrokerError(f"no result has come for {PATIENCE_SECONDS} s")
+                yield from records

@@ -11,9 +11,9 @@ Row = dict[str, float]
 
 RECORDING_ROWS_PER_MESSAGE = 50
 
-FLEET = ("shuttle-1", "shuttle-2", "shuttle-3", "shuttle-4")
-FLEET_ROWS_PER_SECOND = 10
-FLEET_FIRST_ROWS = 1000  # sent at once, so that nobody waits for the models to warm up
+ENTITIES = ("shuttle-1", "shuttle-2", "shuttle-3", "shuttle-4")
+ROWS_PER_SECOND = 10
+FIRST_ROWS = 1000  # sent at once, so that nobody waits for the models to warm up
 FAULT_PERIOD_SECONDS = 120
 FAULT_SECONDS = range(30, 50)
 
@@ -45,21 +45,21 @@ def recording(rows: list[Row], end: float) -> list[Message]:
 
 def faulty_entity(second: int) -> str | None:
     turn, moment = divmod(second, FAULT_PERIOD_SECONDS)
-    return FLEET[turn % len(FLEET)] if moment in FAULT_SECONDS else None
+    return ENTITIES[turn % len(ENTITIES)] if moment in FAULT_SECONDS else None
 
 
-def fleet(data: Labelled) -> Iterator[list[Message]]:
+def endless_stream(data: Labelled) -> Iterator[list[Message]]:
     """The messages of each second, without end.
 
     Each entity repeats its own part of the normal rows. In a fault it sends anomalous ones.
     """
     normal = [row for row, is_anomaly in zip(*data, strict=True) if not is_anomaly]
     faults = itertools.cycle(itertools.compress(*data))
-    healthy = {name: itertools.cycle(normal[i :: len(FLEET)]) for i, name in enumerate(FLEET)}
+    healthy = {name: itertools.cycle(normal[i :: len(ENTITIES)]) for i, name in enumerate(ENTITIES)}
     for second in itertools.count():
-        n_rows = FLEET_ROWS_PER_SECOND if second else FLEET_FIRST_ROWS
+        n_rows = ROWS_PER_SECOND if second else FIRST_ROWS
         sources = {
-            name: faults if name == faulty_entity(second) else healthy[name] for name in FLEET
+            name: faults if name == faulty_entity(second) else healthy[name] for name in ENTITIES
         }
         yield [
             Message(name.encode(), orjson.dumps(list(itertools.islice(rows, n_rows))))

@@ -47,7 +47,7 @@ def send(producer: Producer, messages: Iterable[Message]) -> None:
 
 def read_results(settings: ServiceSettings) -> Generator[list[bytes], None, None]:
     """What each poll of a one-partition output brings, which may be nothing, without end."""
-    output = TopicPartition(OUTPUT_TOPIC, 0)
+    output = TopicPartition(settings.output_topic, 0)
     with Clients(settings).reader() as reader:
         reader.assign([output])
         while True:

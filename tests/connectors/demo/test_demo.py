@@ -9,7 +9,9 @@ import pytest
 
 from benchmarks.service_rig import PATIENCE, Process
 from rocpca_connectors._cli.main import main
-from rocpca_connectors._demo.shuttle import FLEET
+from rocpca_connectors._demo.fleet import FAULTS, HOSTS
+from rocpca_connectors._demo.shuttle import ENTITIES
+from tests.connectors.report.pages import Html
 
 
 class Demo(Process):
@@ -34,14 +36,14 @@ class Demo(Process):
 
     def finish(self):
         """Wait for the end, see that no process and no folder is left, and return the output."""
-        output, _ = self.process.communicate(timeout=PATIENCE)
+        output, _ = self.process.communicate(timeout=5 * PATIENCE)
         assert not [child for child in self._children if child.is_running()]
         assert not [path for path in self.folder.iterdir() if path.is_dir()]
         assert not re.search("Traceback|warning|error", self.log)
         return output.decode()
 
 
-def test_the_demo_finds_shuttles_anomalies_and_ends_with_the_report(tmp_path):
+def test_the_demo_finds_the_real_anomalies_and_the_planted_faults_and_reports_them(tmp_path):
     with Demo(tmp_path) as demo:
         demo.find_children()
         output = demo.finish()
@@ -51,9 +53,16 @@ def test_the_demo_finds_shuttles_anomalies_and_ends_with_the_report(tmp_path):
     assert len(re.findall(r"row +[\d,]+ +score .* f\d \d+% \(is ", output)) >= 3
     assert sum(map(float, re.findall(r"rocpca_rows_total\S+ (\S+)", output))) == 49_097
 
+    simulated = output.partition("SIMULATED")[2]
+    sentences = re.findall(r"^Planted on .*\n  \S+ \S+  (\S+): (.*)", simulated, re.MULTILINE)
+    assert [host for host, _ in sentences] == [fault.host for fault in FAULTS]
+
     (report,) = tmp_path.iterdir()
     assert output.endswith(f"{report.resolve().as_uri()}\n")
-    assert "49,097" in report.read_text()
+    page = Html(report.read_text())
+    assert sorted(line.split()[0] for line in page.entities) == sorted(HOSTS)
+    for host, sentence in sentences:
+        assert any(line.startswith(f"{host} {sentence}") for line in page.incidents[:3])
 
 
 def test_ctrl_c_leaves_nothing_behind(tmp_path):
@@ -69,7 +78,7 @@ def test_ctrl_c_leaves_nothing_behind(tmp_path):
 def test_it_can_keep_streaming_until_it_is_stopped(tmp_path):
     with Demo(tmp_path, "--keep-streaming", "--metrics-port", "0") as demo:
         demo.find_children()
-        demo.until(lambda: all(demo.metric("rocpca_entity_rows_total", entity=e) for e in FLEET))
+        demo.until(lambda: all(demo.metric("rocpca_entity_rows_total", entity=e) for e in ENTITIES))
         n_rows = demo.metric("rocpca_rows_total")
         demo.until(lambda: demo.metric("rocpca_rows_total") > n_rows)
         demo.signal_group(signal.SIGTERM)

@@ -24,10 +24,10 @@ def test_the_recording_has_every_row_in_order_and_no_label(data):
 
 
 def test_each_fault_of_the_endless_stream_opens_one_incident_on_its_entity(data):
-    detectors = {name: ROCPCADetector() for name in shuttle.FLEET}
-    n_seconds = len(shuttle.FLEET) * shuttle.FAULT_PERIOD_SECONDS
+    detectors = {name: ROCPCADetector() for name in shuttle.ENTITIES}
+    n_seconds = len(shuttle.ENTITIES) * shuttle.FAULT_PERIOD_SECONDS
     opened = {}
-    for second, messages in enumerate(islice(shuttle.fleet(data), n_seconds)):
+    for second, messages in enumerate(islice(shuttle.endless_stream(data), n_seconds)):
         for key, value in messages:
             rows = [list(row.values()) for row in orjson.loads(value)]
             for number in set(detectors[key.decode()].process_many(rows).incident) - {-1}:
@@ -35,7 +35,7 @@ def test_each_fault_of_the_endless_stream_opens_one_incident_on_its_entity(data)
     in_faults = [
         name for (name, _), second in opened.items() if name == shuttle.faulty_entity(second)
     ]
-    assert in_faults == list(shuttle.FLEET)
+    assert in_faults == list(shuttle.ENTITIES)
 
 
 @given(st.lists(st.tuples(st.integers(0, 5), st.booleans())))

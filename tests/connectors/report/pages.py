@@ -79,14 +79,14 @@ def page_of(records, only=()):
     return report.render("title", only)
 
 
-class Page(HTMLParser):
+class Html(HTMLParser):
     """The text of the page and of each line in its two lists, and the numbers of its charts."""
 
-    def __init__(self, records, only=()):
+    def __init__(self, html):
         super().__init__()
         self.text, self.incidents, self.entities, self.charts = "", [], [], defaultdict(list)
         self._list, self._inside = None, None
-        self.feed(page_of(records, only).decode())
+        self.feed(html)
         self.text = " ".join(self.text.split())
         for items in self.incidents, self.entities:
             items[:] = [" ".join(item.split()) for item in items]
@@ -111,3 +111,8 @@ class Page(HTMLParser):
             self.text += data
         if self._inside == "summary":
             self._list[-1] += data
+
+
+class Page(Html):
+    def __init__(self, records, only=()):
+        super().__init__(page_of(records, only).decode())
