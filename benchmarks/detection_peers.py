@@ -4,13 +4,10 @@ A peer gives scores and no incidents. So it pages when its score passes a thresh
 after some quiet rows. Both numbers are the ones that give it the best page F1 on the tuning files.
 """
 
-import argparse
 from functools import partial
 from itertools import product
-from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from benchmarks import detection_measures as measures
 from benchmarks import detection_protocol as protocol
@@ -19,7 +16,6 @@ from benchmarks.detection_contenders import (
     RIVER_PEERS,
     above_history,
     of_forest,
-    ours,
     smoothed,
     static,
 )
@@ -83,18 +79,3 @@ def print_comparison(families, own, cache):
             for name, result in results.items()
         )
         print_table(f"Peers by family: {figure}", lines)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds streams/")
-    parser.add_argument("--cache", type=Path, help="for the peers' scores; by default DATA/peers")
-    arguments = parser.parse_args()
-    families = protocol.load_families(arguments.data, [*tables.PAGED, "nabart", "tables"])
-    cache = arguments.cache or arguments.data / "peers"
-    print_comparison(families, protocol.run(ours, families), cache)
-
-
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        main()

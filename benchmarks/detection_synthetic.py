@@ -1,8 +1,9 @@
-"""False alarms and planted shifts on synthetic streams of independent columns."""
+"""False alarms, planted shifts and situations, on synthetic streams."""
 
 import numpy as np
 from scipy.signal import lfilter
 
+from benchmarks.situations import SITUATIONS
 from rocpca_stream import ROCPCADetector
 
 KINDS = {
@@ -54,3 +55,9 @@ def _is_one_incident(rows, first):
     rows[first : first + 300, 0] += 6 * rows[:, 0].std()
     opened = incidents(ROCPCADetector().process_many(rows))
     return np.count_nonzero(opened >= first) == 1
+
+
+def situations(seeds=SEEDS[:10]):
+    for name, make in SITUATIONS.items():
+        n_held = sum(not make(np.random.default_rng(seed)).complaints() for seed in seeds)
+        yield {"situation": name.replace("_", " "), "holds": f"{n_held} of {len(seeds)}"}

@@ -10,6 +10,7 @@ PAGED = ("asd", "batadal", "msl", "nab", "skab", "smap", "smd", "tep")
 MULTIVARIATE = ("asd", "skab", "smd", "tables", "tep")
 NAB = ("nab", "nabart")
 BLAMED = ("asd", "smd")
+FLAGS = "flags: F1, false alarms"
 
 
 def headline(results):
@@ -40,7 +41,7 @@ def by_family(results):
             "false pages": str(count.false) if count else "–",
             "normal rows in incidents": _in_incidents([pairs]) if count else "–",
             "AUC / AP": _ranking([pairs]),
-            "flags: F1, false alarms": _flags(pairs),
+            FLAGS: _flags(pairs),
             "culprits": _culprits(pairs if name in BLAMED else []),
         }
 

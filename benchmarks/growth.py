@@ -42,7 +42,8 @@ def blocks(job):
         yield factors @ loadings + 0.3 * rng.normal(size=(BLOCK, job.columns))
 
 
-def cpu_seconds(job):
+def run(job):
+    """The CPU seconds that the job takes, and its detector."""
     detector, seconds = ROCPCADetector(window_size=job.window), 0.0
     for block in blocks(job):
         started = time.process_time()
@@ -50,21 +51,23 @@ def cpu_seconds(job):
         seconds += time.process_time() - started
     if detector.n_failed_refits:
         raise RuntimeError(f"refits failed in {job}")
-    return seconds
+    return seconds, detector
 
 
 def measure(job):
-    seconds = cpu_seconds(job)
+    seconds, detector = run(job)
     tracemalloc.start()
-    cpu_seconds(job)
+    run(job)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return {name: f"{value:,}" for name, value in job._asdict().items()} | {
         "µs a row": f"{1e6 * seconds / job.rows:.1f}",
         "peak MB": f"{peak / 1e6:.0f}",
+        "saved MB": f"{len(detector.to_bytes()) / 1e6:.1f}",
     }
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
+        run(Job(rows=2000))  # loads the compiled code
         print_table("Growth", map(measure, JOBS))
