@@ -33,8 +33,10 @@ def run(
         from rocpca_connectors._kafka.service import serve
         from rocpca_connectors._metrics.server import MetricsServer
         from rocpca_connectors._metrics.service import ServiceMetrics
+        from rocpca_connectors._pipeline.detector import compile_detector
 
         clients = Clients(service)  # a bad --kafka is refused before a port is opened
         counts = ServiceMetrics(metrics)
         with MetricsServer(counts, metrics):
+            compile_detector()  # before the join, or a first batch could outlast the session
             serve(service, formats, columns, pipeline, detector, counts, stop, clients)
