@@ -1,6 +1,6 @@
 """Peak memory and CPU time of `rocpca serve`, at ten times the rows and ten times the entities.
 
-Each case has a broker and a service of its own, with default settings and anomalies only. The
+Each case has a service of its own, with default settings and anomalies only. The
 peak is that of the whole process, its last checkpoint included; a second process then restores
 that checkpoint. Linux only. The exit code is 1 if a target is missed.
 """
@@ -12,12 +12,12 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.service_rig import Cluster, ServiceProcess, readings, wait_for
-from rocpca_connectors._demo.broker import EmbeddedBroker
+from benchmarks.apache_kafka import ApacheKafka
+from benchmarks.kafka_user import Cluster, wait_for
+from benchmarks.service_rig import ServiceProcess, readings
 
 N_COLUMNS = 10
-# The embedded broker hands over a whole backlog at once, so rows are sent as they are answered.
-ROWS_IN_FLIGHT = 10_000
+ROWS_IN_FLIGHT = 10_000  # rows are sent as they are answered, as a live stream's are
 MOST_GROWTH = 1.1
 MOST_MEGABYTES = 500
 
@@ -75,8 +75,9 @@ def stop_and_give_peak(service):
     return int(marks[-1]) * 1024 / 1e6
 
 
-def measure(case):
-    with EmbeddedBroker() as broker, Cluster(broker.address) as cluster:
+def measure(broker, case):
+    with Cluster(broker.address) as cluster:
+        cluster.empty()
         cluster.create("in")
         with ServiceProcess(broker.address, "--anomalies-only") as service:
             service.until(service.is_ready)
@@ -89,11 +90,11 @@ def measure(case):
             return Cost(peak, stop_and_give_peak(heir), cpu_seconds)
 
 
-def compare(name, cases):
+def compare(broker, name, cases):
     print(f"\n{name:22} entities rows each  peak MB  restored MB  CPU s  µs a row")
     costs = []
     for case in cases:
-        costs.append(cost := measure(case))
+        costs.append(cost := measure(broker, case))
         micros = 1e6 * cost.cpu_seconds / (case.n_entities * case.rows_each)
         print(
             f"{case.n_entities:31,} {case.rows_each:9,} {cost.peak_megabytes:8.0f}"
@@ -108,7 +109,8 @@ def compare(name, cases):
 def main():
     argparse.ArgumentParser(description=__doc__).parse_args()
     print(f"rocpca serve, one partition, {N_COLUMNS} columns")
-    costs = {name: compare(name, cases) for name, cases in PAIRS.items()}
+    with ApacheKafka(n_brokers=1) as broker:
+        costs = {name: compare(broker, name, cases) for name, cases in PAIRS.items()}
     short, long = (cost.peak_megabytes for cost in costs["stream"])
     many = costs["small entities"][1]
     targets = {

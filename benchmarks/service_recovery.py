@@ -7,8 +7,9 @@ out the group's session time-out.
 
 import time
 
-from benchmarks.service_rig import Cluster, ServiceProcess, readings
-from rocpca_connectors._demo.broker import EmbeddedBroker
+from benchmarks.apache_kafka import ApacheKafka
+from benchmarks.kafka_user import Cluster
+from benchmarks.service_rig import ServiceProcess, readings
 from rocpca_stream._online.settings import DetectorSettings
 
 N_COLUMNS = 38
@@ -28,11 +29,12 @@ def answer(cluster, service, messages):
     service.until(lambda: cluster.committed() == total)
 
 
-def measure(n_entities, n_replayed):
+def measure(broker, n_entities, n_replayed):
     """The checkpoint's size, the seconds to restore, and the seconds from start to ready."""
     n_window = DetectorSettings().window_size // ROWS_A_MESSAGE
     stream = arrays(n_window * ROWS_A_MESSAGE + n_replayed)
-    with EmbeddedBroker() as broker, Cluster(broker.address) as cluster:
+    with Cluster(broker.address) as cluster:
+        cluster.empty()
         cluster.create("in")
         with ServiceProcess(broker.address, *FLAGS) as service:
             service.until(service.is_ready)
@@ -54,9 +56,11 @@ def measure(n_entities, n_replayed):
 def main():
     print("| entities | checkpoint, MB | rows replayed | restore, s | start to ready, s |")
     print("|---|---|---|---|---|")
-    for n_entities, n_replayed in CASES:
-        size, restore, ready = measure(n_entities, n_replayed)
-        print(f"| {n_entities} | {size / 1e6:.1f} | {n_replayed:,} | {restore:.1f} | {ready:.1f} |")
+    with ApacheKafka(n_brokers=1) as broker:
+        for n_entities, n_replayed in CASES:
+            size, restore, ready = measure(broker, n_entities, n_replayed)
+            cells = f"{size / 1e6:.1f} | {n_replayed:,} | {restore:.1f} | {ready:.1f}"
+            print(f"| {n_entities} | {cells} |")
 
 
 if __name__ == "__main__":
