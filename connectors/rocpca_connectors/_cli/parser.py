@@ -81,11 +81,15 @@ def _build(commands: Mapping[str, Command]) -> _Parser:
         title="commands", dest="command", metavar="COMMAND", required=True
     )
     for command in commands.values():
-        required = [option.metavar for option in command.options.values() if option.is_positional]
+        words = [
+            f"[{option.metavar}]" if option.hints.get("optional") else option.metavar
+            for option in command.options.values()
+            if option.is_positional
+        ]
         subparser = subparsers.add_parser(
             command.name,
             help=command.summary,
-            usage=" ".join(["%(prog)s", *required, "[options]"]),
+            usage=" ".join(["%(prog)s", *words, "[options]"]),
             description=command.description,
             epilog=f"{_examples(command.examples)}\n\n{OTHER_SOURCES}",
             argument_default=argparse.SUPPRESS,
@@ -108,6 +112,8 @@ def _add(option: Option, group: argparse._ArgumentGroup) -> None:
         keywords["nargs"] = "+"
     elif option.is_list:
         keywords |= {"action": "extend", "type": split_list}
+    elif option.hints.get("optional"):
+        keywords["nargs"] = "?"
     if option.is_table:
         keywords["action"] = "append"
     if option.is_positional:

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._files.form import read_head
+from rocpca_connectors._files.form import find_form
 from rocpca_connectors._files.reader import read_rows
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import Source, open_source
@@ -69,7 +69,7 @@ class _Sample:
                 formats = replace(formats, input_format=recognise(source.head) or "json")
             if formats.has_tags:
                 return "", (formats, columns)
-            head, layout = read_head(read_blocks(source, self._file), source, self._file)
+            head, layout, _ = find_form(source, self._file)
         if layout is None:
             lines = [Line(number, line.encode()) for number, line in enumerate(head, 1)]
             return "JSON Lines", guess(lines, formats, columns)
