@@ -9,7 +9,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.service_rig import Cluster, ServiceProcess
+from benchmarks.kafka_user import Cluster
+from benchmarks.service_rig import ServiceProcess
 from rocpca_connectors._demo.broker import EmbeddedBroker, free_port
 from tests.connectors.metrics.rig import HEALTHY, WARM_UP, faulty
 from tests.deploy.files import ALERTS, DASHBOARD, PANELS
