@@ -16,6 +16,7 @@ from rocpca_connectors._kafka.producer import Producer
 from rocpca_connectors._metrics.server import MetricsServer
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._metrics.settings import MetricsSettings
+from rocpca_connectors._pipeline.detector import compile_detector
 from rocpca_connectors._pipeline.settings import PipelineSettings
 
 log = logging.getLogger(__name__)
@@ -38,6 +39,7 @@ def feed(address: str, stop: threading.Event) -> None:
 
 
 def keep_streaming(metrics_settings: MetricsSettings, stop: threading.Event) -> None:
+    compile_detector()
     metrics = ServiceMetrics(metrics_settings)
     with MetricsServer(metrics, metrics_settings), EmbeddedBroker() as broker:
         log.info("started an embedded broker at %s", broker.address)

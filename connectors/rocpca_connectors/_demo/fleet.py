@@ -43,7 +43,8 @@ class Event(NamedTuple):
         return slice(first, stop if host == self.host else first)
 
 
-BACKUPS = [Event.at("the nightly backup", "db-1", day, 2, 0.5) for day in range(N_DAYS)]
+# It begins after the warm-up. A job that was always there would be learned without a page.
+BACKUPS = [Event.at("a new nightly backup", "db-1", day, 2, 0.5) for day in range(4, N_DAYS)]
 RUNAWAY = Event.at("a runaway process, at a load that is normal by day", "web-2", 7, 1, 4)
 FROZEN = Event.at("a frozen sensor", "web-3", 8, 7, 5)
 TRUNCATED = Event.at("replies cut short", "web-1", 9, 11, 3)

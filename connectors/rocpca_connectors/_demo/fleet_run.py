@@ -5,7 +5,8 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import chain, islice, takewhile
+from operator import not_
 
 import orjson
 
@@ -56,11 +57,14 @@ def run_fleet(address: str, metrics: ServiceMetrics, stop: threading.Event) -> l
 def tell_story(records: list[Record]) -> Iterator[str]:
     """Put each incident's sentence under what the simulation did, and own up to any mistake."""
     incidents = sorted({each["incident"]: each for each in records}.values(), key=_span)
-    paged = [night for night, each in enumerate(fleet.BACKUPS, 1) if _during(each, incidents)]
-    nights = f"night{'s' * (len(paged) > 1)} {', '.join(map(str, paged))}" if paged else "no night"
-    yield f"\nThe backup on {fleet.BACKUPS[0].host} paged on {nights} of {len(fleet.BACKUPS)}."
+    pages = [_during(backup, incidents) for backup in fleet.BACKUPS]
+    yield _introduce("Started", fleet.BACKUPS[0])
+    yield from map(_describe, chain.from_iterable(pages))
+    n_quiet = len(list(takewhile(not_, reversed(pages))))
+    outcome = f"paged on none of the last {n_quiet}" if n_quiet else "never stopped paging"
+    yield f"  It ran on {len(pages)} nights, and {outcome}."
     for fault in fleet.FAULTS:
-        yield f"\nPlanted on {fault.host} at {moment(fault.start)} UTC: {fault.story}"
+        yield _introduce("Planted", fault)
         yield from [_describe(each) for each in _during(fault, incidents)] or ["  It was missed."]
     explained = [
         each for event in (*fleet.BACKUPS, *fleet.FAULTS) for each in _during(event, incidents)
@@ -90,6 +94,10 @@ def _during(event: fleet.Event, incidents: list[Record]) -> list[Record]:
 
 def _span(incident: Record) -> tuple[float, float]:
     return read_time(incident["started"]), read_time(incident["ended"] or fleet.END)
+
+
+def _introduce(verb: str, event: fleet.Event) -> str:
+    return f"\n{verb} on {event.host} at {moment(event.start)} UTC: {event.story}"
 
 
 def _describe(incident: Record) -> str:

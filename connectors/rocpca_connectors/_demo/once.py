@@ -2,6 +2,8 @@
 
 import logging
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from rocpca_connectors._demo.broker import EmbeddedBroker
@@ -10,6 +12,7 @@ from rocpca_connectors._demo.shuttle_run import run_shuttle
 from rocpca_connectors._metrics.server import MetricsServer
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._metrics.settings import MetricsSettings
+from rocpca_connectors._pipeline.detector import compile_detector
 from rocpca_connectors._report.page import Report
 
 log = logging.getLogger(__name__)
@@ -22,11 +25,25 @@ def run_once(metrics_settings: MetricsSettings, stop: threading.Event) -> bytes:
     if metrics_settings.metrics_port == MetricsSettings.metrics_port:
         # Nobody scrapes so short a run, and a real service may hold the usual port.
         metrics_settings = replace(metrics_settings, metrics_port=0)
+    compile_detector()
     metrics, report = ServiceMetrics(metrics_settings), Report()
     with MetricsServer(metrics, metrics_settings), EmbeddedBroker() as broker:
         log.info("started an embedded broker at %s", broker.address)
         run_shuttle(broker.address, metrics, stop)
-        report.add(run_fleet(broker.address, metrics, stop))
+        with _service_in_brief():
+            report.add(run_fleet(broker.address, metrics, stop))
     if stop.is_set():
         raise KeyboardInterrupt
     return report.render(TITLE)
+
+
+@contextmanager
+def _service_in_brief() -> Iterator[None]:
+    """Its start has been shown once, and the lines of six more partitions would bury the story."""
+    service = logging.getLogger("rocpca_connectors._kafka")
+    if service.getEffectiveLevel() == logging.INFO:
+        service.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        service.setLevel(logging.NOTSET)

@@ -54,6 +54,8 @@ def test_the_demo_finds_the_real_anomalies_and_the_planted_faults_and_reports_th
     assert sum(map(float, re.findall(r"rocpca_rows_total\S+ (\S+)", output))) == 49_097
 
     simulated = output.partition("SIMULATED")[2]
+    assert re.search(r"nightly backup\n.* db-1: .* rose to ", simulated)
+    assert int(re.search(r"paged on none of the last (\d+)", simulated)[1]) >= 3
     sentences = re.findall(r"^Planted on .*\n  \S+ \S+  (\S+): (.*)", simulated, re.MULTILINE)
     assert [host for host, _ in sentences] == [fault.host for fault in FAULTS]
 

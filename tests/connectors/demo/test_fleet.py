@@ -17,10 +17,14 @@ def test_each_fault_is_told_truly_and_the_backup_stops_paging(seed, tmp_path, mo
     assert main(["score", "fleet", *flags]) == 0
     records = map(orjson.loads, (tmp_path / "incidents").read_bytes().splitlines())
     closed = [record for record in records if record["event"] == "closed"]
+    nights = [moment(backup.start)[:10] for backup in fleet.BACKUPS]
+    paged = {record["started"][:10] for record in closed if record["entity"] == "db-1"}
+    assert nights[0] in paged
+    assert paged <= set(nights[:3])
     told = [
         (record["entity"], record["causes"][0]["feature"], record["causes"][0]["kind"])
         for record in closed
-        if record["started"][:10] >= moment(fleet.BACKUPS[6].start)[:10]
+        if record["entity"] != "db-1"
     ]
     assert told == [
         ("web-2", "cpu.usage_user", "high"),
@@ -44,8 +48,9 @@ def test_the_story_owns_up_to_a_missed_fault_and_a_false_page():
             incident("bytes", fleet.TRUNCATED, ended=None),
         ]
     )
-    assert [line.strip() for line in story if "Planted" not in line] == [
-        "The backup on db-1 paged on night 2 of 10.",
+    assert [line.strip() for line in story if " UTC: " not in line] == [
+        "2025-03-08 02:10:00  db-1: backup",
+        "It ran on 6 nights, and paged on none of the last 4.",
         "2025-03-10 01:10:00  web-2: cpu",
         "It was missed.",
         "2025-03-12 11:10:00  web-1: bytes",

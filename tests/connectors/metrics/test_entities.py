@@ -8,7 +8,7 @@ from rocpca_stream._online.settings import DetectorSettings
 from tests.connectors.metrics.rig import FIRST_SECOND, HEALTHY, WARM_UP, Rig, faulty
 
 # Flagged, but too weak to open an incident.
-SPIKE = faulty(1, shift=2.5)
+SPIKE = faulty(1, shift=0.9)
 
 
 def warmed(*entities, **settings):

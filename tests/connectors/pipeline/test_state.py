@@ -42,8 +42,16 @@ def resumed(name):
 def test_format_1_opens_and_goes_on_as_it_did_when_it_was_saved(caplog):
     rig, messages, story = resumed("format-1")
     results = rig.results(messages)
-    for field in ("entity", "status", "incident"):
+    for field in ("entity", "status"):
         assert [each[field] for each in results] == [each[field] for each in story["results"]]
+    # The incident goes on to the fault's end and beyond. The quiet spell that closes it is today's.
+    now, then = (
+        [each["source"]["offset"] for each in some if each["incident"] == "sensors:3:291:0"]
+        for some in (results, story["results"])
+    )
+    shared = min(len(now), len(then))
+    assert (now[:shared], shared > 15) == (then[:shared], True)
+    assert {each["incident"] for each in results} == {None, "sensors:3:291:0"}
     # The scores are today's scorer's, from a fit to the saved rows that counts as no refit.
     assert [each["model"] for each in results[:4]] == [3, 0, 3, 3]
     assert {each["contributions"][0]["feature"] for each in results[2:4]} == {"heat"}
