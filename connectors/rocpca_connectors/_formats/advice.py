@@ -8,7 +8,12 @@ import orjson
 
 from rocpca_connectors._formats.batch import Samples
 from rocpca_connectors._formats.catalogue import Catalogue, entity_hash
-from rocpca_connectors._formats.recognition import as_flags, recognise, suggest_options
+from rocpca_connectors._formats.recognition import (
+    as_flags,
+    looks_framed,
+    recognise,
+    suggest_options,
+)
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.decoder import Line, Message
 from rocpca_connectors._pipeline.notices import Notices
@@ -79,7 +84,7 @@ class Adviser:
     ) -> None:
         if self._n_shapes_judged < _SHAPES_JUDGED:
             self._n_shapes_judged += 1
-            self._judge_shape(messages[0].value or b"")
+            self._judge_shape(messages[0])
         self._has_entities |= n_read > 0
         for offset, invalid in refusals:
             self._n_without_entity += invalid.cause is Cause.NO_ENTITY
@@ -96,10 +101,12 @@ class Adviser:
                 " rocpca inspect lists the fields that there are"
             )
 
-    def _judge_shape(self, value: bytes) -> None:
-        formats = self._formats
+    def _judge_shape(self, message: Message) -> None:
+        formats, value = self._formats, message.value or b""
         found = recognise(value)
-        if found and found != formats.input_format:
+        if not (formats.schema_registry or isinstance(message, Line)) and looks_framed(message):
+            self._notify("the input looks framed for a schema registry; give --schema-registry URL")
+        elif found and found != formats.input_format:
             self._notify(
                 f"the input looks like {found}, and is read as {formats.input_format};"
                 f" give --input-format {found}"

@@ -24,6 +24,7 @@ def take_instance(names: Features, values: list[Any]) -> Labels:
     labels = tuple((tag, as_label(values[i])) for i, tag in instance.items())
     for i in (*instance, *bookkeeping):
         values[i] = None
+    values[:] = [None if type(value) is str else value for value in values]
     return labels
 
 

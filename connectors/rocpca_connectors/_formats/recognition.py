@@ -7,6 +7,7 @@ from typing import Any
 import orjson
 
 from rocpca_connectors._formats.settings import InputFormat
+from rocpca_connectors._pipeline.decoder import Message
 
 _HEAD = 4096
 _COMMENTS = rb"(?:\s*+#.*\n)*+\s*+"
@@ -55,6 +56,13 @@ def recognise(data: bytes) -> InputFormat | None:
     if _REPLY.match(head):
         return "prometheus"
     return "influx" if _LINE_PROTOCOL.match(head) else None
+
+
+def looks_framed(message: Message) -> bool:
+    """Say whether a message seems to be framed for a schema registry."""
+    headers = getattr(message, "headers", None) or ()
+    has_header = any(name == "__value_schema_id" for name, _ in headers)
+    return has_header or (message.value or b"").startswith(b"\0")
 
 
 def recognise_document(document: Any) -> InputFormat | None:

@@ -19,9 +19,9 @@ class WideRows(RowSamples):
         names = layout.names
         labels: metricbeat.Labels = ()
         if metricbeat.is_event(names):
-            labels = metricbeat.take_instance(names, values)
             if not self._entity_fields:
                 entity = take_entity(values, names, metricbeat.HOST)
+            labels = metricbeat.take_instance(names, values)
         else:
             layout.watch(values, entity, time)
         reset = [1.0] if layout.asks_for_reset(values) else []

@@ -7,6 +7,7 @@ from typing import Any
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._formats.decoders import row_decoder
+from rocpca_connectors._formats.recognition import looks_framed
 from rocpca_connectors._formats.settings import SHORTEST_INTERVAL, FormatSettings
 from rocpca_connectors._inspect.findings import Findings, flags_of, quietly
 from rocpca_connectors._inspect.guessing import guess
@@ -29,7 +30,7 @@ def inspect_topic(
     topics = ", ".join(cluster.input_topic)
     if not messages:
         raise InputError(f"{topics} has no message yet")
-    if not formats.schema_registry and 2 * sum(map(_is_framed, messages)) > len(messages):
+    if not formats.schema_registry and 2 * sum(map(looks_framed, messages)) > len(messages):
         raise InputError(
             f"the messages of {topics} are framed for a schema registry; give --schema-registry URL"
         )
@@ -56,11 +57,6 @@ def inspect_topic(
     extent = f"the newest {counted(len(messages), 'message')} of {topics}"
     where = f"{extent}, in {counted(len(batches), 'partition')}"
     return Findings(where, "JSON", formats, survey, command)
-
-
-def _is_framed(message: Any) -> bool:
-    has_header = any(name == "__value_schema_id" for name, _ in message.headers)
-    return has_header or (message.value or b"").startswith(b"\0")
 
 
 def _rows(

@@ -18,6 +18,7 @@ LINES = [
     for host, row in zip(HOSTS, rows, strict=True)
     for name, value in row.items()
 ]
+SAMPLES = "rocpca-rocpca-samples"
 INFLUX = FormatSettings("influx", interval=1, grace=2)
 PATIENT = FormatSettings("influx", interval=1, grace=3600)
 """No row closes by the clock while a test holds back the rest of its samples."""
@@ -31,6 +32,10 @@ def _input_topic(cluster):
 def feed(cluster, lines):
     for number in range(N_PARTITIONS):
         cluster.feed("in", [(None, line) for line in lines[number::N_PARTITIONS]], number)
+
+
+def ends(cluster, topic):
+    return {record.partition: record.offset + 1 for record in cluster.records(topic)}.values()
 
 
 def verdicts(cluster, topic="out"):
@@ -52,7 +57,7 @@ def test_each_instance_has_the_same_share_of_both_stages(cluster, start):
     def shares(service):
         return [
             {n for n in "012" if service.metric(lag, topic=topic, partition=n) is not None}
-            for topic in ("in", "rocpca-rocpca-samples")
+            for topic in ("in", SAMPLES)
         ]
 
     lag = "rocpca_lag_messages"
@@ -86,24 +91,21 @@ def test_failed_commits_and_a_second_instance_change_no_row(cluster, start, exac
 
 
 def test_open_rows_survive_a_checkpoint_and_a_replay(cluster, start, exactly_once):
-    def has_read(service, n_lines):
-        return service.until(
-            lambda: service.metric("rocpca_samples_total", outcome="used") == n_lines
-        )
+    def read_up_to(n_lines, **how):
+        """Both stages have committed them, though no row has closed."""
+        feed(cluster, LINES[cluster.committed(topic="in") : n_lines])
+        service = start(formats=PATIENT, exactly_once=exactly_once, **how)
+        service.until(lambda: cluster.committed(topic="in") == n_lines)
+        packed = sum(ends(cluster, SAMPLES))
+        return service.until(lambda: cluster.committed(topic=SAMPLES) >= packed)
 
-    feed(cluster, LINES[:1005])
-    has_read(start(formats=PATIENT, exactly_once=exactly_once), 1005).stop()
+    read_up_to(1005).stop()
     doomed = threading.Event()
-    feed(cluster, LINES[1005:2007])
-    service = start(
-        formats=PATIENT, exactly_once=exactly_once, interfere=crash_at_checkpoints(doomed)
-    )
-    has_read(service, 1002)
+    service = read_up_to(2007, interfere=crash_at_checkpoints(doomed))
     doomed.set()
     with pytest.raises(Crash):
         service.stop()
-    feed(cluster, LINES[2007:])
-    has_read(start(formats=PATIENT, exactly_once=exactly_once), len(LINES) - 2007).stop()
+    read_up_to(len(LINES)).stop()
     assert verdicts(cluster) == []
 
     found = every_row(start(formats=INFLUX, exactly_once=exactly_once), cluster)
