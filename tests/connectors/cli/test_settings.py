@@ -38,7 +38,7 @@ def another_value(option):
     if option.is_switch:
         return "true", "true"
     if option.is_table:
-        return "a=b", '{a = "b"}'
+        return "a=7", '{a = "7"}'
     if option.types[0] in (int, float):
         return "77", "77"
     texts = {"encoding": "cp1251", "separator": "tab", "decimal": "comma"}
@@ -53,7 +53,8 @@ def test_every_setting_is_a_flag_a_variable_and_a_key(command, monkeypatch):
             monkeypatch.setattr(section, "__post_init__", lambda _: None)
     assert len(command.options) == sum(len(fields(one)) for one in command.sections.values())
     options = command.options.values()
-    line = " ".join([command.name, *("file" for option in options if option.is_positional)])
+    words = (another_value(option)[0] for option in options if option.is_positional)
+    line = " ".join([command.name, *words])
     for option in options:
         if option.is_positional or option.name == "config":
             continue
