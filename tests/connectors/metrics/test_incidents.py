@@ -71,4 +71,5 @@ def test_reconnections_and_samples_are_counted():
     rig.metrics.reconnected()
     rig.metrics.count_samples("late", 3)
     assert rig.value("reconnections_total") == 1
-    assert rig.by("outcome", "samples_total") == dict(used=0, late=3, repeated=0, over_limit=0)
+    outcomes = rig.by("outcome", "samples_total")
+    assert outcomes == {"used": 0, "late": 3, "repeated": 0, "over_limit": 0}

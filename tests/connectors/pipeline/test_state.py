@@ -46,7 +46,7 @@ def test_format_1_opens_and_goes_on_as_it_did_when_it_was_saved(caplog):
         assert [each[field] for each in results] == [each[field] for each in story["results"]]
     # The incident goes on to the fault's end and beyond. The quiet spell that closes it is today's.
     now, then = (
-        [each["source"]["offset"] for each in some if each["incident"] == "sensors:3:291:0"]
+        [row for row, each in enumerate(some) if each["incident"] == "sensors:3:291:0"]
         for some in (results, story["results"])
     )
     shared = min(len(now), len(then))
