@@ -26,13 +26,33 @@ class Batch:
         self.runs: list[Run] = []
         self._traced: tuple[int, Floats] | None = None
 
-    def signals(self, rows: NDArray[np.intp]) -> Signals:
-        """For the caller's features, and then for any others of the model."""
-        return self.explain(rows)[0]
-
     def explain(self, rows: NDArray[np.intp]) -> tuple[Signals, Floats]:
-        """The signals, and the expected values with each counter as a reading."""
-        rows = np.asarray(rows, dtype=np.intp)
+        """The signals, and the expected values with each counter as a reading.
+
+        They are for the caller's features, and then for any others of the model.
+        """
+        # As a rule one run took all rows, in the model's own columns, and nothing needs merging.
+        if len(self.runs) == 1 and self.features and self.runs[0][4].features == self.features:
+            values = self.runs[0][2].take(rows, axis=0)
+            signals, readings = self._explain_run(0, rows, values)
+            if not np.count_nonzero(np.isinf(values)) and signals.shares.any(axis=1).all():
+                return signals, readings
+        return self._merge_runs(np.asarray(rows, dtype=np.intp))
+
+    def _explain_run(
+        self, index: int, rows: NDArray[np.intp], values: Floats
+    ) -> tuple[Signals, Floats]:
+        """For the features of the run's model."""
+        model, trace = self.runs[index][4], self._trace(index).take(rows, axis=0)
+        signals = blame(model, trace)
+        if not np.count_nonzero(signals.is_rate):
+            return signals, signals.expected
+        with np.errstate(all="ignore"):
+            surplus = (signals.observed - signals.expected) * trace[:, ELAPSED]
+            counted = np.nan_to_num(values[:, : len(model.features)] - surplus, nan=np.nan)
+        return signals, np.where(signals.is_rate, counted, signals.expected)
+
+    def _merge_runs(self, rows: NDArray[np.intp]) -> tuple[Signals, Floats]:
         owners = np.searchsorted([run[0] for run in self.runs], rows, side="right") - 1
         indices = sorted(set(owners.tolist()))
         others = (name for index in indices for name in self.runs[index][4].features)
@@ -50,20 +70,16 @@ class Batch:
                 continue
             given_values = observed[chosen]
             infinite = np.isinf(given_values)
-            trace = self._trace(index)[rows[chosen] - first]
             cells = chosen[:, None], [places[name] for name in model.features]
-            with np.errstate(all="ignore"):
-                part = blame(model, trace)
-                surplus = (part.observed - part.expected) * trace[:, ELAPSED]
-                counted = np.nan_to_num(values[:, : len(model.features)] - surplus, nan=np.nan)
+            part, readings[cells] = self._explain_run(index, rows[chosen] - first, values)
             observed[cells], expected[cells], shares[cells] = part[1:4]
-            readings[cells] = np.where(part.is_rate, counted, part.expected)
             kinds[cells], is_rate[cells], per_second = part[4:7]
             if infinite.any():
                 observed[chosen] = np.where(infinite, given_values, observed[chosen])
                 kinds[chosen] = np.where(infinite, given_values < 0, kinds[chosen])
             shares[chosen] = _with_odd_rows(shares[chosen], infinite, len(self.features))
-        return Signals(tuple(places), observed, expected, shares, kinds, is_rate, per_second), readings
+        tables = observed, expected, shares, kinds, is_rate
+        return Signals(tuple(places), *tables, per_second), readings
 
     def _trace(self, index: int) -> Floats:
         if self._traced is None or self._traced[0] != index:

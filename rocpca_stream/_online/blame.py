@@ -1,23 +1,28 @@
 """Which features are behind a row's score, and what was expected of them."""
 
+import math
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rocpca_stream._numerics.arrays import Floats, Mask, positive
-from rocpca_stream._online.model import Model
-from rocpca_stream._online.prepare.scaling import restore
+from rocpca_stream._numerics.arrays import Floats, Mask
+from rocpca_stream._online.compiled import Records, array, entry_point, step
+from rocpca_stream._online.model import FACTS, Model
+from rocpca_stream._online.prepare.scaling import unstandardise
 from rocpca_stream._online.score.distance import (
+    AXES,
     CENTRE,
+    GAIN,
+    N_SOLVER_ROWS,
     WEIGHT,
-    completed,
-    precision_diagonal,
-    whitened,
+    complete,
+    dot,
 )
 from rocpca_stream._online.tracks import (
     ABSENCE,
+    COLUMN,
     LEVEL_AFTER,
     LEVEL_BEFORE,
     OBSERVED,
@@ -31,6 +36,9 @@ KINDS = ("high", "low", "stuck", "missing")
 _INNOVATION_WEIGHT = 3.0
 # The other features say what is expected, but not those with this part of the largest share.
 _CULPRIT_SHARE = 0.3
+
+# The work on one row.
+_BASELINE, _DEVIATION, _PRODUCT, _DIAGONAL, _SIZE, _CONTRIBUTION, _SOLVER = range(7)
 
 
 class Signals(NamedTuple):
@@ -53,65 +61,137 @@ class Signals(NamedTuple):
 
 def blame(model: Model, trace: Floats) -> Signals:
     """For the model's features, from the kernel's trace of some rows."""
-    rows, (first, second) = trace[:, STANDARD], model.views
-    missing = np.isnan(rows)
-    baseline = trace[:, LEVEL_BEFORE] + first[CENTRE]
-    innovations = completed(rows - baseline, first)
-    contributions, square = _reconstruction_based(innovations, first)
-    sizes = innovations**2
-    if model.is_dependent:
-        levels = completed(trace[:, LEVEL_AFTER] - second[CENTRE], second)
-        more, level_square = _reconstruction_based(levels, second)
-        has_lasted = level_square > square
-        contributions, square = contributions + more, square + level_square
-        sizes = _INNOVATION_WEIGHT * sizes + (rows - second[CENTRE]) ** 2
-    shares = _shares(np.where(missing, 0.0, sizes), contributions / positive(square), missing)
-    absent = trace[:, ABSENCE] > 0
-    if absent.any():
-        # An absence counts for as much as a row that opens an incident by itself.
-        weight = absent.any(axis=1, keepdims=True) * np.exp(model.facts["absent"])
-        shares = _normalised(shares * (square + 1e-12) + weight * _normalised(absent * 1.0))
-
-    distrusted = missing | (shares >= _CULPRIT_SHARE * shares.max(axis=1, keepdims=True))
-    expected = baseline + _given_the_rest(innovations, distrusted, first)
-    if model.is_dependent:
-        # A fault that lasts has taken the levels along, so they no longer say what is normal.
-        usual = second[CENTRE] + _given_the_rest(rows - second[CENTRE], distrusted, second)
-        expected = np.where(has_lasted, usual, expected)
-    observed, expected = trace[:, OBSERVED], restore(expected, model.columns) + trace[:, SEASONAL]
-    kinds = np.where(absent, trace[:, ABSENCE], observed < expected).astype(np.int8)
-    is_rate = np.broadcast_to(model.counters, rows.shape)
+    shape = len(trace), len(model.features)
+    expected, shares = np.empty(shape), np.empty(shape)
+    kinds, is_rate = np.empty(shape, np.int8), np.empty(shape, np.bool_)
+    work = np.empty((_SOLVER + N_SOLVER_ROWS, shape[1]))
+    _blame_rows(trace, model.facts, model.columns, model.views, work, expected, shares, kinds)
+    is_rate[:] = model.counters
+    observed = trace[:, OBSERVED].copy()
     return Signals(model.features, observed, expected, shares, kinds, is_rate, model.pace > 0)
 
 
-def _precision_times(deviations: Floats, view: Floats) -> Floats:
-    product: Floats = whitened(deviations, view, power=2) * view[WEIGHT]
-    return product
+@step
+def _weigh(view: Floats, work: Floats) -> float:
+    """Find Σ⁻¹x, for a deviation x without gaps, and the precision's diagonal. Gives xᵀΣ⁻¹x."""
+    deviation, product, diagonal = work[_DEVIATION], work[_PRODUCT], work[_DIAGONAL]
+    for j in range(len(product)):
+        product[j], diagonal[j] = deviation[j] * view[WEIGHT, j], 1.0
+    for k in range(len(view) - AXES):
+        axis, shrinkage = view[AXES + k], 1 - view[GAIN, k] * view[GAIN, k]
+        along = shrinkage * dot(axis, product)
+        for j in range(len(product)):
+            product[j] -= along * axis[j]
+            diagonal[j] -= shrinkage * axis[j] * axis[j]
+    for j in range(len(product)):
+        product[j] *= view[WEIGHT, j]
+        diagonal[j] *= view[WEIGHT, j] * view[WEIGHT, j]
+    return dot(product, deviation)
 
 
-def _reconstruction_based(deviations: Floats, view: Floats) -> tuple[Floats, Floats]:
-    """How much of each row's squared distance would go if one feature were left out; and all."""
-    product = _precision_times(deviations, view)
-    return product**2 / precision_diagonal(view), np.vecdot(product, deviations)[:, None]
+@step
+def _mix(shares: Floats, weights: Floats, part: float) -> None:
+    """Add `part` of the blame, in proportion to the weights."""
+    total = 0.0
+    for j in range(len(shares)):
+        total += weights[j]
+    for j in range(len(shares) if total > 0 else 0):
+        shares[j] += part * (weights[j] / total)
 
 
-def _shares(sizes: Floats, contributions: Floats, missing: Mask) -> Floats:
+@step
+def _share_out(row: Floats, square: float, work: Floats, shares: Floats) -> None:
     """By size, unless one feature accounts for the score.
 
     A feature can break a relation and stay well inside its range; only its contribution shows that.
     But when many features move at once, each one's contribution is mostly an echo of the others.
     """
-    present = ~missing
-    certainty = np.minimum(contributions.max(axis=1, keepdims=True), 1.0) ** 4
-    by_contribution = _normalised(np.minimum(contributions, 1.0) ** 12 * present)
-    by_size = _normalised(sizes + 1e-12 * present)
-    return _normalised((1 - certainty) * by_size + certainty * by_contribution)
+    sizes, contributions, largest = work[_SIZE], work[_CONTRIBUTION], 0.0
+    for j in range(len(row)):
+        part = min(contributions[j] / square, 1.0) if square > 0 else 0.0
+        is_missing, largest, shares[j] = math.isnan(row[j]), max(largest, part), 0.0
+        contributions[j] = 0.0 if is_missing else part**12.0
+        sizes[j] = 0.0 if is_missing else sizes[j] + 1e-12
+    certainty = largest**4.0
+    _mix(shares, sizes, 1 - certainty)
+    _mix(shares, contributions, certainty)
 
 
-def _given_the_rest(deviations: Floats, distrusted: Mask, view: Floats) -> Floats:
-    repaired = completed(np.where(distrusted, np.nan, deviations), view)
-    return repaired - _precision_times(repaired, view) / precision_diagonal(view)
+@step
+def _share_with_absent(
+    absences: Floats, weight: float, square: float, work: Floats, shares: Floats
+) -> None:
+    """An absence counts for as much as a row that opens an incident by itself."""
+    sizes, total = work[_SIZE], 0.0
+    for j in range(len(shares)):
+        sizes[j] = 1.0 if absences[j] else 0.0
+        shares[j] *= square + 1e-12
+    _mix(shares, sizes, weight)
+    for j in range(len(shares)):
+        total += shares[j]
+    for j in range(len(shares) if total > 0 else 0):
+        shares[j] /= total
 
 
-def _normalised(weights: Floats) -> Floats:
-    return weights / positive(weights.sum(axis=1, keepdims=True))
+@step
+def _leave_out_culprits(row: Floats, shares: Floats, baseline: Floats, deviation: Floats) -> None:
+    largest = 0.0
+    for j in range(len(row)):
+        largest = max(largest, shares[j])
+    for j in range(len(row)):
+        deviation[j] = row[j] - baseline[j] if shares[j] < _CULPRIT_SHARE * largest else math.nan
+
+
+@entry_point(
+    *(array(3), array(1, FACTS), array(1, COLUMN), array(3)),
+    *(array(2), array(2), array(2), array(2, np.int8)),
+)
+def _blame_rows(
+    traces: Floats,
+    model_facts: Records,
+    columns: Records,
+    views: Floats,
+    work: Floats,
+    expected: Floats,
+    shares: Floats,
+    kinds: NDArray[np.int8],
+) -> None:
+    """A reconstruction-based contribution is the part of the square that goes with one feature."""
+    facts, p, solver = model_facts[0], len(columns), work[_SOLVER:]
+    baseline, deviation, product = work[_BASELINE], work[_DEVIATION], work[_PRODUCT]
+    sizes, contributions, diagonal = work[_SIZE], work[_CONTRIBUTION], work[_DIAGONAL]
+    for i in range(len(traces)):
+        trace, view = traces[i], views[0]
+        row = trace[STANDARD]
+        for j in range(p):
+            baseline[j] = trace[LEVEL_BEFORE, j] + view[CENTRE, j]
+            deviation[j] = row[j] - baseline[j]
+        complete(deviation, view, solver)
+        square = _weigh(view, work)
+        for j in range(p):
+            sizes[j] = deviation[j] * deviation[j]
+            contributions[j] = product[j] * product[j] / diagonal[j]
+        if facts.is_dependent:
+            centre = views[1, CENTRE]
+            for j in range(p):
+                deviation[j] = trace[LEVEL_AFTER, j] - centre[j]
+            complete(deviation, views[1], solver)
+            lasting = _weigh(views[1], work)
+            for j in range(p):
+                sizes[j] = _INNOVATION_WEIGHT * sizes[j] + (row[j] - centre[j]) ** 2.0
+                contributions[j] += product[j] * product[j] / diagonal[j]
+                # A lasting fault has taken the levels along, so they no longer say what is normal.
+                baseline[j] = centre[j] if lasting > square else baseline[j]
+            view = views[1 if lasting > square else 0]
+            square += lasting
+        _share_out(row, square, work, shares[i])
+        _share_with_absent(trace[ABSENCE], math.exp(facts.absent), square, work, shares[i])
+        _leave_out_culprits(row, shares[i], baseline, deviation)
+        complete(deviation, view, solver)
+        _weigh(view, work)
+        for j in range(p):
+            # The feature's conditional mean, given the others.
+            usual = baseline[j] + deviation[j] - product[j] / diagonal[j]
+            usual = unstandardise(usual, columns[j].centre, columns[j].scale) + trace[SEASONAL, j]
+            expected[i, j] = usual
+            kinds[i, j] = trace[ABSENCE, j] or (1.0 if trace[OBSERVED, j] < usual else 0.0)

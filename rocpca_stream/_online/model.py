@@ -88,7 +88,7 @@ class Model:
     def is_dependent(self) -> bool:
         return bool(self.facts["is_dependent"][0])
 
-    @property
+    @cached_property
     def pace(self) -> float:
         return float(self.facts["pace"][0])
 

@@ -30,6 +30,14 @@ def standardise(value: float, centre: float, scale: float) -> float:
     return z
 
 
+@step
+def unstandardise(z: float, centre: float, scale: float) -> float:
+    """`restore` for one value."""
+    if abs(z) > KNEE:
+        z = math.copysign(KNEE * math.exp(min(abs(z) / KNEE - 1, 600.0)), z)
+    return min(max(centre + (0.0 if scale == NO_SCALE else z * scale), -_LARGEST), _LARGEST)
+
+
 def compress(linear: Floats) -> Floats:
     """What `standardise` does past the knee."""
     sizes = np.abs(linear).clip(KNEE, _LARGEST)

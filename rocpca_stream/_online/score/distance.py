@@ -114,20 +114,14 @@ def completed(deviations: Floats, view: Floats) -> Floats:
     return filled
 
 
-def whitened(deviations: Floats, view: Floats, power: int = 1) -> Floats:
-    """`whiten` for a table. A power of 2 shrinks the axes twice."""
-    return _stretched(deviations * view[WEIGHT], view, power)
+def whitened(deviations: Floats, view: Floats) -> Floats:
+    """`whiten` for a table."""
+    return _stretched(deviations * view[WEIGHT], view, 1)
 
 
 def unwhitened(white: Floats, view: Floats) -> Floats:
     deviations: Floats = _stretched(white, view, -1) / view[WEIGHT]
     return deviations
-
-
-def precision_diagonal(view: Floats) -> Floats:
-    axes = view[AXES:]
-    diagonal: Floats = (1 - (1 - view[GAIN, : len(axes)] ** 2) @ axes**2) * view[WEIGHT] ** 2
-    return diagonal
 
 
 def _stretched(rows: Floats, view: Floats, power: int) -> Floats:
