@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.incidents.causes import causes_of
+from rocpca_connectors._pipeline.incidents.course import Course
 from rocpca_connectors._pipeline.incidents.incident import Incident
 from rocpca_connectors._pipeline.mute import Mute
 from rocpca_stream import ROCPCADetector
@@ -62,7 +63,7 @@ class EntityState:
         self.model: ModelView | None = None
         self.mute: Mute | None = None
         self.is_listed = False
-        self._open: Incident | None = None
+        self._open: Course | None = None
         self._closed: IncidentView | None = None
         self._closed_at = self._open_since = 0.0
 
@@ -70,7 +71,7 @@ class EntityState:
         self.detector, self.model, self.mute = entity.detector, entity.detector.model, entity.mute
         if self._open is None:
             self._open_since = time.time()
-        self._open = entity.incidents.open
+        self._open = entity.incidents.course
 
     def close(self, incident: Incident, now: float) -> None:
         seen = self._open_since if self._open else time.time()
@@ -112,7 +113,9 @@ class EntityState:
     def recent_incident(self, now: float) -> IncidentView | None:
         if not self.has_recent_incident(now):
             return None
-        return IncidentView.of(self._open, self._open_since) if self._open else self._closed
+        if self._open is None:
+            return self._closed
+        return IncidentView.of(self._open.settled(), self._open_since)
 
     def is_silent(self, now: float, after: float) -> bool:
         # A key that came a few times and never again is not a source that has failed.

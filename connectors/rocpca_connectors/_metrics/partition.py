@@ -3,7 +3,6 @@
 from contextlib import AbstractContextManager
 
 import numpy as np
-from rocpca_stream._online.kernel import MODEL, SCORE
 
 from rocpca_connectors._metrics.entity import EntityState
 from rocpca_connectors._metrics.health import Clock
@@ -15,6 +14,7 @@ from rocpca_connectors._pipeline.observer import Observer, Removal
 from rocpca_connectors._pipeline.rows import Cause
 from rocpca_connectors._pipeline.scored import ScoredRows
 from rocpca_connectors._pipeline.words import WordKind
+from rocpca_stream._online.kernel import MODEL, SCORE
 
 GAUGES = {
     "lag_messages": "Messages in the partition that are still to be read.",

@@ -2,12 +2,12 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from rocpca_stream._online.batch import Batch
-from rocpca_stream._online.blame import Signals
-from rocpca_stream._online.kernel import SCORE, THRESHOLD
 
 from rocpca_connectors._pipeline.blocks import Block, Indices
 from rocpca_connectors._pipeline.rows import Floats
+from rocpca_stream._online.batch import Batch
+from rocpca_stream._online.blame import Signals
+from rocpca_stream._online.kernel import SCORE, THRESHOLD
 
 
 def flags_of(output: Floats) -> NDArray[np.bool_]:

@@ -73,9 +73,9 @@ class Pipeline:
     def open_incidents(self) -> list[IncidentRecord]:
         """The incidents that are still open, each as it stands after the latest row."""
         return [
-            IncidentRecord(entity.name, entity.incidents.open)
+            IncidentRecord(entity.name, incident)
             for entity in self.entities
-            if entity.incidents.open
+            if (incident := entity.incidents.open)
         ]
 
     def announce(self) -> None:

@@ -6,6 +6,16 @@ from functools import cached_property
 
 import numpy as np
 import orjson
+
+from rocpca_connectors._pipeline.blocks import Indices
+from rocpca_connectors._pipeline.contributions import Contributions
+from rocpca_connectors._pipeline.encoding import Record as Record
+from rocpca_connectors._pipeline.encoding import encode
+from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+from rocpca_connectors._pipeline.judged import Judged, flags_of
+from rocpca_connectors._pipeline.rows import Floats, Invalid, Partition, Rows
+from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows
+from rocpca_connectors._pipeline.times import as_datetimes
 from rocpca_stream._online.kernel import (
     INCIDENT,
     MODEL,
@@ -15,16 +25,6 @@ from rocpca_stream._online.kernel import (
     SCORE,
     THRESHOLD,
 )
-
-from rocpca_connectors._pipeline.blocks import Indices
-from rocpca_connectors._pipeline.encoding import Record as Record
-from rocpca_connectors._pipeline.encoding import encode
-from rocpca_connectors._pipeline.incidents.causes import LEAST_OF_LEADING_SHARE, MOST_CAUSES
-from rocpca_connectors._pipeline.incidents.record import IncidentRecord
-from rocpca_connectors._pipeline.judged import Judged, flags_of
-from rocpca_connectors._pipeline.rows import Floats, Invalid, Partition, Rows
-from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows
-from rocpca_connectors._pipeline.times import as_datetimes
 
 SCHEMA = 1
 STATUSES = ("warming", "ok", "anomaly", "invalid")
@@ -63,7 +63,7 @@ class ResultWriter:
         self._batch = batch
         self._partition = partition
         self._incidents: dict[int, str] = {}
-        self._blame: dict[int, list[Record]] = {}
+        self._blame = Contributions()
         self._errors: dict[int, str] = {}
         self._muted: list[int] = []
 
@@ -75,14 +75,13 @@ class ResultWriter:
 
     def add_incidents(self, judged: Judged, ids: dict[int, str]) -> None:
         """`ids` are by the numbers that the detector gives to incidents."""
-        numbers = judged.output[:, INCIDENT].astype(np.int64).tolist()
-        pairs = zip(judged.block.rows, numbers, strict=True)
-        self._incidents |= {row: ids[number] for row, number in pairs if number in ids}
+        for row, number in zip(judged.block.rows, judged.output[:, INCIDENT].tolist(), strict=True):
+            if number in ids:
+                self._incidents[row] = ids[number]
 
     def add_blame(self, judged: Judged) -> None:
-        if len(flagged := np.flatnonzero(flags_of(judged.output))):
-            rows = [judged.block.rows[place] for place in flagged.tolist()]
-            self._blame.update(zip(rows, _contributions(judged, flagged), strict=True))
+        if len(flagged := flags_of(judged.output).nonzero()[0]):
+            self._blame.add(judged, flagged)
 
     def add_muted(self, rows: list[int]) -> None:
         self._muted += rows
@@ -97,16 +96,19 @@ class ResultWriter:
         table[:, THRESHOLD] = NO_THRESHOLD
         table[scored.rows] = scored.table
         statuses = np.where(table[:, MODEL] > 0, OK, WARMING)
-        statuses[list(self._blame)] = ANOMALY
+        blame = self._blame.by_row()
+        statuses[list(blame)] = ANOMALY
         statuses[list(self._errors)] = INVALID
         counts = Counter(dict(zip(STATUSES, np.bincount(statuses).tolist(), strict=False)))
         rows = np.flatnonzero(statuses >= (ANOMALY if anomalies_only else WARMING))
-        records = self._records(rows, statuses[rows], table[rows])
+        records = self._records(rows, statuses[rows], table[rows], blame)
         keys = [self._batch.keys[row] for row in rows.tolist()]
         return Results(encode(records), keys, +counts, incidents, statuses[rows])
 
-    def _records(self, rows: Indices, statuses: Indices, table: Floats) -> list[Record]:
-        batch, incidents, blame = self._batch, self._incidents, self._blame
+    def _records(
+        self, rows: Indices, statuses: Indices, table: Floats, blame: dict[int, list[Record]]
+    ) -> list[Record]:
+        batch, incidents = self._batch, self._incidents
         entities, positions, indices = batch.entities, batch.positions, batch.indices
         topic, partition = self._partition or (None, None)
         measures = table[:, [SCORE, THRESHOLD, ORTHOGONAL, PRINCIPAL]].T.tolist()
@@ -146,25 +148,3 @@ class ResultWriter:
             for place in np.flatnonzero(np.isin(rows, self._muted)).tolist():
                 records[place]["muted"] = True
         return records
-
-
-def _contributions(judged: Judged, places: Indices) -> list[list[Record]]:
-    """List the leading features of these rows, with their values as they were sent."""
-    block, (signals, expected) = judged.block, judged.explain(places)
-    # The features of the block come first, and then those of the model that it lacks.
-    names, shares = list(map(str, signals.features)), signals.shares
-    values = np.full(shares.shape, np.nan)
-    values[:, : len(block.features)] = block.values[places]
-    by_name = np.array(sorted(range(len(names)), key=names.__getitem__))
-    # Twin columns differ by rounding alone, and that must not decide their order.
-    ranks = np.argsort(-shares[:, by_name].round(6), axis=1, kind="stable")
-    rows, leading = np.arange(len(shares))[:, None], by_name[ranks[:, :MOST_CAUSES]]
-    tables = (table[rows, leading].tolist() for table in (shares, values, expected))
-    return [
-        [
-            {"feature": names[column], "share": share, "value": value, "expected": usual}
-            for column, share, value, usual in zip(columns, top, sent, usuals, strict=True)
-            if share > LEAST_OF_LEADING_SHARE * top[0]
-        ]
-        for columns, top, sent, usuals in zip(leading.tolist(), *tables, strict=True)
-    ]

@@ -1,10 +1,10 @@
 """The numbers that the detectors gave to a batch, in one table."""
 
 import numpy as np
-from rocpca_stream._online.kernel import N_OUTPUTS
 
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.rows import Floats
+from rocpca_stream._online.kernel import N_OUTPUTS
 
 # No score is above this one. It stands while an entity warms up, or is muted.
 NO_THRESHOLD = 1.0

@@ -4,8 +4,6 @@ from collections import Counter, defaultdict
 from itertools import groupby
 from operator import itemgetter
 
-from rocpca_stream._online.kernel import THRESHOLD
-
 from rocpca_connectors._pipeline.blocks import Block, BlockCutter
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.incidents.record import IncidentRecord
@@ -17,6 +15,7 @@ from rocpca_connectors._pipeline.results import ResultWriter
 from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
 from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows
 from rocpca_connectors._pipeline.settings import MAX_FEATURES
+from rocpca_stream._online.kernel import THRESHOLD
 
 _NO_NUMBER = Invalid(Cause.NO_NUMBER, "the row has no number to score")
 _OVER_QUOTA = Invalid(
@@ -96,7 +95,7 @@ class BatchScorer:
         if is_muted:
             output[:, THRESHOLD] = NO_THRESHOLD
             self._writer.add_muted(block.rows)
-        has_incident = bool(batch.events or entity.incidents.open)
+        has_incident = bool(batch.events or entity.incidents.course)
         if has_incident or (self._listeners and has_flag(output)):
             judged = Judged(block, output, batch, detector.n_rows - len(output))
             ids = self._follow(entity, judged) if has_incident else {}

@@ -97,7 +97,7 @@ def _read_entity(
         incidents = saving.read(saved["incidents"], evidence)
     else:
         incidents = saving.from_format_1(saved, detector.incident)
-    if detector.incident != (incidents.open.opened.row if incidents.open else -1):
+    if detector.incident != (incidents.course.incident.opened.row if incidents.course else -1):
         raise ValueError("an entity and its detector disagree on the open incident")
     features = {sys.intern(name): bool(used) for name, used in saved["features"].items()}
     return Entity(

@@ -7,15 +7,24 @@ from rocpca_stream import ROCPCADetector
 from rocpca_stream._online.settings import DetectorSettings
 from tests.connectors.metrics.rig import FIRST_SECOND, HEALTHY, WARM_UP, Rig, faulty
 
-# Flagged, but too weak to open an incident.
-SPIKE = faulty(1, shift=0.9)
-
 
 def warmed(*entities, **settings):
     rig = Rig(**settings)
     for entity in entities:
         rig.send(entity, WARM_UP)
     return rig
+
+
+@pytest.fixture(scope="module")
+def spike():
+    """One row that is flagged, but too weak to open an incident."""
+    for tenths in range(30, 0, -1):
+        rig, rows = warmed("pump"), faulty(1, shift=tenths / 10)
+        rig.send("pump", rows)
+        if not rig.results[-1]["incident"]:
+            assert rig.results[-1]["status"] == "anomaly"
+            return rows
+    pytest.fail("every spike opens an incident")
 
 
 def opening_second(rig):
@@ -69,15 +78,15 @@ def test_an_open_incident_keeps_its_start_on_the_next_owner():
     assert new.value("entity_incident_start_timestamp_seconds") == opening_second(old)
 
 
-def test_a_spike_between_two_scrapes_shows_in_the_peak():
+def test_a_spike_between_two_scrapes_shows_in_the_peak(spike):
     rig = warmed("pump")
-    rig.send("pump", [*SPIKE, *HEALTHY[:3]])
-    spike, last = rig.results[-4]["score"], rig.results[-1]["score"]
+    rig.send("pump", [*spike, *HEALTHY[:3]])
+    peak, last = rig.results[-4]["score"], rig.results[-1]["score"]
     rig.now += PEAK_SECONDS
     rig.send("pump", HEALTHY[2:3])
     assert rig.value("entity_score") == pytest.approx(last, rel=0.1)
-    assert rig.value("entity_peak_score") == pytest.approx(spike)
-    assert last < rig.value("entity_threshold") < spike
+    assert rig.value("entity_peak_score") == pytest.approx(peak)
+    assert last < rig.value("entity_threshold") < peak
     rig.now += PEAK_SECONDS
     assert rig.value("entity_peak_score") == rig.value("entity_score")
 
@@ -113,11 +122,11 @@ def test_only_an_entity_with_a_model_falls_silent():
     assert (rig.value("silent_entities"), rig.value("warming_entities")) == (1, 1)
 
 
-def test_under_the_cap_the_most_anomalous_have_the_series():
+def test_under_the_cap_the_most_anomalous_have_the_series(spike):
     rig = warmed("a", "b", "c", "d", metrics_entities=2)
     assert rig.values_of("entity") == {"a", "b"}
     rig.send("d", faulty(40))
-    rig.send("c", SPIKE)
+    rig.send("c", spike)
     assert rig.values_of("entity") == {"c", "d"}
     assert (rig.value("entities"), rig.value("unlisted_entities")) == (4, 2)
 
@@ -143,11 +152,11 @@ def test_a_flood_of_new_keys_takes_no_series_from_a_model():
     assert "pump" in rig.values_of("entity")
 
 
-def test_silent_entities_get_a_place_but_not_every_place():
+def test_silent_entities_get_a_place_but_not_every_place(spike):
     rig = warmed("a", "b", "c", "d", metrics_entities=2)
     rig.now += 301
-    rig.send("c", SPIKE)
-    rig.send("d", SPIKE)
+    rig.send("c", spike)
+    rig.send("d", spike)
     assert sorted(rig.by("entity", "entity_silent").values()) == [0, 1]
 
 

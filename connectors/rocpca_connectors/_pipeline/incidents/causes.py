@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from rocpca_stream._online.blame import KINDS
 
 from rocpca_connectors._pipeline.incidents.evidence import Points, departures
 from rocpca_connectors._pipeline.incidents.incident import Incident
+from rocpca_stream._online.blame import KINDS
 
 MOST_CAUSES = 5
 LEAST_OF_LEADING_SHARE = 0.05

@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from rocpca_stream._online.blame import KINDS, Signals
 
 from rocpca_connectors._pipeline.rows import Features, Floats
+from rocpca_stream._online.blame import KINDS, Signals
 
 Points = NDArray[Any]
 

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from rocpca_stream._online.blame import KINDS, Signals
 
 from rocpca_connectors._pipeline.incidents.evidence import Evidence, Points, points_of
 from rocpca_connectors._pipeline.rows import Features, Floats
+from rocpca_stream._online.blame import KINDS, Signals
 
 MOST_TRACED_FEATURES = 64
 

@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
-from rocpca_stream._online.blame import KINDS
 
 from rocpca_connectors._pipeline.checks import required, time_or_nan
 from rocpca_connectors._pipeline.incidents.causes import as_number
+from rocpca_connectors._pipeline.incidents.course import Course
 from rocpca_connectors._pipeline.incidents.evidence import Evidence, point_type
 from rocpca_connectors._pipeline.incidents.incident import Incident, Moment
 from rocpca_connectors._pipeline.incidents.tracker import IncidentTracker
+from rocpca_stream._online.blame import KINDS
 
 _MOMENTS = ("started", "opened", "latest")
 
@@ -33,9 +34,8 @@ def describe(tracker: IncidentTracker) -> tuple[dict[str, Any], bytes]:
 
 def read(saved: dict[str, Any], points: bytes | memoryview) -> IncidentTracker:
     ids = {required(number, int): required(name, str) for number, name in saved["ids"]}
-    return IncidentTracker(
-        (saved["open"] and _read_incident(saved["open"], ids, points)) or None, ids
-    )
+    course = Course(_read_incident(saved["open"], ids, points)) if saved["open"] else None
+    return IncidentTracker(course, ids)
 
 
 def from_format_1(entity: dict[str, Any], open_number: int) -> IncidentTracker:
@@ -44,8 +44,8 @@ def from_format_1(entity: dict[str, Any], open_number: int) -> IncidentTracker:
         return IncidentTracker()
     number, name = required(entity["incident_number"], int), required(entity["incident_id"], str)
     opened = Moment(number, time_or_nan(entity["incident_time"]))
-    incident = Incident(name, opened, opened, opened) if number == open_number else None
-    return IncidentTracker(incident, {number: name})
+    course = Course(Incident(name, opened, opened, opened)) if number == open_number else None
+    return IncidentTracker(course, {number: name})
 
 
 def _read_incident(

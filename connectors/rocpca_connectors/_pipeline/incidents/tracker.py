@@ -5,15 +5,16 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from rocpca_stream._online.blame import KINDS
-from rocpca_stream._online.incidents import N_RECENT, IncidentEvent
-from rocpca_stream._online.kernel import SCORE
 
 from rocpca_connectors._pipeline.incidents.causes import causes_of
+from rocpca_connectors._pipeline.incidents.course import Course
 from rocpca_connectors._pipeline.incidents.incident import Incident, Moment, Stretch
 from rocpca_connectors._pipeline.incidents.record import Outcome
 from rocpca_connectors._pipeline.incidents.sentences import headline
 from rocpca_connectors._pipeline.judged import Judged, flags_of
+from rocpca_stream._online.blame import KINDS
+from rocpca_stream._online.incidents import N_RECENT, IncidentEvent
+from rocpca_stream._online.kernel import SCORE
 
 _ABSENCES = (KINDS.index("stuck"), KINDS.index("missing"))
 
@@ -28,9 +29,14 @@ class Turn(NamedTuple):
 
 @dataclass(slots=True)
 class IncidentTracker:
-    open: Incident | None = None
+    course: Course | None = None
     ids: dict[int, str] = field(default_factory=dict)
     """Of the recent incidents, oldest first, by the numbers that the detector gives them."""
+
+    @property
+    def open(self) -> Incident | None:
+        """As it stands after the latest row."""
+        return self.course.settled() if self.course else None
 
     def follow(self, judged: Judged, id_at: Callable[[int], str]) -> Iterator[Turn]:
         done = 0
@@ -45,8 +51,8 @@ class IncidentTracker:
         self._extend(judged, done, len(judged.block.times))
 
     def close(self, event: IncidentEvent | None = None) -> Incident:
-        assert self.open, "only an open incident closes"
-        incident, self.open = self.open, None
+        assert self.course, "only an open incident closes"
+        incident, self.course = self.course.settled(), None
         if event is None or event.last_row < incident.opened.row:
             return incident
         return replace(incident, latest=Moment(event.last_row, event.last_time))
@@ -63,30 +69,31 @@ class IncidentTracker:
         started = Moment(event.first_row, event.first_time)
         score = _peak_score(judged, event.row, event.row + 1)
         incident = Incident(incident_id, started, opened, opened, score).tracing(stretches)
-        self.open = replace(incident, headline=headline(causes_of(incident)))
+        self.course = Course(replace(incident, headline=headline(causes_of(incident))))
         self.ids = dict([*self.ids.items(), (event.incident, incident_id)][-N_RECENT:])
-        return self.open
+        return self.course.incident
 
     def _extend(self, judged: Judged, start: int, stop: int) -> None:
-        if self.open and start < stop and not self.open.evidence.features:
+        if self.course and start < stop and not self.course.incident.evidence.features:
             # State format 1 held an incident's id and no evidence.
-            incident = self.open.tracing([_stretch(judged, start, start + 1)])
-            score = _peak_score(judged, start, start + 1)
-            self.open = replace(incident, peak_score=score, headline=headline(causes_of(incident)))
+            incident = self.course.incident.tracing([_stretch(judged, start, start + 1)])
+            score, causes = _peak_score(judged, start, start + 1), causes_of(incident)
+            self.course = Course(replace(incident, peak_score=score, headline=headline(causes)))
             start += 1
-        if self.open and start < stop:
+        if self.course and start < stop:
             peak_score = _peak_score(judged, start, stop)
-            self.open = self.open.extended(_stretch(judged, start, stop), peak_score)
+            self.course = self.course.extended(_stretch(judged, start, stop), peak_score)
 
 
 def _stretch(judged: Judged, start: int, stop: int) -> Stretch:
     places = np.arange(start, stop)
     signals, is_flagged = judged.explain(places)[0], flags_of(judged.output[start:stop])
-    return Stretch(judged.first_row + places, judged.block.times[start:stop], signals, is_flagged)
+    return Stretch(judged.first_row + places, judged.block.times.take(places), signals, is_flagged)
 
 
 def _peak_score(judged: Judged, start: int, stop: int) -> float:
-    return float(judged.output[start:stop, SCORE].max())
+    peak: float = max(judged.output[start:stop, SCORE].tolist())
+    return peak
 
 
 def _lead_up(event: IncidentEvent, opening: Stretch) -> list[Stretch]:
