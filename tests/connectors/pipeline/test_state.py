@@ -39,19 +39,25 @@ def resumed(name):
     return rig, messages, story
 
 
+def rows_by_incident(results):
+    incidents = [each["incident"] for each in results]
+    return {
+        name: [row for row, each in enumerate(incidents) if each == name]
+        for name in set(incidents) - {None}
+    }
+
+
 def test_format_1_opens_and_goes_on_as_it_did_when_it_was_saved(caplog):
     rig, messages, story = resumed("format-1")
     results = rig.results(messages)
     for field in ("entity", "status"):
         assert [each[field] for each in results] == [each[field] for each in story["results"]]
-    # The incident goes on to the fault's end and beyond. The quiet spell that closes it is today's.
-    now, then = (
-        [row for row, each in enumerate(some) if each["incident"] == "sensors:3:291:0"]
-        for some in (results, story["results"])
-    )
-    shared = min(len(now), len(then))
-    assert (now[:shared], shared > 15) == (then[:shared], True)
-    assert {each["incident"] for each in results} == {None, "sensors:3:291:0"}
+    # Each incident goes on past its fault's end. The quiet spell that closes it is today's.
+    now, then = rows_by_incident(results), rows_by_incident(story["results"])
+    assert now.keys() == then.keys()
+    for incident in then:
+        shared = min(len(now[incident]), len(then[incident]))
+        assert (now[incident][:shared], shared > 15) == (then[incident][:shared], True)
     # The scores are today's scorer's, from a fit to the saved rows that counts as no refit.
     assert [each["model"] for each in results[:4]] == [3, 0, 3, 3]
     assert {each["contributions"][0]["feature"] for each in results[2:4]} == {"heat"}
