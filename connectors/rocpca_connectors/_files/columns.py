@@ -1,29 +1,24 @@
 """The columns of a table: which the options name, what the rest are, and how they write numbers."""
 
 import logging
-import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import filterfalse, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._files.announcer import Announcer
 from rocpca_connectors._files.layout import Layout
-from rocpca_connectors._files.numbers import (
-    COMMA,
-    POINT,
-    Notation,
-    count_decimal_marks,
-    read_loosely,
-)
+from rocpca_connectors._files.numbers import COMMA, DecimalMarks, Notation, read_loosely
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._formats.settings import split_names
-from rocpca_connectors._pipeline.names import fold, is_among
+from rocpca_connectors._pipeline.names import fold, is_among, may_number_entities, suggests_entity
 from rocpca_connectors._pipeline.roles import N_JUDGED, Role, Roles, judge_numbers
+from rocpca_connectors._pipeline.rows import Floats, Invalid
 from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._pipeline.suspicions import Label
 from rocpca_connectors._pipeline.times import spells_time
 from rocpca_connectors._suggestions import nearest
 from rocpca_connectors._wording import listed
@@ -31,9 +26,18 @@ from rocpca_connectors._wording import listed
 Cells = Sequence[str]
 
 _CONVINCING = 10
-_BARE_NUMBER = re.compile(r"\s*-?\d{1,3}\s*")
 
 log = logging.getLogger(__name__)
+
+
+class Block(NamedTuple):
+    """Some rows of a table, column by column."""
+
+    lines: Sequence[int]
+    cells: Sequence[Cells]
+    """Empty for a column that is in `numbers`."""
+    numbers: dict[int, Floats]
+    invalid: dict[int, Invalid]
 
 
 @dataclass(eq=False)
@@ -47,6 +51,7 @@ class Column:
     """The role that the options give. A column that is not chosen may still be the time."""
     is_numeric: bool = False
     sample: list[str] = field(default_factory=list)
+    label: Label | None = None
     has_warned: bool = False
 
     def observe(self, cells: Cells) -> None:
@@ -93,14 +98,13 @@ class Column:
 
 class Columns:
     def __init__(self, layout: Layout, file: FileSettings, settings: ColumnSettings) -> None:
-        self._separator = layout.separator
-        self._marks: Counter[str] = Counter()
+        self._marks = DecimalMarks(is_comma_taken=layout.separator == COMMA)
         self._announcer = Announcer()
         self.all = [
             Column(name, place, given or None, Notation(file.decimal, file.missing))
             for place, (name, given) in enumerate(zip(layout.names, layout.header, strict=True))
         ]
-        if layout.header_line and not layout.header[0]:
+        if layout.has_header and not layout.header[0]:
             self.all[0].header = ""
         self._apply(settings)
 
@@ -109,25 +113,35 @@ class Columns:
 
     def find_plain_numbers(self) -> list[bool]:
         """Say of each column whether it is a feature whose text has nothing more to tell."""
-        has_points = self._marks[POINT] or self._separator == COMMA
-        marks = (POINT, None) if has_points and not self._marks[COMMA] else (POINT,)
         return [
             column.role is Role.FEATURE
             and len(column.sample) >= N_JUDGED
-            and column.notation.is_plain
-            and column.notation.decimal in marks
+            and not column.label
+            and self._marks.is_plain(column.notation)
             for column in self.all
         ]
 
-    def observe(self, table: Sequence[Cells]) -> None:
-        """Learn from a block, given column by column."""
-        for column, cells in zip(self.all, table, strict=True):
+    def observe(self, block: Block) -> None:
+        for column, cells in zip(self.all, block.cells, strict=True):
             if column.is_open or column.role is Role.FEATURE:
                 column.observe(cells)
 
-    def settle(self, table: Sequence[Cells], line: int) -> None:
-        self._settle_decimal_marks(table)
-        self._announcer.tell({column.name: column.role for column in self.all}, line)
+    def settle(self, block: Block) -> None:
+        features = self.having(Role.FEATURE)
+        self._marks.settle([(c.name, c.notation, block.cells[c.place]) for c in features])
+        self._announcer.tell({column.name: column.role for column in self.all}, block.lines[0])
+
+    def find_labels(self) -> None:
+        """Watch the columns that may tell machines apart."""
+        for column in self.all:
+            is_text = column.role in (Role.TEXT, Role.NOT_CHOSEN) and not column.is_numeric
+            is_whole = all(cell.strip(" -").isdigit() for cell in column.sample)
+            repeats = len(set(column.sample)) <= len(column.sample) / 2
+            is_id = suggests_entity(column.name, True) or (
+                repeats and may_number_entities(column.name)
+            )
+            if column.is_open and (is_text or (is_whole and is_id)):
+                column.label = Label(column.name, log.warning, holds_numbers=not is_text)
 
     def check_options(self) -> None:
         """In a wide table, each name that an option gives must be a column's."""
@@ -176,33 +190,7 @@ class Columns:
         advice = nearest(option, names) or f"; the columns are {listed(names)}"
         raise SettingError(f"{flag} names {option!r}, which is not a column{advice}")
 
-    def _settle_decimal_marks(self, table: Sequence[Cells]) -> None:
-        """A column's mark is settled by the first block in which it has a point or a comma."""
-        open_columns = []
-        for column in self.having(Role.FEATURE):
-            cells = table[column.place]
-            if column.notation.decimal is None and re.search("[.,]", "".join(cells)):
-                marked = (cell for cell in cells if POINT in cell or COMMA in cell)
-                if marks := count_decimal_marks(islice(marked, N_JUDGED)):
-                    open_columns.append((column, marks))
-                    self._marks += marks
-        for column, marks in open_columns:
-            column.notation.decimal = self._choose_mark(column, marks, table[column.place])
 
-    def _choose_mark(self, column: Column, marks: Counter[str], cells: Cells) -> str:
-        """By the column's own numbers if they leave no doubt, else by the whole file's."""
-        for mark in (POINT, COMMA):
-            if marks[mark] > marks.total() / 2:
-                return mark
-        points = self._marks[POINT] + self._marks[".?"] * (self._separator == COMMA)
-        if points != self._marks[COMMA]:
-            return POINT if points > self._marks[COMMA] else COMMA
-        # 1.234 is taken at face value, unless it stands among whole numbers such as 987.
-        among_whole = marks[".?"] >= _CONVINCING and any(map(_BARE_NUMBER.fullmatch, cells))
-        if not marks[",?"] and not among_whole:
-            return POINT
-        example = next(cell.strip() for cell in cells if POINT in cell or COMMA in cell)
-        raise InputError(
-            f"column {column.name!r} has numbers such as {example}, where the mark could set off "
-            "decimals or thousands; give --decimal point or --decimal comma"
-        )
+def no_features(name: str) -> InputError:
+    advice = "to use one that was left out, give --features"
+    return InputError(f"{name} has no column of numbers to score; {advice}")

@@ -1,20 +1,18 @@
 """The time of each row of a table: which columns hold it, and in which zone."""
 
 import logging
-import math
 import re
-from collections.abc import Sequence
-from datetime import datetime
 
 import numpy as np
 
-from rocpca_connectors._files.columns import Cells, Column, Columns
+from rocpca_connectors._files.columns import Block, Cells, Column, Columns
 from rocpca_connectors._files.numbers import read_loosely
 from rocpca_connectors._pipeline import times
 from rocpca_connectors._pipeline.file_times import FileTimes
 from rocpca_connectors._pipeline.names import is_plainly_time, suggests_time, words_of
 from rocpca_connectors._pipeline.roles import Role
 from rocpca_connectors._pipeline.rows import Floats
+from rocpca_connectors._pipeline.suspicions import doubt_direction
 
 _CLOCK_WORDS = {"time", "hour", "hr", "clock", "zeit", "uhrzeit", "heure", "hora"}
 _CONVINCING = 10
@@ -29,32 +27,34 @@ class TimeColumns:
     def __init__(self, columns: Columns, reader: FileTimes) -> None:
         self._columns = columns
         self._reader = reader
-        self._candidates: list[Column] = []
+        self._candidates: list[Column] | None = None
         self._chosen: list[Column] = []
         """One column, or one of days and one of clock times."""
         self._clocks: list[Column] = []
         self._is_serial = False
 
-    def read(self, table: Sequence[Cells], lines: Sequence[int]) -> Floats | None:
+    def read(self, block: Block) -> Floats | None:
         if (candidates := self._columns.having(Role.TIME)) != self._candidates:
             self._candidates = candidates
-            self._choose(table)
+            self._choose(
+                {column.place: _filled(block.cells[column.place]) for column in self._columns.all},
+                candidates,
+            )
         if not self._chosen:
             return None
         column, *clock = self._chosen
-        cells = table[column.place]
+        cells = block.cells[column.place]
         if column in self._clocks:
             cells = list(map(times.with_colons, cells))
         elif self._is_serial:
             cells = times.spell_serial_dates(np.array(list(map(read_loosely, cells)), dtype=float))
         if clock:
-            pairs = zip(cells, table[clock[0].place], strict=True)
+            pairs = zip(cells, block.cells[clock[0].place], strict=True)
             cells = [f"{day.strip()} {times.with_colons(hour.strip())}" for day, hour in pairs]
-        return self._reader.read_column(column.name, cells, lines)
+        return self._reader.read_column(column.name, cells, block.lines)
 
-    def _choose(self, table: Sequence[Cells]) -> None:
-        samples = {column.place: _filled(table[column.place]) for column in self._columns.all}
-        self._clocks = clocks = [c for c in self._candidates if times.are_clocks(samples[c.place])]
+    def _choose(self, samples: dict[int, Cells], candidates: list[Column]) -> None:
+        self._clocks = clocks = [c for c in candidates if times.are_clocks(samples[c.place])]
 
         def rank(column: Column) -> tuple[bool, ...]:
             sample = samples[column.place]
@@ -62,28 +62,39 @@ class TimeColumns:
             is_asked_for = column.given is Role.TIME and column not in clocks
             return not is_asked_for, column in clocks, is_coarse, not is_plainly_time(column.name)
 
-        self._chosen = sorted(self._candidates, key=rank)[:1]
+        self._chosen = sorted(candidates, key=rank)[:1]
         for column in self._chosen:
             sample = samples[column.place]
-            numbers = np.array([number for cell in sample if (number := read_loosely(cell))])
+            numbers = _numbers(sample)
             name = "date" if column.given is Role.TIME and (numbers % 1).any() else column.name
             self._is_serial = len(numbers) > 0 and times.are_serial_dates(name, numbers)
             if _are_days(sample) and column not in clocks:
                 self._chosen = self._with_clock(column, samples)
-        for column in self._chosen[:1]:
-            first = "".join(samples[column.place][:1])
-            is_local = self._is_serial or _names_no_zone(first)
+        if self._chosen:
+            first = "".join(samples[self._chosen[0].place][:1])
+            is_local = self._is_serial or times.names_no_zone(first)
             self._reader.settle_zone([column.name for column in self._chosen], is_local)
+        elif not candidates:
+            self._explain_absence()
+
+    def _explain_absence(self) -> None:
+        for column in self._columns.all:
+            if column.role is Role.ELAPSED:
+                log.info("column %r holds no dates, so the rows get no timestamp", column.name)
+            elif column.role is Role.TEXT and is_plainly_time(column.name):
+                message = "%.60r in column %r is not a time that can be read; the rows get none"
+                log.warning(message, column.sample[0], column.name)
+            if column.role in (Role.ELAPSED, Role.COUNTER):
+                doubt_direction(column.name, _numbers(column.sample))
 
     def _with_clock(self, days: Column, samples: dict[int, Cells]) -> list[Column]:
         """Midnight is not the time of a row whose hour stands in another column."""
         has_repeats = len(set(samples[days.place])) <= len(samples[days.place]) / 2
         if self._clocks:
             return [days, *sorted(self._clocks, key=lambda clock: clock.given is not Role.TIME)[:1]]
-        if len(set(samples[days.place])) == 1 and not (days.given or suggests_time(days.name)):
-            return (
-                [days] if len(samples[days.place]) < _CONVINCING else []
-            )  # such as version 1.2.10
+        is_constant = len(set(samples[days.place])) == 1 and len(samples[days.place]) >= _CONVINCING
+        if is_constant and not (days.given or suggests_time(days.name)):
+            return []  # such as version 1.2.10
         for column in self._columns.all:
             name = " ".join(words_of(column.name))
             if column is days or name not in _CLOCK_WORDS or not samples[column.place]:
@@ -113,7 +124,5 @@ def _are_days(cells: Cells) -> bool:
     return sum(map(is_day, cells)) > 0.9 * len(cells)
 
 
-def _names_no_zone(cell: str) -> bool:
-    moment = times.read_moment(cell)
-    is_dated = isinstance(moment, datetime) and not math.isnan(times.in_seconds(moment))
-    return is_dated and isinstance(moment, datetime) and moment.tzinfo is None
+def _numbers(cells: Cells) -> Floats:
+    return np.array([number for cell in cells if (number := read_loosely(cell))])

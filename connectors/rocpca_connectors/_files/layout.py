@@ -1,23 +1,13 @@
 """The shape of a table, found from its first lines: the separator, the header and the names."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from itertools import count
+from dataclasses import replace
+from typing import NamedTuple
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._files.cells import is_comment
-from rocpca_connectors._files.head import (
-    CELLS_EXAMINED,
-    ROWS_EXAMINED,
-    Record,
-    content_of,
-    numbers_among,
-    split_records,
-)
-from rocpca_connectors._files.header import find_header, name_columns
+from rocpca_connectors._files.cells import Record, content_of, is_comment, is_number, split_records
+from rocpca_connectors._files.header import CELLS_EXAMINED, ROWS_EXAMINED, find_header, name_columns
 from rocpca_connectors._files.numbers import COMMA, read_marked
 from rocpca_connectors._files.settings import SEPARATORS, SPACES, FileSettings
 from rocpca_connectors._pipeline.names import fold
@@ -28,78 +18,75 @@ _MOST_TITLES = 10
 _SPACES_HANDICAP = 0.6
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     separator: str
     header: list[str]
     """A name for each column as the file gives it; blank where it gives none."""
-    header_line: int | None
+    top: Record
+    """The header, or else the first row."""
     first_line: int
     """Where the rows begin."""
     n_title_lines: int
-    has_commented_header: bool
-    is_first: bool = True
-    """Whether no other table comes before this one in the file."""
+
+    @property
+    def has_header(self) -> bool:
+        return self.top.line < self.first_line
 
     @property
     def names(self) -> list[str]:
         """The names made distinct: `column3` for a blank one, `flow.2` for a second `flow`."""
-        reserved = {fold(name) for name in self.header}
-        numbers: defaultdict[str, Iterator[int]] = defaultdict(lambda: count(2))
+        reserved = set(map(fold, self.header))
+        last_numbers: dict[str, int] = {}
         names: dict[str, str] = {}
         for place, given in enumerate(self.header, 1):
             name = stem = given or f"column{place}"
             while fold(name) in names or (name != given and fold(name) in reserved):
-                name = f"{stem}.{next(numbers[fold(stem)])}"
+                number = last_numbers[fold(stem)] = last_numbers.get(fold(stem), 1) + 1
+                name = f"{stem}.{number}"
             names[fold(name)] = name
         return list(names.values())
 
     def may_be_a_title(self, lines: list[str]) -> bool:
         """Say whether these first lines could be such as `Run 7`, with the table still to come."""
         rows = split_records(lines[self.first_line - 1 :], self.separator)
-        cells = [cell for row in rows for cell in row.cells if cell.strip()]
-        n_texts = sum(content_of(cell) == "text" for cell in cells)
-        return not self.header_line and len(rows) < _MOST_TITLES and 2 * n_texts >= len(cells)
+        are_texts = [content_of(c) == "text" for row in rows for c in row.cells if c.strip()]
+        is_short = not self.has_header and len(rows) < _MOST_TITLES
+        return is_short and 2 * sum(are_texts) >= len(are_texts)
 
 
 def find_layout(lines: list[str], settings: FileSettings, name: str) -> Layout:
-    hint = _SEPARATOR_LINE.fullmatch(lines[0])
-    if hint:
-        lines = ["", *lines[1:]]
-    if (settings.header_line or 0) > len(lines):
-        raise InputError(f"{name} has no line {settings.header_line}, which --header-line names")
-    table = lines[max((settings.header_line or 0) - 1, 0) :]
-    separator = settings.separator or (hint[1] if hint else _find_separator(table))
+    if hint := _SEPARATOR_LINE.fullmatch(lines[0]):
+        lines, settings = (
+            ["", *lines[1:]],
+            replace(settings, separator=settings.separator or hint[1]),
+        )
+    given = settings.header_line
+    separator = settings.separator or _find_separator(lines[(given or 1) - 1 :])
     records = split_records(lines, separator)
-    if settings.header_line is None:
-        header, rows = find_header(records, lines, separator, name)
+    if given is None:
+        header, start = find_header(records, separator, name)
     else:
-        header = next((record for record in records if record.line == settings.header_line), None)
-        rows = [record for record in records if record.line > settings.header_line]
-        if header and header.cells[0].startswith("# ") and len(header.cells) > 1:
+        header, start = (
+            next((record for record in records if record.line == given), None),
+            given + 1,
+        )
+        if given and not header:
+            raise InputError(f"{name} has no names on line {given}: check --header-line")
+        if header and len(header.cells) > 1:
             header.cells[0] = header.cells[0].removeprefix("# ")
-        if settings.header_line and not header:
-            raise InputError(f"line {settings.header_line} of {name} is empty: check --header-line")
-    rows = [row for row in rows if not is_comment(lines[row.line - 1])]
+    rows = [row for row in records if row.line >= start and not is_comment(row.text)]
     if not rows:
         raise InputError(f"{name} has no rows")
-    if not (settings.separator or hint or header):
-        _refuse_lone_decimal_commas(rows, lines, name)
-    top = (header or rows[0]).line
-    layout = Layout(
-        separator,
-        name_columns(header, rows),
-        header_line=header.line if header else None,
-        first_line=rows[0].line,
-        n_title_lines=sum(record.line < top for record in records),
-        has_commented_header=is_comment(lines[top - 1]),
-    )
-    if settings.header_line is None and layout.n_title_lines > _MOST_TITLES:
+    if not (settings.separator or header):
+        _refuse_lone_decimal_commas(rows[:ROWS_EXAMINED], name)
+    top, names = header or rows[0], name_columns(header, rows)
+    n_titles = sum(record.line < top.line for record in records)
+    if given is None and n_titles > _MOST_TITLES:
         with suppress(InputError):  # what looks like a long title may be a table of its own
-            earlier = find_layout(lines[: top - 1], replace(settings, separator=separator), name)
-            if len(earlier.header) > 2 and set(filter(None, earlier.header)) & set(layout.header):
-                return earlier
-    return layout
+            above = find_layout(lines[: top.line - 1], replace(settings, separator=separator), name)
+            if len(above.header) > 2 and set(filter(None, above.header)) & set(names):
+                return above
+    return Layout(separator, names, top, rows[0].line, n_titles)
 
 
 def _find_separator(lines: list[str]) -> str:
@@ -114,7 +101,7 @@ def _find_separator(lines: list[str]) -> str:
         weight = _SPACES_HANDICAP if separator == SPACES else 1
         # A time, such as Mar 12 2024 06:00, counts for more than the numbers that it splits into.
         times = [cell for row in rows for cell in row[:3] if content_of(cell) == "time"]
-        numbers = [cell for row in rows for cell in numbers_among(row)]
+        numbers = [cell for row in rows for cell in row if is_number(cell)]
         return weight * sum(len(cell.strip()) for cell in times + numbers), len(rows)
 
     merits = {separator: merit(separator) for separator in SEPARATORS.values()}
@@ -122,11 +109,10 @@ def _find_separator(lines: list[str]) -> str:
     return best if merits[best][1] else SEPARATORS["semicolon"]  # one column
 
 
-def _refuse_lone_decimal_commas(rows: list[Record], lines: list[str], name: str) -> None:
-    texts = [lines[row.line - 1] for row in rows[:ROWS_EXAMINED]]
-    is_one_number = all(read_marked(text, COMMA) is not None for text in texts)
-    if is_one_number and any(COMMA in text for text in texts):
+def _refuse_lone_decimal_commas(rows: list[Record], name: str) -> None:
+    is_one_number = all(read_marked(row.text, COMMA) is not None for row in rows)
+    if is_one_number and any(COMMA in row.text for row in rows):
         raise InputError(
-            f"line {rows[0].line} of {name} ({texts[0]}) is two numbers or one with a decimal "
+            f"line {rows[0].line} of {name} ({rows[0].text}) is two numbers or one with a decimal "
             "comma; give --separator comma for two, or --separator semicolon for one"
         )

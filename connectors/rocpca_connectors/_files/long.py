@@ -57,7 +57,11 @@ def find_long_columns(columns: Columns, formats: FormatSettings) -> LongColumns 
         column.role = column.given = Role.NOT_CHOSEN
     for column in long.names + long.tags:
         column.role = column.given = Role.NAME
+    for column in columns.all:
+        if "quality" in names.words_of(column.name) and column.is_open:
+            column.role = column.given = Role.QUALITY
     long.value.role = long.value.given = Role.FEATURE
+    long.value.notation.is_mixed = True
     return long
 
 
@@ -68,9 +72,10 @@ def _recognise(columns: Columns) -> LongColumns | None:
     numeric = [column for column in numeric if not names.describes_reading(column.name)]
     values = [column for column in free if names.suggests_value(column.name)]
     is_influx = {"_field", "_value"} <= {column.name for column in free}
+    # Beside a column that is called the value, a copy of it or a constant is no other reading.
     values = values or numeric
-    is_one_reading = len(values) == 1 and (is_influx or set(numeric) <= set(values))
-    if not (named and is_one_reading):
+    others = [c for c in numeric if c.sample != values[0].sample and len(set(c.sample)) > 1]
+    if not named or len(values) != 1 or (others and not is_influx):
         return None
     if not columns.having(Role.TIME):
         log.warning(

@@ -3,11 +3,14 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
+from rocpca_connectors._errors import InputError
+from rocpca_connectors._pipeline.roles import N_JUDGED
 from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._pipeline.units import conversion
 from rocpca_connectors._pipeline.values import read_number
@@ -15,6 +18,8 @@ from rocpca_connectors._pipeline.values import read_number
 POINT, COMMA = ".", ","
 
 _LONGEST = 64
+_CONVINCING = 10
+_BARE_NUMBER = re.compile(r"\s*-?\d{1,3}\s*")
 _FROM_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 _GAP = r"[ '’\u00a0\u2009\u202f]"
 _GROUPED = {
@@ -26,7 +31,10 @@ _NUMBER = {
     for mark, grouped in _GROUPED.items()
 }
 _NEGATIVE = re.compile(r"\(([\d.,].*)\)|([\d.,].*)-")
-_SCALED = r"(?:[kKMGT]i?B?|B)(?:/s| [^\s\d]{1,8})?|[nµum]?s"
+# Other units need a space before them, or a label such as 12A would be a number.
+_SCALED = (
+    r"(?:[kKMGT]i?B?|B)(?:/s| [^\s\d]{1,8})?|[nµum]?s|[mhkKMG]?(?:Wh?|V|Hz|Pa|bar|rpm|b/s|bps)"
+)
 _UNIT = re.compile(
     r"^[-(]?([$€£¥]) ?[-\d]|\d(?:[^\S\t]?([%‰°$€£¥]\w?|" + _SCALED + ")"
     r"|[^\S\t]([^\W\d][^\s\d]{0,7}[23]?))\)?$"
@@ -67,30 +75,14 @@ def read_loosely(text: str) -> float | None:
     return number
 
 
-def count_decimal_marks(cells: Iterable[str]) -> Counter[str]:
-    """How many cells can be read only with a point, only with a comma, or differently with each.
-
-    The last kind, such as 1,234, is counted under its own mark followed by a question mark.
-    """
-    votes: Counter[str] = Counter()
-    for cell in cells:
-        # Three points make a network address more often than a number.
-        if (POINT in cell or COMMA in cell) and (COMMA in cell or cell.count(POINT) != 3):
-            bare = cell.replace(unit_of(cell), "")
-            marks = [mark for mark in (POINT, COMMA) if read_marked(bare, mark) is not None]
-            if len(marks) == 2:
-                votes[(POINT if POINT in cell else COMMA) + "?"] += 1
-            elif marks:
-                votes[marks[0]] += 1
-    return votes
-
-
 class Notation:
     """How one column writes its numbers."""
 
     def __init__(self, decimal: str | None, missing: Sequence[str]) -> None:
         self.decimal = decimal
-        self.unit: str | None = None
+        self.units: list[str] = []
+        """What the numbers are converted to: one unit, or in a long table one of each quantity."""
+        self.is_mixed = False
         self.is_plain = True
         """Whether `float` has read every cell so far."""
         self._words = {word.strip().casefold() for word in missing}
@@ -99,32 +91,29 @@ class Notation:
     def settle_unit(self, cells: Sequence[str]) -> None:
         """The first unit that most cells can be converted to. It never changes afterwards."""
         units = Counter(unit_of(cell) for cell in cells if read_loosely(cell) is not None)
-        if self.unit is None and units:
-            bare_first = sorted(units, key=bool)
-            self.unit = max(
-                bare_first, key=lambda a: sum(units[b] for b in units if conversion(b, a))
-            )
+        if not self.units and units:
+            reach = {a: sum(units[b] for b in units if conversion(b, a)) for a in units}
+            self.units.append(max(sorted(units, key=bool), key=reach.__getitem__))
 
     def is_missing(self, cell: str) -> bool:
         number = read_number(cell)
         return cell.strip().casefold() in self._words if number is None else math.isnan(number)
 
-    def read(self, cells: Sequence[str]) -> tuple[Floats, list[int]]:
-        """The numbers, and the places of the cells that hold something else."""
-        values, unread = self._read_plain(cells), []
-        if values is None:
-            self.is_plain = False
-            numbers = {cell: self._read_cell(cell) for cell in set(cells)}
-            values = np.array([numbers[cell] for cell in cells], dtype=np.float64)
-            unread = [row for row, cell in enumerate(cells) if numbers[cell] is None]
-        return values, unread
+    def read(self, cells: Sequence[str]) -> tuple[Floats, dict[int, str]]:
+        """The numbers, and what is wrong with the cells that hold something else."""
+        if (values := self._read_plain(cells)) is not None:
+            return values, {}
+        self.is_plain = False
+        numbers = {cell: self._read_cell(cell) for cell in dict.fromkeys(cells)}
+        wrong = {row: self._blame(cell) for row, cell in enumerate(cells) if numbers[cell] is None}
+        return np.array([numbers[cell] for cell in cells], dtype=np.float64), wrong
 
     def _read_plain(self, cells: Sequence[str]) -> Floats | None:
         """The fast way, for cells that `float` reads as `_read_cell` would."""
         if self._seen_missing:
             cells = list(map(self._seen_missing.get, cells, cells))
         text = "\0".join(cells)
-        if self.unit or "_" in text or (self.decimal == COMMA and POINT in text):
+        if any(self.units) or "_" in text or (self.decimal == COMMA and POINT in text):
             return None
         plain = text.replace(COMMA, POINT).split("\0") if self.decimal == COMMA else cells
         with suppress(ValueError):
@@ -139,8 +128,71 @@ class Notation:
             return math.nan
         number = read_marked(cell, self.decimal or POINT)
         unit = unit_of(cell) if number is None else ""
-        factor = conversion(unit, self.unit or "")
+        factor = next(filter(None, (conversion(unit, known) for known in self.units)), None)
         if not unit:  # a bare number is in the column's unit, unless that is just a multiple
             return None if number is None else number * (factor or 1)
+        if factor is None and self.is_mixed and len(self.units) < _LONGEST:
+            self.units.append(unit)
+            factor = 1
         number = read_marked("".join(cell.rsplit(unit, 1)), self.decimal or POINT)
         return None if number is None or factor is None else number * factor
+
+    def _blame(self, cell: str) -> str:
+        held = f"holds {cell.strip()[:60]!r}"
+        if read_loosely(cell) is None:
+            return f"{held}, which is not a number; --missing or --ignore lets such a row be scored"
+        if not unit_of(cell):
+            mark = "comma" if self.decimal == COMMA else "point"
+            return f"{held}, but has had a decimal {mark}; see --decimal"
+        return f"{held}, but has had numbers in {''.join(self.units[:1]) or 'no unit'}"
+
+
+class DecimalMarks:
+    """Finds each column's mark: by its own numbers if they leave no doubt, else by the table's."""
+
+    def __init__(self, is_comma_taken: bool) -> None:
+        self._is_comma_taken = is_comma_taken
+        self._votes: Counter[str] = Counter()
+
+    def is_plain(self, notation: Notation) -> bool:
+        has_points = (self._votes[POINT] or self._is_comma_taken) and not self._votes[COMMA]
+        decimal = notation.decimal or (POINT if has_points else None)
+        return notation.is_plain and decimal == POINT
+
+    def settle(self, columns: list[tuple[str, Notation, Sequence[str]]]) -> None:
+        """A column's mark is settled by the first block in which it has a point or a comma."""
+        polls = [
+            (name, one, cells, _vote(cells)) for name, one, cells in columns if not one.decimal
+        ]
+        self._votes += sum((votes for *_, votes in polls), Counter())
+        for name, notation, cells, votes in polls:
+            notation.decimal = self._choose(name, votes, cells) if votes else None
+
+    def _choose(self, name: str, votes: Counter[str], cells: Sequence[str]) -> str:
+        for mark in (POINT, COMMA):
+            if votes[mark] > votes.total() / 2:
+                return mark
+        points = self._votes[POINT] + self._votes[".?"] * self._is_comma_taken
+        if points != self._votes[COMMA]:
+            return POINT if points > self._votes[COMMA] else COMMA
+        # 1.234 is taken at face value, unless it stands among whole numbers such as 987.
+        among_whole = votes[".?"] >= _CONVINCING and any(map(_BARE_NUMBER.fullmatch, cells))
+        if not votes[",?"] and not among_whole:
+            return POINT
+        example = next(cell.strip() for cell in cells if POINT in cell or COMMA in cell)
+        raise InputError(
+            f"column {name!r} has numbers such as {example}, where the mark could set off "
+            "decimals or thousands; give --decimal point or --decimal comma"
+        )
+
+
+def _vote(cells: Sequence[str]) -> Counter[str]:
+    """Count the cells that need a point, or a comma. One such as 1,234 counts under `,?`."""
+    votes: Counter[str] = Counter()
+    # Three points make a network address more often than a number.
+    marked = (cell for cell in cells if COMMA in cell or (POINT in cell and cell.count(POINT) != 3))
+    for cell in islice(marked, N_JUDGED):
+        bare = cell.replace(unit_of(cell), "")
+        if marks := [mark for mark in (POINT, COMMA) if read_marked(bare, mark) is not None]:
+            votes[marks[0] if len(marks) == 1 else ".?" if POINT in cell else ",?"] += 1
+    return votes

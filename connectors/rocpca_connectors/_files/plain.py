@@ -5,23 +5,13 @@ import struct
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import orjson
 
-from rocpca_connectors._files.columns import Cells
+from rocpca_connectors._files.columns import Block, Cells
 from rocpca_connectors._files.settings import SPACES
-from rocpca_connectors._pipeline.rows import Floats
-
-
-class Block(NamedTuple):
-    """Some rows of a table, column by column."""
-
-    lines: Sequence[int]
-    cells: Sequence[Cells]
-    """Empty for a column that is in `numbers`."""
-    numbers: dict[int, Floats]
 
 
 def without_quotes(lines: list[str], separator: str) -> list[str]:
@@ -47,6 +37,7 @@ def read_plain(
                 range(first_line, first_line + len(lines)),
                 [() if is_number[place] else cells for place, cells in columns],
                 {place: numbers for place, numbers in columns if is_number[place]},
+                {},
             )
     return None
 

@@ -9,22 +9,24 @@ from typing import TypeVar
 import numpy as np
 
 from rocpca_connectors._errors import InputError
+from rocpca_connectors._files.body import Body
+from rocpca_connectors._files.columns import Columns, no_features
 from rocpca_connectors._files.form import find_form
 from rocpca_connectors._files.json_lines import JsonReader, number_lines
 from rocpca_connectors._files.layout import Layout
 from rocpca_connectors._files.numbers import read_loosely
-from rocpca_connectors._files.sections import split_sections
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import Source
-from rocpca_connectors._files.table import TableReader, no_features_message
+from rocpca_connectors._files.table import Table
 from rocpca_connectors._files.text import decode
 from rocpca_connectors._formats.recognition import recognise
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline import order
 from rocpca_connectors._pipeline.file_times import FileTimes
+from rocpca_connectors._pipeline.names import may_number_entities, suggests_entity
 from rocpca_connectors._pipeline.rows import Rows
-from rocpca_connectors._pipeline.settings import ColumnSettings
-from rocpca_connectors._pipeline.suspicions import watch_for_sentinels
+from rocpca_connectors._pipeline.settings import MAX_NAME_LENGTH, ColumnSettings
+from rocpca_connectors._pipeline.suspicions import watch_for_sentinels, watch_rows
 from rocpca_connectors._samples.files import FileAssembler
 
 T = TypeVar("T")
@@ -54,7 +56,7 @@ def read_rows(
     if not is_of_use:
         if problem:
             raise InputError(f"{source.name} has no row that can be used; {problem}")
-        raise InputError(no_features_message(source.name))
+        raise no_features(source.name)
 
 
 class _Reader:
@@ -69,7 +71,7 @@ class _Reader:
         self._formats = formats or FormatSettings()
         self._times = FileTimes(file.date_order, columns.zone if columns.timezone else None)
         self._is_live = source.size is None and file.row_order != "time"
-        self._tables: list[TableReader] = []
+        self._tables: list[Table] = []
 
     def read(self) -> Iterator[Rows]:
         self._recognise_format()
@@ -77,8 +79,10 @@ class _Reader:
             return self._assemble(FileAssembler.add_bytes, self._read_bytes())
         head, layout, blocks = find_form(self._source, self._file)
         if layout:
-            lines = chain([head[layout.first_line - 1 :]], blocks)
-            return self._arrange(self._without_codes(self._read_tables(lines, layout)))
+            body = Body(layout, self._make_table)
+            self._tables = body.tables
+            lines = self._in_batches(chain([head[layout.first_line - 1 :]], blocks))
+            return self._arrange(self._without_codes(body.read(lines)))
         numbered = number_lines(self._in_batches(chain([head], blocks)))
         if self._formats.reads_samples:
             return self._assemble(FileAssembler.add_lines, numbered)
@@ -87,13 +91,9 @@ class _Reader:
 
     def _recognise_format(self) -> None:
         """Only the formats that make no sense as JSON Lines are read without being asked for."""
-        if (
-            self._formats.input_format != "json"
-            or self._formats.name_column
-            or self._file.separator
-        ):
+        if self._formats.input_format != "json" or self._formats.name_column:
             return
-        head = self._source.head
+        head = b"" if self._file.separator else self._source.head
         found = recognise(head)
         if found in ("influx", "otlp") or (found == "prometheus" and b'"resultType"' in head):
             log.info("%s is read as with --input-format %s", self._source.name, found)
@@ -104,20 +104,17 @@ class _Reader:
             return self._source.pieces()
         return map(str.encode, decode(self._source, self._file.encoding))
 
-    def _read_tables(self, blocks: Iterable[list[str]], first: Layout) -> Iterator[Rows | None]:
-        for layout, lines in split_sections(blocks, first):
-            if not self._tables or layout is not self._tables[-1].layout:
-                yield from (table.read([], final=True) for table in self._tables[-1:])
-                settings = self._file, self._columns, self._formats
-                self._tables.append(TableReader(layout, *settings, self._times, self._source.name))
-            yield from map(self._tables[-1].read, self._in_batches([lines]))
-        yield self._tables[-1].read([], final=True)
+    def _make_table(self, layout: Layout) -> Table:
+        name = self._source.name
+        if max(map(len, layout.header), default=0) > MAX_NAME_LENGTH:
+            raise InputError(f"{name} has a name of more than {MAX_NAME_LENGTH:,} characters")
+        return Table(Columns(layout, self._file, self._columns), self._formats, self._times, name)
 
     def _in_batches(self, blocks: Iterable[list[str]]) -> Iterator[list[str]]:
         size = _BATCH_LINES_OF_ENTITIES if self._columns.entity else _BATCH_LINES
         return (lines[at : at + size] for lines in blocks for at in range(0, len(lines), size))
 
-    def _without_codes(self, batches: Iterable[Rows | None]) -> Iterator[Rows]:
+    def _without_codes(self, batches: Iterable[Rows]) -> Iterator[Rows]:
         codes = [code for code in map(read_loosely, self._file.missing) if code is not None]
         for rows in filter(None, batches):
             if codes:
@@ -130,6 +127,8 @@ class _Reader:
         batches = chain(first, batches)
         if self._formats.reads_samples or any(table.long for table in self._tables):
             return self._assemble(FileAssembler.add_rows, batches)
+        is_watched = may_number_entities if self._tables else suggests_entity
+        batches = watch_rows(batches, is_watched)
         if self._is_live:
             return batches if self._file.row_order else order.warn_of_disorder(batches)
         parts = order.in_parts(batches, self._file.row_order == "time")

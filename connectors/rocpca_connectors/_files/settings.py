@@ -50,7 +50,7 @@ class FileSettings:
         metavar="{point,comma}",
         parse=_read_decimal,
     )
-    date_order: Literal["day-first", "month-first"] | None = setting(
+    date_order: Literal["day-first", "month-first", "year-first"] | None = setting(
         None, "how to read a date such as 01/02/2024; detected when not given"
     )
     missing: tuple[str, ...] = setting(

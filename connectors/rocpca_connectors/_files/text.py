@@ -20,6 +20,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _EXAMINED = 4096
+_BAD_BYTES = "%s has bytes that are not %s, which were %s; if names look wrong, give --encoding"
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _UNDECODED = re.compile("[\udc80-\udcff\ufffd]")
 _AS_WINDOWS_1252 = {
@@ -58,7 +59,7 @@ def decode(source: Source, encoding: str | None) -> Iterator[str]:
     head = b""
     while len(head) < max(map(len, _MARKS)) and (piece := next(pieces, b"")):
         head += piece
-    codec = _marked_encoding(head) or encoding or _unmarked_encoding(head[:_EXAMINED])
+    codec = _find_encoding(head[:_EXAMINED], encoding)
     guessing = codec == "utf-8" and encoding is None
     decoder = codecs.getincrementaldecoder(codec)("surrogateescape" if guessing else "replace")
     warned = False
@@ -67,41 +68,27 @@ def decode(source: Source, encoding: str | None) -> Iterator[str]:
             text = decoder.decode(piece, final=not piece)
         except UnicodeError as error:
             raise InputError(f"{source.name} is not {codec} text: {error}") from error
-        if index == 0:
-            _refuse_binary(text[:_EXAMINED], source)
+        start = "" if index else text[:_EXAMINED]
+        if len(_CONTROL.findall(start)) > 2 + len(start) / 25:
+            raise InputError(f"{source.name} is a binary file, not CSV, TSV or JSON Lines text")
         if not text.isascii():
             # Files joined end to end each bring a byte-order mark.
             text = text.replace("\ufeff", "")
             if _UNDECODED.search(text):
                 if not warned:
-                    _warn_of_encoding(source, codec, guessing)
+                    outcome = "read as Windows-1252" if guessing else "replaced"
+                    log.warning(_BAD_BYTES, source.name, codec.upper(), outcome)
                 text, warned = text.translate(_AS_WINDOWS_1252), True
         if text:
             yield text
 
 
-def _marked_encoding(head: bytes) -> str | None:
-    return next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), None)
-
-
-def _unmarked_encoding(head: bytes) -> str:
-    """In UTF-16, every other byte of a number is zero."""
+def _find_encoding(head: bytes, given: str | None) -> str:
+    marked = (codec for mark, codec in _MARKS.items() if head.startswith(mark))
+    if stated := next(marked, given):
+        return stated
+    # In UTF-16, every other byte of a number is zero.
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
-
-
-def _refuse_binary(text: str, source: Source) -> None:
-    if len(_CONTROL.findall(text)) > 2 + len(text) / 25:
-        raise InputError(f"{source.name} is a binary file, not CSV, TSV or JSON Lines text")
-
-
-def _warn_of_encoding(source: Source, codec: str, guessing: bool) -> None:
-    outcome = "read as Windows-1252" if guessing else "replaced"
-    log.warning(
-        "%s has bytes that are not %s, which were %s; if names look wrong, give --encoding",
-        source.name,
-        codec.upper(),
-        outcome,
-    )

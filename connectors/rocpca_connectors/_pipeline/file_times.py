@@ -23,6 +23,7 @@ from rocpca_connectors._pipeline.values import read_number
 from rocpca_connectors._pipeline.zones import zone_in_name
 
 _EITHER_ORDER = re.compile(r"\s*(\d\d?)[/-](\d\d?)[/-]\d\d")
+_SHORT_YEAR = re.compile(r"\s*(\d\d([-/.])\d\d\2\d\d(?!\d).*)")
 _ISO_LINES = re.compile(r"(?:[12]...-..-..(?:...:.*+)?\n)*+")
 _MONTHS = 12
 _MOST_EXAMINED = 10
@@ -37,6 +38,7 @@ class FileTimes:
         self._given_zone = zone
         self._zone = zone or UTC
         self._day_first = None if date_order is None else date_order == "day-first"
+        self._is_year_first = date_order == "year-first"
         self._latest = math.nan
         self._told: set[str] = set()
 
@@ -50,6 +52,8 @@ class FileTimes:
             self._tell(logging.INFO, "column %r names no zone, so UTC; see --timezone", names[0])
 
     def read(self, value: object) -> float:
+        if self._is_year_first and isinstance(value, str):
+            value = _SHORT_YEAR.sub(r"20\1", value) if _SHORT_YEAR.match(value) else value
         if self._day_first is None and isinstance(value, str) and _EITHER_ORDER.match(value):
             self._learn_order([value])
             if self._day_first is None:
@@ -90,6 +94,12 @@ class FileTimes:
                 return
             if (int(match[1]) > _MONTHS) != (int(match[2]) > _MONTHS):
                 self._day_first = int(match[1]) > _MONTHS
+                if self._day_first and _SHORT_YEAR.match(match.string):
+                    log.warning(
+                        "%.60r is read day first; if it starts with the year, give --date-order "
+                        "year-first",
+                        match.string,
+                    )
 
     def _read_iso(self, texts: Sequence[str]) -> Floats | None:
         """The fast way, for the usual case."""
@@ -111,8 +121,8 @@ class FileTimes:
         if math.isnan(time) and not math.isnan(read_time(text)):
             self._tell(
                 logging.WARNING,
-                "%.60r could be day first or month first; such rows get no timestamp unless you "
-                "give --date-order day-first or --date-order month-first",
+                "%.60r could be day first or month first; such rows get no timestamp and are not "
+                "sorted, unless you give --date-order day-first or --date-order month-first",
                 text,
             )
         return time

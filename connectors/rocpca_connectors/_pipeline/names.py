@@ -16,8 +16,8 @@ _TIME_WORDS = _PLAIN_TIME_WORDS | {"at", "created", "t", "updated"}
 # A second in nanoseconds looks like an epoch, and so do two gigabytes. Neither must be lost.
 _MEASURE_WORDS = frozenset({
     "avg", "busy", "bytes", "count", "cpu", "delay", "duration", "elapsed", "exec", "execution",
-    "gc", "idle", "io", "latency", "max", "mean", "octets", "packets", "response", "rows", "size",
-    "sum", "total", "wait",
+    "gc", "idle", "io", "latency", "max", "mean", "octets", "packets", "query", "read", "response",
+    "rows", "run", "seek", "size", "sum", "total", "up", "user", "wait", "weighted", "write",
 })  # fmt: skip
 _MACHINE_WORDS = frozenset({
     "asset", "container", "device", "engine", "entity", "equipment", "host", "hostname",
@@ -31,10 +31,11 @@ _SERIES_WORDS = frozenset({
     "measurement", "metric", "name", "param", "parameter", "point", "sensor", "series", "signal",
     "tag", "tagid", "tagname", "tagpath", "topic", "var", "variable", "itemid",
 })  # fmt: skip
-_VALUE_WORDS = frozenset({"reading", "val", "value", "wert"})
-_QUALITY_WORDS = frozenset(
-    {"dataintegrity", "flag", "flags", "id", "quality", "status", "validity"}
-)
+_VALUE_WORDS = frozenset({"messwert", "reading", "val", "valeur", "valor", "value", "wert"})
+_QUALITY_WORDS = frozenset({
+    "annotated", "dataintegrity", "flag", "flags", "id", "ns", "quality", "questionable", "status",
+    "substituted", "validity",
+})  # fmt: skip
 
 
 def fold(name: str) -> str:

@@ -43,6 +43,7 @@ class Role(StrEnum):
     NOT_CHOSEN = "not chosen"
     ENTITY = "the entity"
     NAME = "names the reading"
+    QUALITY = "a quality, so a bad reading is scored as it is"
     BOOKKEEPING = "bookkeeping"
     RESET = "resets"
 

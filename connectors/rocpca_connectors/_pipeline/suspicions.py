@@ -4,11 +4,13 @@ import logging
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, compress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rocpca_connectors._pipeline.names import suggests_entity
+from rocpca_connectors._pipeline.names import fold, suggests_entity
+from rocpca_connectors._pipeline.roles import are_epochs
 from rocpca_connectors._pipeline.rows import Features, Floats, Rows
 
 _CONVINCING = 10
@@ -18,8 +20,8 @@ _FEWEST_CODES = 3
 _CODES = np.array([
     -1, -99, -100, -200, -273.15, -888, -999, -1000, -8888, -9999, -99_999, -999_999, -32_767,
     -32_768, -(2**31), -99.9, -99.99, -999.9, -999.99, -999.25, -9999.9, -9999.99, -3276.8,
-    99.99, 999, 999.9, 999.99, 9999, 9999.9, 99_999, 999_999, 3276.7, 6553.5, 32_767, 65_535,
-    2**31 - 1, 2**32 - 1,
+    99.99, 888.8, 999, 999.9, 999.99, 8888, 9998, 9999, 9999.9, 88_888, 99_999, 999_999, 3276.7,
+    6553.5, 32_767, 65_535, 2**31 - 1, 2**32 - 1,
 ])  # fmt: skip
 _FAR_BELOW_ZERO = -50
 _ABSURD = 1e30  # the fill values of netCDF and of instruments lie above it
@@ -71,14 +73,105 @@ class Label:
         )
         is_telling = (is_telling and self._has_returned) or self._n_in_rotation > _LONG_ROTATION
         if has_changed and (is_telling or suggests_entity(self.name, self.holds_numbers)):
-            self.notify(
-                f"rows with {self.name} {before!r:.40} and {value!r:.40} share one model; if they "
-                f"are different machines, give --entity {self.name!r}; if it names each row's one "
-                "reading, give it as --name-column, with --value-column"
-            )
+            self.notify(_shared_model(self.name, before, value))
             self.is_settled = True
         self._n_since_it_varied += len(self._turns) > 1
         self.is_settled |= max(self._n_since_it_varied, len(self._latest)) > _MOST_REMEMBERED
+
+
+def _shared_model(name: str, one: object, another: object) -> str:
+    return (
+        f"rows with {name} {one!r:.40} and {another!r:.40} share one model; if they are different "
+        f"machines, give --entity {name!r}; if it names each row's one reading, give it as "
+        "--name-column, with --value-column"
+    )
+
+
+def doubt_direction(name: str, numbers: Floats) -> None:
+    """Warn if a row counter or an elapsed time runs backwards."""
+    steps = np.diff(numbers)
+    if (steps <= 0).all() and np.count_nonzero(steps) >= _CONVINCING:
+        log.warning(
+            "column %r falls, so the newest row may be first; if so, reverse the rows", name
+        )
+
+
+def watch_rows(batches: Iterable[Rows], is_watched: Callable[[str], bool]) -> Iterator[Rows]:
+    """Watch whole rows in their file's order. Names that `is_watched` takes have a `Label`."""
+    numbering, is_first = _Numbering(is_watched), True
+    for rows in batches:
+        if is_first and len(rows) > _CONVINCING:
+            is_first = False
+            (_point_to_a_time if np.isnan(rows.times).all() else _doubt_wholeness)(rows)
+        if _is_table(rows) and rows.entities[0] is None:
+            numbering.see(rows)
+        yield rows
+
+
+def _is_table(rows: Rows) -> bool:
+    return bool(rows.features[0]) and rows.features.count(rows.features[0]) == len(rows)
+
+
+def _point_to_a_time(rows: Rows) -> None:
+    if not _is_table(rows):
+        return
+    table = rows.cells.reshape(len(rows), -1)[:100]
+    for name, values in zip(rows.features[0], table.T, strict=True):
+        steps = np.diff(values)
+        if ((steps >= 0).all() or (steps <= 0).all()) and are_epochs(values):
+            log.warning("column %r is scored; if it is the time, give it as --timestamp", name)
+    if {"month", "day"} <= set(map(fold, rows.features[0])):
+        log.warning("a date in several columns is not read, but scored; --ignore its parts")
+
+
+def _doubt_wholeness(rows: Rows) -> None:
+    """Features that are never in one row cannot be checked against each other."""
+    is_present = ~np.isnan(rows.cells)
+    names = set(compress(chain.from_iterable(rows.features), is_present.tolist()))
+    owners = np.repeat(np.arange(len(rows)), list(map(len, rows.features)))
+    if len(names) > 1 and np.quantile(np.bincount(owners[is_present]), 0.9) <= len(names) / 2:
+        log.warning(
+            "most rows hold only a few of the %d features; --interval SECONDS merges such rows",
+            len(names),
+        )
+
+
+class _Numbering:
+    """Finds a feature that numbers machines: it changes just where time stalls or goes back."""
+
+    def __init__(self, is_watched: Callable[[str], bool]) -> None:
+        self._is_watched = is_watched
+        self._features: Features = ()
+        self._has_told = False
+
+    def see(self, rows: Rows) -> None:
+        if self._has_told:
+            return
+        values = rows.cells.reshape(len(rows), -1)
+        if rows.features[0] != self._features:
+            self._features, self._last, self._last_time = rows.features[0], values[0], math.nan
+            self._is_steady = np.ones(len(self._features), bool)
+        steps = np.diff(rows.times, prepend=self._last_time)
+        values = np.vstack([self._last, values])
+        self._last, self._last_time = values[-1], rows.times[-1]
+        has_changed = values[1:] != values[:-1]
+        is_back = steps * np.sign(np.nansum(np.sign(steps))) < 0
+        self._is_steady &= ~has_changed[~is_back].any(axis=0)
+        if np.count_nonzero(stalls := steps == 0) > _LONG_ROTATION:  # machines take turns
+            rows_a_time = len(steps) / max(np.count_nonzero(steps), 1)
+            for column in np.flatnonzero(has_changed[stalls].all(axis=0)):
+                if len(np.unique(values[:, column])) < 2 * rows_a_time:
+                    self._tell(column, values, stalls.argmax())
+        elif is_back.any():  # one machine after another
+            for column in np.flatnonzero(self._is_steady & has_changed[is_back].all(axis=0)):
+                self._tell(column, values, is_back.argmax())
+
+    def _tell(self, column: np.intp, values: Floats, row: np.intp) -> None:
+        name, pair = self._features[column], values[row : row + 2, column]
+        if not self._has_told and np.isfinite(pair).all() and not (pair % 1).any():
+            self._has_told = True
+            if not self._is_watched(name):
+                log.warning("%s", _shared_model(name, *map(int, pair)))
 
 
 def watch_for_sentinels(batches: Iterable[Rows]) -> Iterator[Rows]:
@@ -99,11 +192,10 @@ class _Sentinels:
         self._begin(())
 
     def see(self, rows: Rows) -> None:
-        features = rows.features[0]
-        if not features or rows.features.count(features) < len(rows):
+        if not _is_table(rows):
             return
-        if features != self._features:
-            self._begin(features)
+        if rows.features[0] != self._features:
+            self._begin(rows.features[0])
         values = rows.cells.reshape(len(rows), -1)
         lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
         is_suspect = _is_code(lowest) | _is_code(highest) | (lowest <= _FAR_BELOW_ZERO)

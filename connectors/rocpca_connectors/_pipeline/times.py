@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 
 import numpy as np
@@ -39,6 +39,7 @@ _LONE_CLOCK = re.compile(
 )
 _DAY_AND_CLOCK = re.compile(r"\d\d?[-/.]\d\d?\.? +\d\d?:\d\d")
 _COMPACT = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{6})?")
+_END_OF_DAY = re.compile(r"(?<=[ T])24:00(?::00)?(?![:\d])")
 _LOG_CLOCK = re.compile(r"(?<=/\d{4}):")
 _SPELT_CLOCK = re.compile(
     r"(\d\d?)(?:[.h](\d\d)(?:[.m](\d\d))?|-(\d\d)-(\d\d)|:(\d\d):(\d\d)(?=:\d{3}$))(?:[.,:](\d+))?"
@@ -81,6 +82,11 @@ def in_seconds(moment: datetime, zone: tzinfo = UTC) -> float:
         return math.nan
     seconds = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
     return seconds if _EARLIEST <= seconds <= _LATEST else math.nan
+
+
+def names_no_zone(text: str) -> bool:
+    moment = read_moment(text)
+    return isinstance(moment, datetime) and not moment.tzinfo and moment.year != _NO_YEAR.year
 
 
 def spells_time(text: str) -> bool:
@@ -158,6 +164,10 @@ def _read_epoch(number: float) -> float:
 def _read_text(text: str, day_first: bool) -> datetime | float:
     if len(text) > _LONGEST_TEXT:
         return math.nan
+    if "24:00" in text and _END_OF_DAY.search(text):
+        start = _read_text(_END_OF_DAY.sub("00:00:00", text), day_first)
+        is_dated = isinstance(start, datetime) and start.date() < date.max
+        return start + timedelta(days=1) if is_dated else math.nan
     if _COMPACT.fullmatch(text):
         text = f"{text[:8]}T{text[8:] or '00'}"
     elif text[4:5] != "-":

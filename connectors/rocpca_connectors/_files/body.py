@@ -1,0 +1,97 @@
+"""The lines below a header: rows, what is no row, and the headers of further tables."""
+
+import logging
+import re
+from collections.abc import Callable, Iterable, Iterator
+
+from rocpca_connectors._files.cells import Record, Splitter, content_of, is_comment
+from rocpca_connectors._files.columns import Block
+from rocpca_connectors._files.header import name_columns
+from rocpca_connectors._files.layout import Layout
+from rocpca_connectors._files.plain import read_plain, without_quotes
+from rocpca_connectors._files.table import Table
+from rocpca_connectors._pipeline.names import fold
+from rocpca_connectors._pipeline.roles import Role
+from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
+
+_TOTAL = re.compile(r"\s*(grand |sub)?(totals?|sum|average|mean):?\s*", re.IGNORECASE)
+_RULE = re.compile(r"\s*[:+]?(---|===)[-=+:|\s]*")
+# How a comment, a rule or a row of totals starts.
+_NO_ROW = re.compile(rf"(?!\d)(\s*([#/`]|[:+]?(---|===))|{_TOTAL.pattern})", re.IGNORECASE)
+
+log = logging.getLogger(__name__)
+
+
+class Body:
+    def __init__(self, layout: Layout, make_table: Callable[[Layout], Table]) -> None:
+        self.tables: list[Table] = []
+        self._make_table = make_table
+        self._splitter = Splitter(layout.separator, layout.first_line)
+        self._begin(layout)
+        if layout.n_title_lines:
+            top = "header" if layout.has_header else "first row"
+            log.info("the %s is on line %d; the lines above it are skipped", top, layout.top.line)
+
+    def read(self, blocks: Iterable[list[str]]) -> Iterator[Rows]:
+        splitter, separator = self._splitter, self._layout.separator
+        for quoted in blocks:
+            lines = without_quotes(quoted, separator)
+            is_number = self.tables[-1].columns.find_plain_numbers()
+            is_plain = not splitter.held and not any(map(_NO_ROW.match, lines))
+            if is_plain and (block := read_plain(lines, splitter.next_line, separator, is_number)):
+                splitter.next_line += len(lines)
+                yield self.tables[-1].read(block, len(self.tables) == 1)
+            else:
+                yield from self._read_records(splitter.split(quoted))
+        yield from self._read_records(splitter.split([], final=True))
+
+    def _begin(self, layout: Layout) -> None:
+        self.tables.append(self._make_table(layout))
+        self._layout, self._width = layout, len(layout.header)
+        self._names = [fold(name) for name in layout.header if name]
+        self._clues = {*self._names, *(f"# {name}" for name in self._names[:1])}
+
+    def _read_records(self, records: list[Record]) -> Iterator[Rows]:
+        kept: list[Record] = []
+        for record in records:
+            cells = record.cells
+            # Another table of the same export shares a name with this one, such as the time's.
+            if not self._clues.isdisjoint(map(fold, cells[:3])) and self._may_be_header(record):
+                names = name_columns(record, [record])
+                names[0] = names[0].removeprefix("# ")
+                if [fold(name) for name in names if name] == self._names:
+                    continue
+                if len(names) > 1 and all(content_of(c) in ("text", "missing") for c in cells):
+                    yield from self._read_rows(kept)
+                    log.info("line %d names the columns of another table", record.line)
+                    self._begin(self._layout._replace(header=names))
+                    kept = []
+                    continue
+            if not self._is_filler(record):
+                kept.append(record)
+        yield from self._read_rows(kept)
+
+    def _may_be_header(self, record: Record) -> bool:
+        return not is_comment(record.text) or is_comment(self._layout.top.text)
+
+    def _is_filler(self, record: Record) -> bool:
+        if record.text.lstrip().startswith(("#", "//", "`")):
+            return is_comment(record.text) or len(record.cells) != self._width
+        return all(not cell.strip() or _RULE.fullmatch(cell) for cell in record.cells)
+
+    def _read_rows(self, records: list[Record]) -> Iterator[Rows]:
+        """A row that does not fit the columns is invalid, and left blank."""
+        rows, invalid = [record.cells[: self._width] for record in records], {}
+        for row, record in enumerate(records):
+            if problem := self._find_problem(record.cells):
+                rows[row], invalid[row] = [""] * self._width, Invalid(Cause.NOT_A_ROW, problem)
+        if rows:
+            block = Block([r.line for r in records], list(zip(*rows, strict=True)), {}, invalid)
+            yield self.tables[-1].read(block, len(self.tables) == 1)
+
+    def _find_problem(self, cells: list[str]) -> str | None:
+        if len(cells) < self._width or any(map(str.strip, cells[self._width :])):
+            return f"the row has {len(cells)} cell{'s' * (len(cells) > 1)}, not {self._width}"
+        if _TOTAL.fullmatch(cells[0]) and self.tables[-1].columns.all[0].role is not Role.ENTITY:
+            return f"the row is a summary of others: it starts with {cells[0].strip()!r}"
+        return None
