@@ -9,7 +9,8 @@ from importlib.metadata import version
 
 import pytest
 
-from benchmarks.service_rig import Cluster, Process, readings
+from benchmarks.kafka_user import Cluster
+from benchmarks.service_rig import Process, readings
 from rocpca_connectors._cli.commands import load_commands
 from rocpca_connectors._cli.parser import parse_flags
 from rocpca_connectors._cli.sources import resolve
@@ -94,6 +95,18 @@ def test_the_build_context_has_what_the_image_copies():
     let_in = re.findall(r"^!(.+)", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.MULTILINE)
     assert sources == set(let_in)
     assert all((ROOT / source).exists() for source in sources)
+
+
+def test_the_build_compiles_every_kernel_that_a_command_can_need():
+    _, _, step = json.loads(DOCKERFILE["RUN"][-1])
+    then = """
+import importlib, pkgutil, rocpca_connectors
+from rocpca_stream._online.compiled import ENTRY_POINTS
+for module in pkgutil.walk_packages(rocpca_connectors.__path__, "rocpca_connectors."):
+    if not module.name.endswith("__main__"):
+        importlib.import_module(module.name)
+print({bool(kernel.signatures) for kernel, _ in ENTRY_POINTS})"""
+    assert subprocess.check_output([sys.executable, "-c", step + then], text=True) == "{True}\n"
 
 
 def test_every_image_is_pinned():
