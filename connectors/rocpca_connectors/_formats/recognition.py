@@ -12,15 +12,16 @@ from rocpca_connectors._pipeline.decoder import Message
 _HEAD = 4096
 _COMMENTS = rb"(?:\s*+#.*\n)*+\s*+"
 _LINE_PROTOCOL = re.compile(
-    _COMMENTS + rb'(?:[^\\\s{\["]|\\.)++ (?:[^\\=,\s]|\\.)++=(?:"|-?[\d.]|[tTfF])'
+    _COMMENTS + rb'(?![{\[])(?:[^\\\s"]|\\.)++ (?:[^\\=,\s]|\\.)++=(?:"|-?[\d.]|[tTfF])'
     rb'(?:\S*+|.*"\S*+)(?: -?\d++)?\r?(?:\n|$)'
 )
 # A saved document may be longer than what is looked at, and spread over lines.
 _REPLY = re.compile(rb'\s*+\{\s*+"(?:status|data)"[\s\S]*"resultType"')
 _OTLP_JSON = re.compile(rb'\s*+\{\s*+"resourceMetrics"')
 # Field 1 twice or three times over, each with its length: a resource, and its first attribute.
+# In a file, the message's own length may come first.
 _OTLP_PROTOBUF = re.compile(
-    rb"\n[\x80-\xff]{0,4}[\0-\x7f](?:\n\0|[\n\x12][\x80-\xff]{0,4}[\0-\x7f][\n\x12])"
+    rb"(?:\0[\s\S]{3})?\n[\x80-\xff]{0,4}[\0-\x7f](?:\n\0|[\n\x12][\x80-\xff]{0,4}[\0-\x7f][\n\x12])"
 )
 _KEYS: list[tuple[InputFormat, set[str]]] = [
     ("otlp", {"resourceMetrics"}),

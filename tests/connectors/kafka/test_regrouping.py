@@ -2,13 +2,19 @@
 
 import threading
 from itertools import count
+from operator import itemgetter
 
+import orjson
 import pytest
 from kafka.errors import KafkaConnectionError
 
 from benchmarks.service_rig import readings
 from rocpca_connectors._formats.settings import FormatSettings
-from tests.connectors.kafka.harness import Crash, crash_at_checkpoints
+from rocpca_connectors._pipeline.pipeline import Pipeline
+from rocpca_connectors._pipeline.rows import Partition
+from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._samples.files import FileAssembler
+from tests.connectors.kafka.harness import DETECTOR, Crash, crash_at_checkpoints
 
 HOSTS = [f"host-{number}" for number in range(4)]
 N_PARTITIONS, N_ROWS = 3, 450
@@ -18,6 +24,7 @@ LINES = [
     for host, row in zip(HOSTS, rows, strict=True)
     for name, value in row.items()
 ]
+VERDICT = itemgetter("entity", "timestamp", "status", "score")
 SAMPLES = "rocpca-rocpca-samples"
 INFLUX = FormatSettings("influx", interval=1, grace=2)
 PATIENT = FormatSettings("influx", interval=1, grace=3600)
@@ -38,19 +45,22 @@ def ends(cluster, topic):
     return {record.partition: record.offset + 1 for record in cluster.records(topic)}.values()
 
 
-def verdicts(cluster, topic="out"):
-    fields = "entity", "timestamp", "status", "score"
-    return [tuple(result[field] for field in fields) for result in cluster.results(topic)]
+def verdicts(cluster):
+    return list(map(VERDICT, cluster.results()))
 
 
 def every_row(service, cluster):
-    topic = service.settings.output_topic
-    service.until(lambda: len(set(verdicts(cluster, topic))) >= len(HOSTS) * N_ROWS)
-    return sorted(verdicts(cluster, topic))
+    service.until(lambda: len(set(verdicts(cluster))) >= len(HOSTS) * N_ROWS)
+    return sorted(verdicts(cluster))
 
 
-def undisturbed(cluster, start):
-    return every_row(start(formats=INFLUX, group_id="calm", output_topic="calm"), cluster)
+def undisturbed(cluster):
+    """The verdicts of the same samples, as one file."""
+    assembler = FileAssembler(INFLUX, ColumnSettings())
+    assembler.add_messages(cluster.records("in"))
+    pipeline = Pipeline(DETECTOR, PipelineSettings(), Partition("in", 0))
+    records = [record for rows in assembler.finish() for record in pipeline.process(rows).records]
+    return sorted(map(VERDICT, map(orjson.loads, records)))
 
 
 def test_each_instance_has_the_same_share_of_both_stages(cluster, start):
@@ -68,8 +78,9 @@ def test_each_instance_has_the_same_share_of_both_stages(cluster, start):
         assert first == second != set()
 
 
-@pytest.mark.parametrize("kind", ["embedded", pytest.param("apache", marks=pytest.mark.apache)])
-def test_failed_commits_and_a_second_instance_change_no_row(cluster, start, exactly_once, kind):
+# After an aborted transaction, the embedded broker hides that producer's committed ones.
+@pytest.mark.parametrize("exactly_once", [False, pytest.param(True, marks=pytest.mark.apache)])
+def test_failed_commits_and_a_second_instance_change_no_row(cluster, start, exactly_once):
     commits = count()
 
     def cut(name, _):
@@ -86,7 +97,7 @@ def test_failed_commits_and_a_second_instance_change_no_row(cluster, start, exac
     first.until(lambda: first.metric("rocpca_reconnections_total") >= 2)
     start(**settings)
     found = every_row(first, cluster)
-    assert found == undisturbed(cluster, start)
+    assert found == undisturbed(cluster)
     assert {status for _, _, status, _ in found} >= {"warming", "ok"}
 
 
@@ -109,4 +120,4 @@ def test_open_rows_survive_a_checkpoint_and_a_replay(cluster, start, exactly_onc
     assert verdicts(cluster) == []
 
     found = every_row(start(formats=INFLUX, exactly_once=exactly_once), cluster)
-    assert found == undisturbed(cluster, start)
+    assert found == undisturbed(cluster)
