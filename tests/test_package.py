@@ -15,6 +15,7 @@ from tests.test_imports import IMPORTS, PACKAGES, ROOT, top_of
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EXTRAS = PROJECT["optional-dependencies"]
+REQUIREMENTS = [*PROJECT["dependencies"], *(line for extra in MODULES for line in EXTRAS[extra])]
 # These are imported only for a caller who has them: for annotations, or by scikit-learn itself.
 CALLERS = {"pandas", "sklearn"}
 
@@ -24,8 +25,9 @@ def names_of(requirements):
 
 
 def distributions_of(modules):
+    """Several distributions may share a namespace such as `google`."""
     owners = packages_distributions()
-    return {canonicalize_name(owners[module][0]) for module in modules}
+    return {canonicalize_name(owner) for module in modules for owner in owners[top_of(module)]}
 
 
 @pytest.fixture(scope="module")
@@ -54,18 +56,22 @@ def test_the_wheel_has_type_information_and_the_licence(wheel):
 def test_what_is_imported_is_required_and_what_is_required_is_imported():
     imported = {top_of(name) for names in IMPORTS.values() for name in names}
     imported -= {*sys.stdlib_module_names, *IMPORTS, *CALLERS}
-    required = names_of([*PROJECT["dependencies"], *EXTRAS["report"], *EXTRAS["demo"]])
-    # Jinja's own interface is made of MarkupSafe's types.
-    assert distributions_of(imported | set(MODULES["demo"])) - {"markupsafe"} == required
+    # Jinja's own interface is made of MarkupSafe's types, and zoneinfo imports tzdata.
+    imported = imported - {"markupsafe"} | {"tzdata"}.union(*MODULES.values())
+    required = names_of(REQUIREMENTS)
+    assert required <= distributions_of(imported)
+    assert not [module for module in imported if not distributions_of([module]) & required]
 
 
-def test_the_command_line_knows_what_each_extra_brings():
-    assert distributions_of(MODULES["report"]) == names_of(EXTRAS["report"])
-    assert distributions_of(MODULES["demo"]) == names_of(EXTRAS["report"] + EXTRAS["demo"])
+@pytest.mark.parametrize("extra", sorted(EXTRAS.keys() - {"test"}))
+def test_the_command_line_knows_what_each_extra_brings(extra):
+    required = names_of(EXTRAS[extra] + EXTRAS["report"] * (extra == "demo"))
+    assert required <= distributions_of(MODULES[extra])
+    assert all(distributions_of([module]) & required for module in MODULES[extra])
 
 
 def test_each_requirement_has_a_lower_bound_to_test():
-    for line in [*PROJECT["dependencies"], *EXTRAS["report"], *EXTRAS["demo"]]:
+    for line in REQUIREMENTS:
         requirement = Requirement(line)
         operators = {clause.operator for clause in requirement.specifier}
         assert operators & {">=", "=="} or requirement.name == PROJECT["name"], line

@@ -100,8 +100,8 @@ def _find_separator(lines: list[str]) -> str:
             return -1, 0
         weight = _SPACES_HANDICAP if separator == SPACES else 1
         # A time, such as Mar 12 2024 06:00, counts for more than the numbers that it splits into.
-        times = [cell for row in rows for cell in row[:3] if content_of(cell) == "time"]
         numbers = [cell for row in rows for cell in row if is_number(cell)]
+        times = [cell for row in rows for cell in row[:3] if numbers and content_of(cell) == "time"]
         return weight * sum(len(cell.strip()) for cell in times + numbers), len(rows)
 
     merits = {separator: merit(separator) for separator in SEPARATORS.values()}

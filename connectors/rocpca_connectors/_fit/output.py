@@ -8,7 +8,7 @@ import orjson
 
 from rocpca_connectors._fit.model import Fit
 from rocpca_connectors._pipeline.times import as_datetimes
-from rocpca_connectors._wording import counted, printable
+from rocpca_connectors._wording import counted, numbers_apart, printable
 
 SCHEMA = 1
 
@@ -16,7 +16,6 @@ _MOST_COMPONENTS = 6
 _MOST_FEATURES = 20
 _MOST_OUTLIERS = 10
 _MOST_BLAMED = 3
-_BLAME = "{feature} {value:.4g} (expected {expected:.4g})"
 
 
 def as_json(fit: Fit) -> bytes:
@@ -98,13 +97,18 @@ def _list_outliers(fit: Fit) -> Iterator[str]:
     ]
     has_times = any(time for *_, time in cells[1:])
     blames = ["to blame"] + [
-        ", ".join(map(_BLAME.format_map, one["contributions"][:_MOST_BLAMED])) for one in outliers
+        "; ".join(map(_blame, one["contributions"][:_MOST_BLAMED])) for one in outliers
     ]
     yield ""
     lines = _aligned(cells if has_times else [row[:-1] for row in cells])
     yield from map("  ".join, zip(lines, blames, strict=True))
     if len(rows) > _MOST_OUTLIERS:
         yield f"and {len(rows) - _MOST_OUTLIERS:,} more; --format json gives them all."
+
+
+def _blame(contribution: dict[str, Any]) -> str:
+    value, expected = numbers_apart(contribution["value"], contribution["expected"])
+    return f"{contribution['feature']} {value} (expected {expected})"
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:

@@ -13,6 +13,7 @@ _PLAIN_TIME_WORDS = frozenset({
     "ts", "unix", "unixtime", "utc", "when", "zeit", "zeitstempel",
 })  # fmt: skip
 _TIME_WORDS = _PLAIN_TIME_WORDS | {"at", "created", "t", "updated"}
+_MOMENT_WORDS = frozenset({"at", "date", "datetime", "stamp", "timestamp", "ts"})
 # A second in nanoseconds looks like an epoch, and so do two gigabytes. Neither must be lost.
 _MEASURE_WORDS = frozenset({
     "avg", "busy", "bytes", "count", "cpu", "delay", "duration", "elapsed", "exec", "execution",
@@ -71,8 +72,9 @@ def words_of(name: str) -> list[str]:
 
 def suggests_time(name: str) -> bool:
     """Say whether a name is one that people give to a time, such as `ts` or `createdAt`."""
-    words = set(words_of(name))
-    return bool(words & _TIME_WORDS) and not words & _MEASURE_WORDS
+    words = words_of(name)
+    is_measure = not _MEASURE_WORDS.isdisjoint(words) and words[-1] not in _MOMENT_WORDS
+    return not _TIME_WORDS.isdisjoint(words) and not is_measure
 
 
 def is_plainly_time(name: str) -> bool:

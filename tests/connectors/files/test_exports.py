@@ -30,6 +30,8 @@ def warnings_in(caplog):
         ("30 s", "1.5 mins", 3),
         ("12 hours", "1.5 days", 3),
         ("750 W", "1.5 kW", 2),
+        ("750W", "1.5kW", 2),
+        ("800mbar", "1.2bar", 1.5),
         ("1.5 kW", "750 W", 0.5),
         ("800", "1.2 K", 1.5),
         ("1.2 K", "600", 0.5),
@@ -85,7 +87,14 @@ def as_lines(rows):
 
 @pytest.mark.parametrize("by_machine", [False, True])
 @pytest.mark.parametrize(
-    ("name", "machines"), [("host", "AB"), ("Anlage", "ABC"), ("turbine_id", [4, 7, 9])]
+    ("name", "machines"),
+    [
+        ("host", "AB"),
+        ("Anlage", "ABC"),
+        ("turbine_id", [4, 7, 9]),
+        ("unit", [1, 2]),
+        ("Nr2", [8, 5]),
+    ],
 )
 @pytest.mark.parametrize("spell", [as_table, as_lines])
 def test_a_fleet_in_one_model_is_pointed_out(spell, name, machines, by_machine, caplog):
@@ -117,6 +126,27 @@ def test_machines_that_take_turns_are_pointed_out_without_a_time(name, caplog):
 def test_whole_numbers_under_the_name_of_a_machine_may_be_a_measurement(caplog):
     read(as_table([{"ts": START + i, "cpu": round(x), "x": x} for i, x in enumerate(LOADS)]))
     assert not warnings_in(caplog)
+
+
+@pytest.mark.parametrize("value", [lambda i: round(LOADS[i]), lambda i: 3 * i, lambda i: i // 400])
+def test_whole_numbers_in_rows_that_share_a_time_are_no_machines(value, caplog):
+    read(as_table([{"ts": START + i // 3, "n": value(i), "x": x} for i, x in enumerate(LOADS)]))
+    assert not warnings_in(caplog)
+
+
+@pytest.mark.parametrize("spell", [as_table, as_lines])
+def test_rows_that_each_fill_one_column_are_pointed_out(spell, caplog):
+    blank = dict.fromkeys("abc", "") if spell is as_table else {}
+    text = spell([{"ts": START + i} | blank | {"abc"[i % 3]: x} for i, x in enumerate(LOADS)])
+    read(text)
+    assert "--interval SECONDS merges" in caplog.text
+    assert np.median([len(row) for row in read(text, interval=3).rows]) == 3
+
+
+def test_a_header_that_comes_again_above_a_split_time_changes_nothing():
+    page = "free buff UTC\n" + "".join(f"9.5 4.5 2025-06-14 10:00:{i:02}\n" for i in range(40))
+    reading = read(page * 3)
+    assert (reading.rows, reading.errors) == ([{"free": 9.5, "buff": 4.5}] * 120, {})
 
 
 def test_an_entity_may_take_several_columns(caplog):

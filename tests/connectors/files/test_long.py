@@ -46,6 +46,8 @@ def reply(indent=None):
         ("TagName,DateTime,Value,Quality\n", "{name},{iso},{value},192\n"),
         ("ts;metric;reading;unit\n", "{t};{name};{value};kg\n"),
         ("Timestamp\tPoint Name\tAverage\tStatus\n", "{iso}\t{name}\t{value}\tGood\n"),
+        ("Tag;Timestamp;Value;Questionable\n", "{name};{iso};{value};False\n"),
+        ("DateTime,TagName,Value,vValue,Resolution\n", "{iso},{name},{value},{value},60000\n"),
         (",time,variable,value\n", "7,{iso},{name},{value}\n"),
     ],
     ids=lambda text: text[:9],
@@ -112,6 +114,17 @@ def test_options_name_the_series():
 def test_options_that_name_its_columns_keep_a_table_as_it_is(options):
     reading = read(spell("time,tag,value\n", "{iso},{name},{value}\n"), **options)
     assert reading.values == [[value] for *_, value in BY_TAG]
+
+
+def test_each_series_may_have_its_own_unit():
+    text = "ts,tag,value\n1750000020,mem,512 MiB\n1750000020,lag,250 ms\n"
+    reading = read(text + "1750000080,mem,1.5 GiB\n1750000080,lag,2 s\n")
+    assert reading.rows == [{"mem": 512, "lag": 250}, {"mem": 1536, "lag": 2000}]
+
+
+def test_a_value_beside_another_measurement_is_no_long_table():
+    text = spell("time,sensor,value,battery\n", "{iso},{name},{value},1{value}\n")
+    assert read(text).names == ["value", "battery"]
 
 
 def test_a_bad_reading_spoils_no_other():

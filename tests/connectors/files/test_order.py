@@ -49,6 +49,13 @@ def test_rows_of_one_time_are_turned_round_with_the_rest():
     assert read(text, row_order=None).values == [[i + 0.5] for i in range(60)]
 
 
+@pytest.mark.parametrize("name", ["id", "time"])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_file_that_runs_backwards_with_no_dates_is_pointed_out(name, direction, caplog):
+    read(f"{name},a\n" + "".join(f"{i},0.5\n" for i in range(50)[::direction]), row_order=None)
+    assert ("the newest row may be first" in caplog.text) == (direction < 0)
+
+
 def test_one_entity_after_another_is_in_order(caplog):
     text = "ts,site,a\n" + "".join(f"{START + i},{s},0.5\n" for s in "AB" for i in range(30))
     assert read(text, row_order=None, entity="site").lines == list(range(2, 62))

@@ -70,6 +70,7 @@ def east(spelling):
         {"boot_time": lambda _: 1_700_000_000, "ts": lambda time: int(time.timestamp())},
         {"ingested_at": lambda time: time + timedelta(hours=1), "time": "%F %T"},
         {"date": "%F", "sample time": "%F %T"},
+        {"read_at": lambda time: int(time.timestamp())},
     ],
     ids=" and ".join,
 )
@@ -77,6 +78,18 @@ def east(spelling):
 def test_the_rows_get_their_own_times(columns, features):
     reading = read(table(columns), features=features)
     assert (reading.names, reading.times) == (["load"], SECONDS)
+
+
+def test_the_hour_24_ends_its_day():
+    reading = read("Date,Time,load\n30.06.2025,23:00,0.5\n30.06.2025,24:00,1.5\n")
+    assert reading.times[1] == datetime(2025, 7, 1, tzinfo=UTC).timestamp()
+
+
+@pytest.mark.parametrize("spelling", ["%y-%m-%d %T", "%y/%m/%d %T"])
+def test_a_short_year_that_may_come_first_is_pointed_out(spelling, caplog):
+    read(table({"time": spelling}))
+    assert caplog.text.count("give --date-order year-first") == 1
+    assert read(table({"time": spelling}), date_order="year-first").times == SECONDS
 
 
 def test_an_hour_beside_the_day_is_the_clock():
@@ -94,6 +107,7 @@ def test_an_hour_beside_the_day_is_the_clock():
         ({"time": "%H.%M.%S"}, "lacks the date or the year"),
         ({"Date": "%F", "Time": "%H%M"}, "which is not a clock"),
         ({"time": lambda time: time.timestamp() - SECONDS[0] + 40_000.5}, "holds no dates"),
+        ({"time": "%F %T IST"}, "is not a time that can be read"),
         ({"firmware": lambda _: "1.2.10"}, "left out"),
         ({"year": "%Y", "month": "%m", "day": "%d"}, "--ignore its parts"),
         ({"logged": lambda time: int(time.timestamp())}, "give it as --timestamp"),
@@ -144,6 +158,7 @@ def test_an_unknown_zone_is_refused(zone):
     [
         ("bytes_total", lambda i: 2_000_000_000 + 5000 * i + i % 7),
         ("ifInOctets", lambda i: 1_700_000_000 + 60 * i),
+        ("write_time", lambda i: 1_700_000_000 + 611 * i),
         ("energy", lambda i: 1_600_000_000_000 + 977 * i),
         ("rows_updated", lambda i: 1_500_000_000 + 31 * i),
         ("T", lambda i: round(20 + 9 * math.sin(i / 300), 2)),
