@@ -2,16 +2,20 @@
 
 from dataclasses import replace
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
+import orjson
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from rocpca_connectors._pipeline.incidents.evidence import MOST_POINTS
 from rocpca_connectors._pipeline.incidents.incident import MOST_TRACED_FEATURES
 from rocpca_stream._online.settings import DetectorSettings
 from tests.connectors.pipeline.streams import START, Rig, machine, message, messages_of, numbered
+from tests.connectors.report.pages import Html, page_of
 
 USUAL = DetectorSettings()
 FAULT = range(600, 680)
@@ -60,6 +64,25 @@ def test_a_fault_gives_two_records_with_its_true_start_and_end():
     assert closed["peak_score"] == max(each["score"] for each in inside)
 
 
+def shape_of(value):
+    if isinstance(value, dict):
+        return {name: shape_of(item) for name, item in value.items()}
+    return [shape_of(value[0])] if isinstance(value, list) else type(value)
+
+
+def test_records_keep_the_shape_of_schema_1_and_a_report_reads_the_stored_ones():
+    """Records lie in topics and files. The fixture is never made again."""
+    lines = (Path(__file__).parent / "fixtures/incident-schema-1.jsonl").read_bytes().splitlines()
+    stored = list(map(orjson.loads, lines))
+    todays = records_of(machine(900, fault=range(600, 620)))
+    for record in (*stored, *todays):
+        record["evidence"]["features"] = record["evidence"]["features"]["heat"]
+    assert list(map(shape_of, todays)) == list(map(shape_of, stored))
+    assert [record["schema"] for record in todays] == [1, 1]
+    [told] = Html(page_of(lines).decode()).incidents
+    assert told.startswith(f"pump {stored[1]['summary']}")
+
+
 def test_the_evidence_shows_the_fault_with_what_came_before_and_after():
     rows = machine(900, fault=FAULT)
     for record in records_of(rows):
@@ -85,6 +108,19 @@ def test_a_dip_that_flickers_is_shown_as_a_dip():
     rows = [row | {"flow": flow} for row, flow in zip(machine(900), flows.tolist(), strict=True)]
     closed = records_of(rows)[-1]
     assert closed["summary"].startswith("flow fell to 29, where 32")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_faint_fault_is_dated_from_its_start_and_not_from_its_first_flag(seed):
+    """The features wander, so the score is smoothed, and lags."""
+    random = np.random.default_rng(seed)
+    values = lfilter([0.3], [1, -0.95], random.normal(size=(900, 4)), axis=0)
+    values[:, 0] = random.normal(size=900)
+    values[FAULT, 0] -= 4
+    records = records_of([dict(zip("abcd", row, strict=True)) for row in values.tolist()])
+    opened, closed = (record for record in records if record["causes"][0]["feature"] == "a")
+    assert opened["started"] == closed["started"]
+    assert second(closed["started"]) == pytest.approx(FAULT[0], abs=2)
 
 
 def test_a_long_incident_is_thinned_and_keeps_its_worst_row():

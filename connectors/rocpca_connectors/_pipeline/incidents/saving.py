@@ -16,9 +16,9 @@ _MOMENTS = ("started", "opened", "latest")
 
 
 def describe(tracker: IncidentTracker) -> tuple[dict[str, Any], bytes]:
-    ids, incident = list(tracker.ids.items()), tracker.open
-    if incident is None:
-        return {"ids": ids, "open": None}, b""
+    past = {"ids": list(tracker.ids.items()), "last_ended": tracker.last_ended}
+    if (incident := tracker.open) is None:
+        return past | {"open": None}, b""
     moments = {name: getattr(incident, name) for name in _MOMENTS}
     described = {name: (row, as_number(time)) for name, (row, time) in moments.items()} | {
         "peak_score": incident.peak_score,
@@ -29,13 +29,13 @@ def describe(tracker: IncidentTracker) -> tuple[dict[str, Any], bytes]:
         "rate_unit": incident.rate_unit,
         "headline": incident.headline,
     }
-    return {"ids": ids, "open": described}, incident.evidence.points.tobytes()
+    return past | {"open": described}, incident.evidence.points.tobytes()
 
 
 def read(saved: dict[str, Any], points: bytes | memoryview) -> IncidentTracker:
     ids = {required(number, int): required(name, str) for number, name in saved["ids"]}
     course = Course(_read_incident(saved["open"], ids, points)) if saved["open"] else None
-    return IncidentTracker(course, ids)
+    return IncidentTracker(course, ids, required(saved["last_ended"], int))
 
 
 def from_format_1(entity: dict[str, Any], open_number: int) -> IncidentTracker:

@@ -9,6 +9,7 @@ import numpy as np
 from rocpca_connectors._pipeline.incidents.causes import causes_of
 from rocpca_connectors._pipeline.incidents.course import Course
 from rocpca_connectors._pipeline.incidents.incident import Incident, Moment, Stretch
+from rocpca_connectors._pipeline.incidents.onset import onset
 from rocpca_connectors._pipeline.incidents.record import Outcome
 from rocpca_connectors._pipeline.incidents.sentences import headline
 from rocpca_connectors._pipeline.judged import Judged, flags_of
@@ -32,6 +33,8 @@ class IncidentTracker:
     course: Course | None = None
     ids: dict[int, str] = field(default_factory=dict)
     """Of the recent incidents, oldest first, by the numbers that the detector gives them."""
+    last_ended: int = -1
+    """The last abnormal row of the incident that closed last."""
 
     @property
     def open(self) -> Incident | None:
@@ -50,12 +53,13 @@ class IncidentTracker:
                 yield Turn(event.row, self.close(event), event.outcome)
         self._extend(judged, done, len(judged.block.times))
 
-    def close(self, event: IncidentEvent | None = None) -> Incident:
+    def close(self, event: IncidentEvent) -> Incident:
         assert self.course, "only an open incident closes"
         incident, self.course = self.course.settled(), None
-        if event is None or event.last_row < incident.opened.row:
-            return incident
-        return replace(incident, latest=Moment(event.last_row, event.last_time))
+        if event.last_row >= incident.opened.row:
+            incident = replace(incident, latest=Moment(event.last_row, event.last_time))
+        self.last_ended = incident.latest.row
+        return incident
 
     def number_of(self, incident_id: str | None) -> int | None:
         """The detector's number for the latest incident with this id, or for the latest of all."""
@@ -69,6 +73,7 @@ class IncidentTracker:
         started = Moment(event.first_row, event.first_time)
         score = _peak_score(judged, event.row, event.row + 1)
         incident = Incident(incident_id, started, opened, opened, score).tracing(stretches)
+        incident = replace(incident, started=onset(incident, self.last_ended))
         self.course = Course(replace(incident, headline=headline(causes_of(incident))))
         self.ids = dict([*self.ids.items(), (event.incident, incident_id)][-N_RECENT:])
         return self.course.incident

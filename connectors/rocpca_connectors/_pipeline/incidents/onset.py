@@ -1,0 +1,32 @@
+"""When a fault began. A smoothed score passes its limit some rows after a faint fault starts."""
+
+import numpy as np
+
+from rocpca_connectors._pipeline.incidents.causes import causes_of
+from rocpca_connectors._pipeline.incidents.incident import Incident, Moment
+
+_MOST_ROWS_EARLIER = 20
+
+
+def onset(incident: Incident, after_row: int) -> Moment:
+    """The likeliest change point in the leading cause's departures, if that is earlier.
+
+    It is the CUSUM estimate: the rows back to it depart, on the whole, by over half as much as
+    the incident's own.
+    """
+    started, causes = incident.started, causes_of(incident)
+    if not causes or causes[0]["kind"] not in ("high", "low"):
+        return started
+    points = incident.evidence.points
+    column = incident.evidence.features.index(causes[0]["feature"])
+    is_inside = points["row"] >= started.row
+    is_near = ~is_inside & (points["row"] > max(after_row, started.row - _MOST_ROWS_EARLIER - 1))
+    with np.errstate(all="ignore"):
+        gaps = np.nan_to_num(points["observed"][:, column] - points["expected"][:, column])
+        # One earlier spike must not carry the normal rows after it into the incident.
+        gains = np.nan_to_num(gaps[is_near] / gaps[is_inside].mean()).clip(-1, 1) - 0.5
+    n_rows = np.append(0.0, gains[::-1].cumsum()).round(6).argmax()
+    if not n_rows:
+        return started
+    first = points[is_near][-n_rows]
+    return Moment(first["row"].item(), first["time"].item())
