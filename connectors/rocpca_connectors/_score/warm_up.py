@@ -4,13 +4,12 @@ import logging
 from collections import Counter
 from collections.abc import Collection
 
-from rocpca_stream._online.stream import WARM_UP_ROWS
-
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.observer import Observer, Removal
 from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._wording import counted, duration, listed, visible
 from rocpca_stream._online.settings import SMALLEST_WINDOW
+from rocpca_stream._online.stream import WARM_UP_ROWS
 
 _MOST_NAMED = 5
 
