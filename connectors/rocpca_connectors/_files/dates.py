@@ -121,7 +121,7 @@ def _are_days(cells: Cells) -> bool:
         is_serial = len(cell.strip()) == 5 and cell.strip().isdigit()
         return is_serial or (":" not in cell and times.read_time(cell) % times.DAY_SECONDS == 0)
 
-    return sum(map(is_day, cells)) > 0.9 * len(cells)
+    return sum(map(is_day, cells)) > len(cells) / 2
 
 
 def _numbers(cells: Cells) -> Floats:
