@@ -140,7 +140,7 @@ class Notation:
     def _blame(self, cell: str) -> str:
         held = f"holds {cell.strip()[:60]!r}"
         if read_loosely(cell) is None:
-            return f"{held}, which is not a number; --missing or --ignore lets such a row be scored"
+            return f"{held}, which is not a number; give --missing or --ignore to score the row"
         if not unit_of(cell):
             mark = "comma" if self.decimal == COMMA else "point"
             return f"{held}, but has had a decimal {mark}; see --decimal"
