@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocpca_connectors._pipeline.incidents.sentences import summarize
-from rocpca_connectors._pipeline.results import ANOMALY, INVALID
+from rocpca_connectors._pipeline.results import ANOMALY, INVALID, OK
 from rocpca_connectors._report.reader import Series, Table
 from rocpca_connectors._report.records import CLOSED, OPEN, UNKNOWN, Cause, Incident, Trace
 
 _MOST_CAUSES = 3
 _LEAST_OF_LEADING_SHARE = 0.15
+_BURST_GAP = 5
 
 
 def find_incidents(series: Series, complete: bool) -> list[Incident]:
@@ -31,10 +32,14 @@ def find_incidents(series: Series, complete: bool) -> list[Incident]:
 
 
 def strongest_anomalies(series: Series, among: NDArray[np.bool_], most: int) -> list[Incident]:
-    """Describe each as an incident of one row, strongest first."""
+    """Describe the peak of each burst as an incident of one row, strongest first."""
     rows = series.rows
     places = np.flatnonzero(among & (rows["status"] == ANOMALY))
-    strongest = places[np.argsort(-rows["score"][places], kind="stable")[:most]]
+    # With --anomalies-only, rows that follow each other in the results may lie far apart.
+    steps = np.diff(places if series.count(OK) else rows["position"][places], prepend=0)
+    by_score = np.argsort(-rows["score"][places], kind="stable")
+    peaks = np.unique(np.cumsum(steps > _BURST_GAP)[by_score], return_index=True)[1]
+    strongest = places[by_score[np.sort(peaks)[:most]]]
     return [_describe(series, "", CLOSED, place, place) for place in strongest.tolist()]
 
 
@@ -50,17 +55,16 @@ def combine(recorded: Incident, seen: Incident) -> Incident:
         outcome=OPEN if seen.outcome == UNKNOWN else seen.outcome,
         n_rows=max(recorded.n_rows, seen.n_rows),
         peak_score=max(recorded.peak_score, seen.peak_score),
-        causes=[
-            cause._replace(trace=_continued(cause.trace, later.get(cause.feature), recorded.ended))
-            for cause in recorded.causes
-        ],
+        causes=[_continued(c, later.get(c.feature), recorded.ended) for c in recorded.causes],
     )
 
 
-def _continued(trace: Trace, later: Trace | None, after: float) -> Trace:
-    if later is None:
-        return trace
-    return Trace(*np.hstack([trace, np.array(later)[:, later.times > after]]))
+def _continued(cause: Cause, later: Trace | None, after: float) -> Cause:
+    # Results hold a counter's readings, which cannot go on a line of its rates.
+    if later is None or cause.rate:
+        return cause
+    points = np.hstack([cause.trace, np.array(later)[:, later.times > after]])
+    return cause._replace(trace=Trace(*points))
 
 
 def _abnormal_span(rows: Table, opened: int, closed: int, complete: bool) -> tuple[int, int]:

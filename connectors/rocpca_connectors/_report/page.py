@@ -18,7 +18,7 @@ from rocpca_connectors._report import charts
 from rocpca_connectors._report.entities import Entity, gather, select
 from rocpca_connectors._report.reader import Reader, Reading
 from rocpca_connectors._report.timeline import timeline
-from rocpca_connectors._wording import counted, moment, visible
+from rocpca_connectors._wording import counted, listed, moment, visible
 
 logger = logging.getLogger(__name__)
 
@@ -110,6 +110,7 @@ def _template() -> jinja2.Template:
         "charts": charts,
         "moment": moment,
         "counted": counted,
+        "listed": listed,
         "MOST_LISTED": MOST_LISTED,
         "WARMING": WARMING,
         "OK": OK,

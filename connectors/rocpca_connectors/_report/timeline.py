@@ -1,7 +1,9 @@
 """The whole fleet on one axis: a lane for each troubled entity, and one for all the rest."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +17,7 @@ from rocpca_connectors._report.reader import Table
 from rocpca_connectors._wording import visible
 
 MOST_LANES = 12
+_LONGEST_LABEL = 28
 
 Span = tuple[float, float]
 
@@ -28,9 +31,26 @@ def timeline(entities: list[Entity], numbers: Mapping[int, int]) -> Chart | None
     shown = [entity for entity in placed if entity.axis.unit == unit]
     n_alone = len(shown) if len(shown) <= MOST_LANES else MOST_LANES - 1
     lanes = [_lane([entity], numbers) for entity in shown[:n_alone]]
+    for lane, label in zip(lanes, _labels([lane["name"] for lane in lanes]), strict=True):
+        lane["label"] = label
     if rest := shown[n_alone:]:
         lanes.append(_lane(rest, numbers))
     return {"kind": "timeline", "unit": unit, "lanes": lanes, "off_axis": len(placed) - n_on_axis}
+
+
+def _labels(names: list[str]) -> list[str]:
+    """Long names lose the words that all of them end with, and then those that they start with."""
+    if len(set(names)) > 1 and max(map(len, names)) > _LONGEST_LABEL:
+        names = [name[::-1] for name in _without_common_start([name[::-1] for name in names])]
+    if len(set(names)) > 1 and max(map(len, names)) > _LONGEST_LABEL:
+        names = _without_common_start(names)
+    return [visible(name, _LONGEST_LABEL) for name in names]
+
+
+def _without_common_start(names: list[str]) -> list[str]:
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    whole_words = re.sub(r"[^\W_]+\Z", "", "".join(letters[0] for letters in shared))
+    return [f"…{name[len(whole_words) :]}" for name in names] if whole_words else names
 
 
 def _has_a_place(entity: Entity) -> bool:

@@ -118,3 +118,17 @@ def test_an_entity_that_cannot_be_put_on_the_timeline_is_said_to_be_missing():
 def test_the_axis_is_time_only_if_the_times_spread_the_rows_out(change, unit):
     [chart] = Page([result(i, **change(i)) for i in range(100)]).charts["scores"]
     assert chart["unit"] == unit
+
+
+@pytest.mark.parametrize(
+    ("pattern", "label"),
+    [
+        ("web-{}.example.org", "web-{}.example.org"),
+        ("rack1-node-0{}.dc1.cluster.example.org", "rack1-node-0{}…"),
+        ("projects/plant/regions/north/pump{}/telemetry", "…pump{}…"),
+    ],
+)
+def test_a_long_name_keeps_the_part_that_tells_its_lane_from_the_others(pattern, label):
+    page = Page([result(i, entity=pattern.format(i)) for i in (17, 27)])
+    [timeline] = page.charts["timeline"]
+    assert {lane["label"] for lane in timeline["lanes"]} == {label.format(17), label.format(27)}

@@ -1,3 +1,5 @@
+import re
+
 import orjson
 import pytest
 from hypothesis import given, settings
@@ -179,7 +181,7 @@ def test_if_nothing_was_scored_the_page_says_that_first_and_why(results, words):
 def test_an_entity_that_is_still_warming_up_is_not_counted_as_quiet():
     text = Page([result(0), result(1, "warming", "fan")]).text
     assert text.startswith("No incident on 1 entity")
-    assert "Still warming up, and so not watched: 1 entity." in text
+    assert "Still warming up, and so not watched: 1 entity (fan)." in text
 
 
 @pytest.mark.parametrize(
@@ -209,3 +211,25 @@ def test_a_record_with_any_value_changed_gives_a_page_or_a_named_error(data, pla
     except InputError as error:
         text = str(error)
     assert "sensors:0:1:0" in text or "upgrade" in text
+
+
+def test_a_burst_of_lone_anomalies_is_listed_once_by_its_peak():
+    scores = {10: 0.7, 11: 0.91, 13: 0.9, 50: 0.6}
+    flagged = {i: result(i, "anomaly", score=score) for i, score in scores.items()}
+    for results in ([flagged.get(i, result(i)) for i in range(100)], list(flagged.values())):
+        listed = Page(results).text.partition("Strongest anomalies")[2]
+        assert re.findall(r"score (0\.\d\d)", listed) == ["0.91", "0.60"]
+
+
+@pytest.mark.parametrize(("n_flagged", "is_told"), [(3, False), (40, True)])
+def test_many_flags_without_an_incident_are_not_passed_off_as_calm(n_flagged, is_told):
+    page = Page([result(i, "anomaly" if i < n_flagged else "ok") for i in range(200)])
+    assert ("Many rows were flagged" in page.text) == is_told
+
+
+@pytest.mark.parametrize(("rate", "highest"), [(None, 95.5), ("second", 32)])
+def test_results_continue_an_open_incidents_line_unless_it_is_a_rate(rate, highest):
+    opened = record(40, 45, feature="heat", event="opened")
+    opened["causes"][0]["rate"] = rate
+    [chart] = Page([*with_incident(40, 100), opened]).charts["feature"]
+    assert max(chart["values"]) == highest

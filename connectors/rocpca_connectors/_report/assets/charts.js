@@ -207,10 +207,13 @@ function timeline({ unit, lanes }) {
     ends.reduce((a, b) => Math.max(a, b)),
   );
   const margin = 0.004 * (last - first);
-  const names = lanes.map(({ name }) =>
-    name.length > 26 ? `${name.slice(0, 12)}…${name.slice(-13)}` : name,
-  );
-
+  const mostAtOnce = (lane) =>
+    atOnce(spansOf(lane.incidents)).reduce((highest, { count }) => Math.max(highest, count), 1);
+  const names = lanes.map((lane) => {
+    if (!lane.shared) return lane.label;
+    const most = mostAtOnce(lane);
+    return most > 1 ? `${lane.name}\nup to ${writeNumber(most)} at once` : lane.name;
+  });
   const sizes = lanes.map((lane) => (lane.shared ? 3 : 1));
   const depth = sizes.reduce((a, b) => a + b);
 
@@ -226,7 +229,7 @@ function timeline({ unit, lanes }) {
         spansOf,
       );
       // Where entities share a lane, its bars are as high as the number of incidents at once.
-      const most = atOnce(all).reduce((highest, { count }) => Math.max(highest, count), 1);
+      const most = mostAtOnce(lane);
       for (const [spans, name] of [
         [all, "closed"],
         [open, "alarm"],
@@ -250,10 +253,11 @@ function timeline({ unit, lanes }) {
     return { lane, count: incidents.length, rows: rows.filter(Boolean) };
   }
 
+  const lines = names.flatMap((name) => name.split("\n"));
   const laneAxis = axis({
     splits: () => sizes.map((size, i) => i + size / 2),
     values: () => names,
-    size: 16 + 7.5 * Math.max(...names.map((name) => name.length)),
+    size: 16 + 7.5 * Math.max(...lines.map((line) => line.length)),
     stroke: colour("ink"),
     grid: { show: false },
     ticks: { show: false },
