@@ -17,7 +17,7 @@ from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
 _TOTAL = re.compile(r"\s*(grand |sub)?(totals?|sum|average|mean):?\s*", re.IGNORECASE)
 _RULE = re.compile(r"\s*[:+]?(---|===)[-=+:|\s]*")
 # How a comment, a rule or a row of totals starts.
-_NO_ROW = re.compile(rf"(?!\d)(\s*([#/`]|[:+]?(---|===))|{_TOTAL.pattern})", re.IGNORECASE)
+_NO_ROW = re.compile(rf"(?!\d)(\s*([#/`]|[:+]?(---|===))|[,;]*{_TOTAL.pattern})", re.IGNORECASE)
 
 log = logging.getLogger(__name__)
 
@@ -92,6 +92,9 @@ class Body:
     def _find_problem(self, cells: list[str]) -> str | None:
         if len(cells) < self._width or any(map(str.strip, cells[self._width :])):
             return f"the row has {len(cells)} cell{'s' * (len(cells) > 1)}, not {self._width}"
-        if _TOTAL.fullmatch(cells[0]) and self.tables[-1].columns.all[0].role is not Role.ENTITY:
-            return f"the row is a summary of others: it starts with {cells[0].strip()!r}"
+        start = next(filter(None, cells))
+        if _TOTAL.fullmatch(start):
+            role = self.tables[-1].columns.all[cells.index(start)].role
+            if role not in (Role.ENTITY, Role.NAME):
+                return f"the row is a summary of others: it starts with {start.strip()!r}"
         return None

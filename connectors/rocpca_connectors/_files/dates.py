@@ -16,6 +16,7 @@ from rocpca_connectors._pipeline.suspicions import doubt_direction
 
 _CLOCK_WORDS = {"time", "hour", "hr", "clock", "zeit", "uhrzeit", "heure", "hora"}
 _CONVINCING = 10
+_NOON = re.compile(r"\s*[AP]M\s*", re.IGNORECASE)
 _HOUR = re.compile(r"\s*([01]?\d|2[0-3])\s*")
 
 log = logging.getLogger(__name__)
@@ -29,17 +30,14 @@ class TimeColumns:
         self._reader = reader
         self._candidates: list[Column] | None = None
         self._chosen: list[Column] = []
-        """One column, or one of days and one of clock times."""
+        """One column; or the days, the clock times and perhaps their AM or PM."""
         self._clocks: list[Column] = []
         self._is_serial = False
 
     def read(self, block: Block) -> Floats | None:
         if (candidates := self._columns.having(Role.TIME)) != self._candidates:
             self._candidates = candidates
-            self._choose(
-                {column.place: _filled(block.cells[column.place]) for column in self._columns.all},
-                candidates,
-            )
+            self._choose(block, candidates)
         if not self._chosen:
             return None
         column, *clock = self._chosen
@@ -48,12 +46,13 @@ class TimeColumns:
             cells = list(map(times.with_colons, cells))
         elif self._is_serial:
             cells = times.spell_serial_dates(np.array(list(map(read_loosely, cells)), dtype=float))
-        if clock:
-            pairs = zip(cells, block.cells[clock[0].place], strict=True)
+        for part in clock:
+            pairs = zip(cells, block.cells[part.place], strict=True)
             cells = [f"{day.strip()} {times.with_colons(hour.strip())}" for day, hour in pairs]
         return self._reader.read_column(column.name, cells, block.lines)
 
-    def _choose(self, samples: dict[int, Cells], candidates: list[Column]) -> None:
+    def _choose(self, block: Block, candidates: list[Column]) -> None:
+        samples = list(map(_filled, block.cells))
         self._clocks = clocks = [c for c in candidates if times.are_clocks(samples[c.place])]
 
         def rank(column: Column) -> tuple[bool, ...]:
@@ -87,11 +86,13 @@ class TimeColumns:
             if column.role in (Role.ELAPSED, Role.COUNTER):
                 doubt_direction(column.name, _numbers(column.sample))
 
-    def _with_clock(self, days: Column, samples: dict[int, Cells]) -> list[Column]:
+    def _with_clock(self, days: Column, samples: list[Cells]) -> list[Column]:
         """Midnight is not the time of a row whose hour stands in another column."""
         has_repeats = len(set(samples[days.place])) <= len(samples[days.place]) / 2
         if self._clocks:
-            return [days, *sorted(self._clocks, key=lambda clock: clock.given is not Role.TIME)[:1]]
+            clock = min(self._clocks, key=lambda clock: clock.given is not Role.TIME)
+            after = self._columns.all[clock.place + 1 :][:1]
+            return [days, clock, *(c for c in after if _NOON.fullmatch("".join(c.sample[:1])))]
         is_constant = len(set(samples[days.place])) == 1 and len(samples[days.place]) >= _CONVINCING
         if is_constant and not (days.given or suggests_time(days.name)):
             return []  # such as version 1.2.10

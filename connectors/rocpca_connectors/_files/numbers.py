@@ -90,7 +90,7 @@ class Notation:
 
     def settle_unit(self, cells: Sequence[str]) -> None:
         """The first unit that most cells can be converted to. It never changes afterwards."""
-        units = Counter(unit_of(cell) for cell in cells if read_loosely(cell) is not None)
+        units = Counter(unit_of(c) for c in cells if c != "0" and read_loosely(c) is not None)
         if not self.units and units:
             reach = {a: sum(units[b] for b in units if conversion(b, a)) for a in units}
             self.units.append(max(sorted(units, key=bool), key=reach.__getitem__))
@@ -131,7 +131,7 @@ class Notation:
         factor = next(filter(None, (conversion(unit, known) for known in self.units)), None)
         if not unit:  # a bare number is in the column's unit, unless that is just a multiple
             return None if number is None else number * (factor or 1)
-        if factor is None and self.is_mixed and len(self.units) < _LONGEST:
+        if factor is None and len(self.units) < (_LONGEST if self.is_mixed else 1):
             self.units.append(unit)
             factor = 1
         number = read_marked("".join(cell.rsplit(unit, 1)), self.decimal or POINT)

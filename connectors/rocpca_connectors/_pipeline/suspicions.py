@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, compress
@@ -126,14 +127,13 @@ def _point_to_a_time(rows: Rows) -> None:
 
 def _doubt_wholeness(rows: Rows) -> None:
     """Features that are never in one row cannot be checked against each other."""
-    is_present = ~np.isnan(rows.cells)
-    names = set(compress(chain.from_iterable(rows.features), is_present.tolist()))
     owners = np.repeat(np.arange(len(rows)), list(map(len, rows.features)))
-    if len(names) > 1 and np.quantile(np.bincount(owners[is_present]), 0.9) <= len(names) / 2:
-        log.warning(
-            "most rows hold only a few of the %d features; --interval SECONDS merges such rows",
-            len(names),
-        )
+    is_own = np.array([entity == rows.entities[0] for entity in rows.entities])
+    is_present = ~np.isnan(rows.cells) & is_own[owners]
+    counts = Counter(compress(chain.from_iterable(rows.features), is_present.tolist()))
+    n_rows = len(np.unique(owners[is_present]))
+    if n_rows > _CONVINCING and max(counts.values()) < 2 / 3 * n_rows:
+        log.warning("the rows each hold only some features; --interval SECONDS merges such rows")
 
 
 class _Numbering:

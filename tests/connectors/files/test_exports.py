@@ -38,12 +38,24 @@ def warnings_in(caplog):
         ("600 K", "1.2 Mil", 2),
         ("800 req/s", "1.6K req/s", 2),
         ("500 MiB", "0 B", 0),
+        ("500 MiB", "0", 0),
     ],
 )
 def test_scaled_units_are_one_quantity(usual, other, ratio, n_usual):
     reading = read("a,b\n" + f"0.5,{usual}\n" * n_usual + f"0.5,{other}\n")
     assert not reading.errors
     assert reading.rows[-1]["b"] / reading.rows[0]["b"] == pytest.approx(ratio)
+
+
+def test_zeros_settle_no_unit():
+    reading = read("a,b\n" + "0.5,0\n" * 2000 + "0.5,900 kB/s\n0.5,1.5 MB/s\n")
+    assert reading.values[-3:] == [[0.5, 0], [0.5, 900], [0.5, 1500]]
+
+
+@pytest.mark.parametrize("n_rows", [5, 2000])
+def test_a_summary_beside_an_empty_margin_is_invalid(n_rows):
+    reading = read(",site,a\n" + ",north,0.5\n" * n_rows + ",Average,0.5\n")
+    assert list(reading.errors) == [n_rows + 2]
 
 
 @pytest.mark.parametrize(("usual", "other"), [("2 kg", "2 ms"), ("2 m", "2 min"), ("2", "2 m")])
@@ -141,6 +153,12 @@ def test_rows_that_each_fill_one_column_are_pointed_out(spell, caplog):
     read(text)
     assert "--interval SECONDS merges" in caplog.text
     assert np.median([len(row) for row in read(text, interval=3).rows]) == 3
+
+
+def test_machines_with_different_features_have_whole_rows(caplog):
+    rows = [{"ts": START + i, "host": "AB"[i % 2], "xy"[i % 2]: x} for i, x in enumerate(LOADS)]
+    read(as_lines(rows), entity="host")
+    assert "--interval" not in caplog.text
 
 
 def test_a_header_that_comes_again_above_a_split_time_changes_nothing():

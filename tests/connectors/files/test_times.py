@@ -52,6 +52,7 @@ def east(spelling):
         {"Date": "%d.%m.%Y", "Time": lambda time: f"{time.hour}:{time.minute}:0.000"},
         {"Heure": "%Hh%M", "Jour": "%F"},
         {"date": "%Y%m%d", "time": "%I:%M:%S %p"},
+        {"date": "%F", "time": "%I:%M:%S", "half": "%p"},
         {"Date": lambda time: int(serial(time)), "Time": "%T"},
         {"at": "%d.%m.%Y %H.%M"},
         {"at": "%F %H.%M.%S"},
