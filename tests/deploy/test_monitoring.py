@@ -114,7 +114,7 @@ def test_the_dashboard_says_where_since_when_and_because_of_what(stack):
     ratios = {labels["entity"]: values[-1] for labels, values in panel("Score against threshold")}
     assert ratios.keys() == PARTITIONS.keys()
     assert ratios[FAULTY] == max(ratios.values()) > 1
-    assert [labels["entity"] for labels, _ in panel("Rank", entity="mill")] == ["mill"]
+    assert [labels["entity"] for labels, _ in panel("Known states", entity="mill")] == ["mill"]
 
 
 def test_the_fault_reaches_the_pager_with_its_entity_and_its_cause(stack):
