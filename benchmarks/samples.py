@@ -31,8 +31,8 @@ START, INTERVAL = 1_700_000_000, 10
 N_PARTITIONS = 6
 FLEETS = ((3, 12), (50, 12), (1, 500))  # hosts, and series of each
 MESSAGES_A_ROUND = 360_000
-OPEN_INTERVALS = 4
-"""The newest rows wait for their grace."""
+RUN = 50
+"""So many messages go to one partition, and then the producer turns to the next."""
 WIDE, HOST_COUNTS = 500, (1, 5)
 
 
@@ -70,7 +70,7 @@ class Contender:
         """The backlog is one transaction, so that it appears at once."""
         self._producer.begin_transaction()
         for place, message in enumerate(messages):
-            self._producer.produce(self._name, message, partition=place // 50 % N_PARTITIONS)
+            self._producer.produce(self._name, message, partition=place // RUN % N_PARTITIONS)
         self._producer.commit_transaction(PATIENCE)
         self._n_sent += len(messages)
         started, used = time.perf_counter(), self._cpu_seconds()
@@ -97,13 +97,15 @@ def measure_speed(cluster, n_hosts, n_series, n_rounds):
         cluster, "serve", lambda: ServiceProcess(cluster.address, *flags, source="serve")
     )
     stream, width = moments(n_hosts, n_series), n_hosts * n_series
+    # The newest rows stay open: they wait for their grace, and for every partition to pass them.
+    n_open = 5 * width + 2 * RUN * N_PARTITIONS
     with peer.process, ours.process:
         ours.process.until(ours.process.is_ready)
         for _ in range(1 + n_rounds):
             some = islice(stream, MESSAGES_A_ROUND // width)
             messages = [message for moment in some for message in adapter_messages(*moment)]
             peer.race(messages)
-            ours.race(messages, n_open=OPEN_INTERVALS * width)
+            ours.race(messages, n_open=n_open)
     cluster.empty()
     return {
         "hosts × series": f"{n_hosts} × {n_series}",
