@@ -158,7 +158,7 @@ class _Numbering:
         is_back = steps * np.sign(np.nansum(np.sign(steps))) < 0
         self._is_steady &= ~has_changed[~is_back].any(axis=0)
         if np.count_nonzero(stalls := steps == 0) > _LONG_ROTATION:  # machines take turns
-            rows_a_time = len(steps) / max(np.count_nonzero(steps), 1)
+            rows_a_time = len(steps) / (np.count_nonzero(steps) or 1)
             for column in np.flatnonzero(has_changed[stalls].all(axis=0)):
                 if len(np.unique(values[:, column])) < 2 * rows_a_time:
                     self._tell(column, values, stalls.argmax())

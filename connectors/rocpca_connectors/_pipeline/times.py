@@ -166,8 +166,8 @@ def _read_text(text: str, day_first: bool) -> datetime | float:
         return math.nan
     if "24:00" in text and _END_OF_DAY.search(text):
         start = _read_text(_END_OF_DAY.sub("00:00:00", text), day_first)
-        is_dated = isinstance(start, datetime) and start.date() < date.max
-        return start + timedelta(days=1) if is_dated else math.nan
+        if isinstance(start, datetime) and start.date() < date.max:
+            return start + timedelta(days=1)
     if _COMPACT.fullmatch(text):
         text = f"{text[:8]}T{text[8:] or '00'}"
     elif text[4:5] != "-":
