@@ -61,7 +61,7 @@ def find_long_columns(columns: Columns, formats: FormatSettings) -> LongColumns 
         if "quality" in names.words_of(column.name) and column.is_open:
             column.role = column.given = Role.QUALITY
     long.value.role = long.value.given = Role.FEATURE
-    long.value.notation.is_mixed = True
+    long.value.notation.is_mixed, long.value.notation.units = True, [""]
     return long
 
 

@@ -122,6 +122,11 @@ def test_each_series_may_have_its_own_unit():
     assert reading.rows == [{"mem": 512, "lag": 250}, {"mem": 1536, "lag": 2000}]
 
 
+def test_the_multiple_of_one_series_does_not_scale_another():
+    text = "ts,tag,value\n1750000020,ops,1.5 K\n1750000020,load,7\n1750000080,ops,2.5 K\n"
+    assert read(text).rows[0] == {"ops": 1500, "load": 7}
+
+
 def test_a_value_beside_another_measurement_is_no_long_table():
     text = spell("time,sensor,value,battery\n", "{iso},{name},{value},1{value}\n")
     assert read(text).names == ["value", "battery"]
