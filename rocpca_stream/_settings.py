@@ -4,9 +4,13 @@ Its flag, variable, file key and line in the docs all follow from that field.
 """
 
 from dataclasses import field
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 T = TypeVar("T")
+
+# The estimator, the detector and the commands all offer these.
+OutlierType = Literal["row", "element"]
+Solver = Literal["auto", "eigen", "stiefel", "batch"]
 
 
 def setting(default: T, meaning: str, **hints: object) -> T:

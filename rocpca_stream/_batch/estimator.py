@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from rocpca_stream._batch.inputs import Normalised, as_rows, normalise
 from rocpca_stream._batch.options import Options, Ordering, Penalty
 from rocpca_stream._batch.ordering import ORDERINGS
-from rocpca_stream._batch.problem import Effort, Outcome, OutlierType, Start
-from rocpca_stream._batch.solve import Solver
+from rocpca_stream._batch.problem import Effort, Outcome, Start
 from rocpca_stream._batch.stages import fit_stages
 from rocpca_stream._batch.transformer import Projection
 from rocpca_stream._numerics.arrays import Floats, Mask, row_norms
@@ -22,6 +21,7 @@ from rocpca_stream._numerics.subspace import (
     fix_signs,
     orthogonal_distances,
 )
+from rocpca_stream._settings import OutlierType, Solver
 
 
 class ROCPCA(Projection):

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, get_args
 
-from rocpca_stream._batch.problem import Bound, Effort, OutlierType, Problem
-from rocpca_stream._batch.solve import Method, Solver
+from rocpca_stream._batch.problem import Bound, Effort, Problem
+from rocpca_stream._batch.solve import Method
 from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._numerics.thresholding import Hard, Power, Rule, Scad, Soft
+from rocpca_stream._settings import OutlierType, Solver
 
 Penalty = Literal["l1", "l0", "scad", "hard_ridge", "lp"]
 Ordering = Literal["svd", "robust", "sequential"]

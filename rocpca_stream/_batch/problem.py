@@ -8,8 +8,8 @@ import numpy as np
 from rocpca_stream._numerics.arrays import Floats, Mask, inner, positive, row_norms
 from rocpca_stream._numerics.quantile import quantile_threshold
 from rocpca_stream._numerics.thresholding import Rule
+from rocpca_stream._settings import OutlierType
 
-OutlierType = Literal["row", "element"]
 Stop = Literal["converged", "max_steps"]
 
 

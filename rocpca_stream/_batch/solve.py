@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
-from typing import Literal
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from rocpca_stream._batch.alternating import solve_stiefel
 from rocpca_stream._batch.batches import solve_in_batches
 from rocpca_stream._batch.eigen import solve_rows
 from rocpca_stream._batch.elements import solve_elements
-from rocpca_stream._batch.problem import Bound, Effort, OutlierType, Problem, Solution, Start
+from rocpca_stream._batch.problem import Bound, Effort, Problem, Solution, Start
 from rocpca_stream._batch.starts import (
     SCREENING_STEPS,
     SPARSIFYING_STEPS,
@@ -23,8 +22,7 @@ from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._numerics.concentration import deviance
 from rocpca_stream._numerics.quantile import cooled_count
 from rocpca_stream._numerics.subspace import orthogonal_distances
-
-Solver = Literal["auto", "eigen", "stiefel", "batch"]
+from rocpca_stream._settings import OutlierType, Solver
 
 N_STARTS = 10  # m₀
 TRIAL_STEPS = 2  # n₀

@@ -5,11 +5,11 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 
 from rocpca_connectors._files.cells import Record, Splitter, content_of, is_comment
-from rocpca_connectors._files.columns import Block
+from rocpca_connectors._files.columns import Chunk
 from rocpca_connectors._files.header import name_columns
-from rocpca_connectors._files.layout import Layout
+from rocpca_connectors._files.layout import TableLayout
 from rocpca_connectors._files.plain import read_plain, without_quotes
-from rocpca_connectors._files.table import Table
+from rocpca_connectors._files.table import TableReader
 from rocpca_connectors._pipeline.names import fold
 from rocpca_connectors._pipeline.roles import Role
 from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
@@ -23,8 +23,10 @@ log = logging.getLogger(__name__)
 
 
 class Body:
-    def __init__(self, layout: Layout, make_table: Callable[[Layout], Table]) -> None:
-        self.tables: list[Table] = []
+    def __init__(
+        self, layout: TableLayout, make_table: Callable[[TableLayout], TableReader]
+    ) -> None:
+        self.tables: list[TableReader] = []
         self._make_table = make_table
         self._splitter = Splitter(layout.separator, layout.first_line)
         self._begin(layout)
@@ -38,14 +40,14 @@ class Body:
             lines = without_quotes(quoted, separator)
             is_number = self.tables[-1].columns.find_plain_numbers()
             is_plain = not splitter.held and not any(map(_NO_ROW.match, lines))
-            if is_plain and (block := read_plain(lines, splitter.next_line, separator, is_number)):
+            if is_plain and (chunk := read_plain(lines, splitter.next_line, separator, is_number)):
                 splitter.next_line += len(lines)
-                yield self.tables[-1].read(block, len(self.tables) == 1)
+                yield self.tables[-1].read(chunk, len(self.tables) == 1)
             else:
                 yield from self._read_records(splitter.split(quoted))
         yield from self._read_records(splitter.split([], final=True))
 
-    def _begin(self, layout: Layout) -> None:
+    def _begin(self, layout: TableLayout) -> None:
         self.tables.append(self._make_table(layout))
         self._layout, self._width = layout, len(layout.header)
         self._names = [fold(name) for name in layout.header if name]
@@ -86,8 +88,8 @@ class Body:
             if problem := self._find_problem(record.cells):
                 rows[row], invalid[row] = [""] * self._width, Invalid(Cause.NOT_A_ROW, problem)
         if rows:
-            block = Block([r.line for r in records], list(zip(*rows, strict=True)), {}, invalid)
-            yield self.tables[-1].read(block, len(self.tables) == 1)
+            chunk = Chunk([r.line for r in records], list(zip(*rows, strict=True)), {}, invalid)
+            yield self.tables[-1].read(chunk, len(self.tables) == 1)
 
     def _find_problem(self, cells: list[str]) -> str | None:
         if len(cells) < self._width or any(map(str.strip, cells[self._width :])):

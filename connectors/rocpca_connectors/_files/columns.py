@@ -10,7 +10,7 @@ import numpy as np
 
 from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._files.announcer import Announcer
-from rocpca_connectors._files.layout import Layout
+from rocpca_connectors._files.layout import TableLayout
 from rocpca_connectors._files.numbers import COMMA, DecimalMarks, Notation, read_loosely
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._formats.settings import split_names
@@ -30,7 +30,7 @@ _CONVINCING = 10
 log = logging.getLogger(__name__)
 
 
-class Block(NamedTuple):
+class Chunk(NamedTuple):
     """Some rows of a table, column by column."""
 
     lines: Sequence[int]
@@ -96,8 +96,8 @@ class Column:
             )
 
 
-class Columns:
-    def __init__(self, layout: Layout, file: FileSettings, settings: ColumnSettings) -> None:
+class ColumnSet:
+    def __init__(self, layout: TableLayout, file: FileSettings, settings: ColumnSettings) -> None:
         self._marks = DecimalMarks(is_comma_taken=layout.separator == COMMA)
         self._announcer = Announcer()
         self.all = [
@@ -121,15 +121,15 @@ class Columns:
             for column in self.all
         ]
 
-    def observe(self, block: Block) -> None:
-        for column, cells in zip(self.all, block.cells, strict=True):
+    def observe(self, chunk: Chunk) -> None:
+        for column, cells in zip(self.all, chunk.cells, strict=True):
             if column.is_open or column.role is Role.FEATURE:
                 column.observe(cells)
 
-    def settle(self, block: Block) -> None:
+    def settle(self, chunk: Chunk) -> None:
         features = self.having(Role.FEATURE)
-        self._marks.settle([(c.name, c.notation, block.cells[c.place]) for c in features])
-        self._announcer.tell({column.name: column.role for column in self.all}, block.lines[0])
+        self._marks.settle([(c.name, c.notation, chunk.cells[c.place]) for c in features])
+        self._announcer.tell({column.name: column.role for column in self.all}, chunk.lines[0])
 
     def find_labels(self) -> None:
         """Watch the columns that may tell machines apart."""

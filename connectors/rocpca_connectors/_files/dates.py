@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from rocpca_connectors._files.columns import Block, Cells, Column, Columns
+from rocpca_connectors._files.columns import Cells, Chunk, Column, ColumnSet
 from rocpca_connectors._files.numbers import read_loosely
 from rocpca_connectors._pipeline import times
 from rocpca_connectors._pipeline.file_times import FileTimes
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 class TimeColumns:
     """Reads the column that --timestamp names, or else the likeliest one."""
 
-    def __init__(self, columns: Columns, reader: FileTimes) -> None:
+    def __init__(self, columns: ColumnSet, reader: FileTimes) -> None:
         self._columns = columns
         self._reader = reader
         self._candidates: list[Column] | None = None
@@ -34,25 +34,25 @@ class TimeColumns:
         self._clocks: list[Column] = []
         self._is_serial = False
 
-    def read(self, block: Block) -> Floats | None:
+    def read(self, chunk: Chunk) -> Floats | None:
         if (candidates := self._columns.having(Role.TIME)) != self._candidates:
             self._candidates = candidates
-            self._choose(block, candidates)
+            self._choose(chunk, candidates)
         if not self._chosen:
             return None
         column, *clock = self._chosen
-        cells = block.cells[column.place]
+        cells = chunk.cells[column.place]
         if column in self._clocks:
             cells = list(map(times.with_colons, cells))
         elif self._is_serial:
             cells = times.spell_serial_dates(np.array(list(map(read_loosely, cells)), dtype=float))
         for part in clock:
-            pairs = zip(cells, block.cells[part.place], strict=True)
+            pairs = zip(cells, chunk.cells[part.place], strict=True)
             cells = [f"{day.strip()} {times.with_colons(hour.strip())}" for day, hour in pairs]
-        return self._reader.read_column(column.name, cells, block.lines)
+        return self._reader.read_column(column.name, cells, chunk.lines)
 
-    def _choose(self, block: Block, candidates: list[Column]) -> None:
-        samples = list(map(_filled, block.cells))
+    def _choose(self, chunk: Chunk, candidates: list[Column]) -> None:
+        samples = list(map(_filled, chunk.cells))
         self._clocks = clocks = [c for c in candidates if times.are_clocks(samples[c.place])]
 
         def rank(column: Column) -> tuple[bool, ...]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._files import workbooks
 from rocpca_connectors._files.json_lines import is_json
-from rocpca_connectors._files.layout import Layout, find_layout
+from rocpca_connectors._files.layout import TableLayout, find_layout
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import Source
 from rocpca_connectors._files.text import MAX_LINE_LENGTH, read_lines
@@ -19,7 +19,7 @@ _PATIENCE_SECONDS = 0.5
 
 def find_form(
     source: Source, file: FileSettings
-) -> tuple[list[str], Layout | None, Iterator[list[str]]]:
+) -> tuple[list[str], TableLayout | None, Iterator[list[str]]]:
     """The first lines, a table's layout or None for JSON, and the blocks of lines to come."""
     if source.head.startswith(workbooks.PARQUET):
         blocks, file = workbooks.read_parquet(source), replace(file, separator=",", header_line=1)
@@ -32,7 +32,7 @@ def find_form(
 
 def _read_head(
     blocks: Iterator[list[str]], source: Source, file: FileSettings
-) -> tuple[list[str], Layout | None]:
+) -> tuple[list[str], TableLayout | None]:
     """A pipe that pauses is judged on what it has sent, as soon as that holds a row."""
     head: list[str] = []
     size, deadline = 0, None
@@ -53,7 +53,7 @@ def _read_head(
     return head, _layout_of(head[:wanted], source, file)
 
 
-def _layout_of(head: list[str], source: Source, file: FileSettings) -> Layout | None:
+def _layout_of(head: list[str], source: Source, file: FileSettings) -> TableLayout | None:
     if not file.separator and is_json(head, source.name):
         return None
     return find_layout(head, file, source.name)

@@ -18,7 +18,7 @@ _MOST_TITLES = 10
 _SPACES_HANDICAP = 0.6
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     separator: str
     header: list[str]
     """A name for each column as the file gives it; blank where it gives none."""
@@ -54,7 +54,7 @@ class Layout(NamedTuple):
         return is_short and 2 * sum(are_texts) >= len(are_texts)
 
 
-def find_layout(lines: list[str], settings: FileSettings, name: str) -> Layout:
+def find_layout(lines: list[str], settings: FileSettings, name: str) -> TableLayout:
     if hint := _SEPARATOR_LINE.fullmatch(lines[0]):
         lines, settings = (
             ["", *lines[1:]],
@@ -86,7 +86,7 @@ def find_layout(lines: list[str], settings: FileSettings, name: str) -> Layout:
             above = find_layout(lines[: top.line - 1], replace(settings, separator=separator), name)
             if len(above.header) > 2 and set(filter(None, above.header)) & set(names):
                 return above
-    return Layout(separator, names, top, rows[0].line, n_titles)
+    return TableLayout(separator, names, top, rows[0].line, n_titles)
 
 
 def _find_separator(lines: list[str]) -> str:

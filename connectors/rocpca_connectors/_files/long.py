@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from rocpca_connectors._errors import SettingError
-from rocpca_connectors._files.columns import Cells, Column, Columns
+from rocpca_connectors._files.columns import Cells, Column, ColumnSet
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline import names
 from rocpca_connectors._pipeline.roles import Role
@@ -38,7 +38,7 @@ class LongColumns:
         return ".".join(filter(None, parts[: len(self.names)])) + f"{{{labels}}}" * bool(labels)
 
 
-def find_long_columns(columns: Columns, formats: FormatSettings) -> LongColumns | None:
+def find_long_columns(columns: ColumnSet, formats: FormatSettings) -> LongColumns | None:
     """Those that the options name, or else those whose names leave no doubt. They get roles."""
     if formats.name_column:
         named = [columns.find(name, "--name-column") for name in formats.name_columns]
@@ -65,7 +65,7 @@ def find_long_columns(columns: Columns, formats: FormatSettings) -> LongColumns 
     return long
 
 
-def _recognise(columns: Columns) -> LongColumns | None:
+def _recognise(columns: ColumnSet) -> LongColumns | None:
     free = [column for column in columns.all if column.is_open]
     named = [column for column in free if names.suggests_series(column.name, column.is_numeric)]
     numeric = [column for column in free if column.is_numeric and column not in named]

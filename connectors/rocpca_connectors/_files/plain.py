@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from rocpca_connectors._files.columns import Block, Cells
+from rocpca_connectors._files.columns import Cells, Chunk
 from rocpca_connectors._files.settings import SPACES
 
 
@@ -26,14 +26,14 @@ def without_quotes(lines: list[str], separator: str) -> list[str]:
 
 def read_plain(
     lines: list[str], first_line: int, separator: str, is_number: Sequence[bool]
-) -> Block | None:
+) -> Chunk | None:
     """None unless each line is a row, with a number in each column that `is_number` marks."""
     if not any(is_number) or not lines or not lines[0].strip() or '"' in "".join(lines):
         return None
     for read in (_read_as_json, _read_with_numpy):
         with suppress(ValueError, struct.error):
             columns = list(enumerate(read(lines, separator, is_number)))
-            return Block(
+            return Chunk(
                 range(first_line, first_line + len(lines)),
                 [() if is_number[place] else cells for place, cells in columns],
                 {place: numbers for place, numbers in columns if is_number[place]},

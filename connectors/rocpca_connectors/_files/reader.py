@@ -10,14 +10,14 @@ import numpy as np
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.body import Body
-from rocpca_connectors._files.columns import Columns, no_features
+from rocpca_connectors._files.columns import ColumnSet, no_features
 from rocpca_connectors._files.form import find_form
 from rocpca_connectors._files.json_lines import JsonReader, number_lines
-from rocpca_connectors._files.layout import Layout
+from rocpca_connectors._files.layout import TableLayout
 from rocpca_connectors._files.numbers import read_loosely
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import Source
-from rocpca_connectors._files.table import Table
+from rocpca_connectors._files.table import TableReader
 from rocpca_connectors._files.text import decode
 from rocpca_connectors._formats.recognition import recognise
 from rocpca_connectors._formats.settings import FormatSettings
@@ -71,7 +71,7 @@ class _Reader:
         self._formats = formats or FormatSettings()
         self._times = FileTimes(file.date_order, columns.zone if columns.timezone else None)
         self._is_live = source.size is None and file.row_order != "time"
-        self._tables: list[Table] = []
+        self._tables: list[TableReader] = []
 
     def read(self) -> Iterator[Rows]:
         self._recognise_format()
@@ -104,11 +104,13 @@ class _Reader:
             return self._source.pieces()
         return map(str.encode, decode(self._source, self._file.encoding))
 
-    def _make_table(self, layout: Layout) -> Table:
+    def _make_table(self, layout: TableLayout) -> TableReader:
         name = self._source.name
         if max(map(len, layout.header), default=0) > MAX_NAME_LENGTH:
             raise InputError(f"{name} has a name of more than {MAX_NAME_LENGTH:,} characters")
-        return Table(Columns(layout, self._file, self._columns), self._formats, self._times, name)
+        return TableReader(
+            ColumnSet(layout, self._file, self._columns), self._formats, self._times, name
+        )
 
     def _in_batches(self, blocks: Iterable[list[str]]) -> Iterator[list[str]]:
         size = _BATCH_LINES_OF_ENTITIES if self._columns.entity else _BATCH_LINES

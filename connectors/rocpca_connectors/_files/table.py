@@ -1,4 +1,4 @@
-"""From the blocks of one table to batches of rows."""
+"""From the chunks of one table to batches of rows."""
 
 import unicodedata
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._files.columns import Block, Column, Columns, no_features
+from rocpca_connectors._files.columns import Chunk, Column, ColumnSet, no_features
 from rocpca_connectors._files.dates import TimeColumns
 from rocpca_connectors._files.long import LongColumns, find_long_columns
 from rocpca_connectors._formats.naming import entity_name
@@ -20,8 +20,8 @@ from rocpca_connectors._pipeline.values import read_number
 _NO_NAME = Invalid(Cause.BAD_NAME, "the reading has no name")
 
 
-class Table:
-    def __init__(self, columns: Columns, formats: FormatSettings, times: FileTimes, name: str):
+class TableReader:
+    def __init__(self, columns: ColumnSet, formats: FormatSettings, times: FileTimes, name: str):
         self.columns = columns
         self.long: LongColumns | None = None
         self._formats = formats
@@ -29,35 +29,35 @@ class Table:
         self._name = name
         self._is_new = True
 
-    def read(self, block: Block, is_first_table: bool) -> Rows:
-        self.columns.observe(block)
+    def read(self, chunk: Chunk, is_first_table: bool) -> Rows:
+        self.columns.observe(chunk)
         if self._is_new:
             self._is_new = False
             self.long = find_long_columns(self.columns, self._formats)
             if is_first_table and not self.long:
                 self.columns.check_options()
             self.columns.find_labels()
-        self.columns.settle(block)
+        self.columns.settle(chunk)
         features = self._find_features()
         rows = Rows.from_table(
             [column.name for column in features],
-            _read_numbers(features, block),
-            block.lines,
-            entities=_read_entities(self.columns.having(Role.ENTITY), block),
-            times=self._times.read(block),
-            invalid=block.invalid,
-            resets=_read_resets(self.columns.having(Role.RESET), block),
+            _read_numbers(features, chunk),
+            chunk.lines,
+            entities=_read_entities(self.columns.having(Role.ENTITY), chunk),
+            times=self._times.read(chunk),
+            invalid=chunk.invalid,
+            resets=_read_resets(self.columns.having(Role.RESET), chunk),
         )
         if self.long:
-            names = self.long.read_names(block.cells)
+            names = self.long.read_names(chunk.cells)
             unnamed = {row: _NO_NAME for row, name in enumerate(names) if not name}
-            rows = replace(rows, features=list(zip(names)), invalid=unnamed | block.invalid)
+            rows = replace(rows, features=list(zip(names)), invalid=unnamed | chunk.invalid)
         models = (
             list(zip(rows.entities, rows.features, strict=True)) if self.long else rows.entities
         )
         for column in self.columns.all:
             if column.label and not column.label.is_settled:
-                column.label.see_all(models, block.cells[column.place], rows.times.tolist())
+                column.label.see_all(models, chunk.cells[column.place], rows.times.tolist())
         return rows
 
     def _find_features(self) -> list[Column]:
@@ -72,23 +72,23 @@ class Table:
         return features
 
 
-def _read_numbers(features: list[Column], block: Block) -> Floats:
-    values = np.empty((len(block.lines), len(features)))
+def _read_numbers(features: list[Column], chunk: Chunk) -> Floats:
+    values = np.empty((len(chunk.lines), len(features)))
     for index, column in enumerate(features):
-        if column.place in block.numbers:
-            values[:, index] = block.numbers[column.place]
+        if column.place in chunk.numbers:
+            values[:, index] = chunk.numbers[column.place]
             continue
-        values[:, index], problems = column.notation.read(block.cells[column.place])
+        values[:, index], problems = column.notation.read(chunk.cells[column.place])
         for row, problem in problems.items():
             error = f"column {column.name!r} {problem}"
-            block.invalid.setdefault(row, Invalid(Cause.BAD_VALUE, error))
+            chunk.invalid.setdefault(row, Invalid(Cause.BAD_VALUE, error))
     return values
 
 
-def _read_entities(columns: list[Column], block: Block) -> list[str | None] | None:
+def _read_entities(columns: list[Column], chunk: Chunk) -> list[str | None] | None:
     if not columns:
         return None
-    keys = list(zip(*(block.cells[column.place] for column in columns), strict=True))
+    keys = list(zip(*(chunk.cells[column.place] for column in columns), strict=True))
     names, problems = {}, {}
     for key in set(keys):
         try:
@@ -99,10 +99,10 @@ def _read_entities(columns: list[Column], block: Block) -> list[str | None] | No
     empty = Invalid(Cause.NO_ENTITY, f"the entity column {columns[0].name!r} is empty")
     for row, entity in enumerate(entities if None in entities else ()):
         if entity is None:
-            block.invalid.setdefault(row, problems.get(keys[row], empty))
+            chunk.invalid.setdefault(row, problems.get(keys[row], empty))
     return entities
 
 
-def _read_resets(columns: list[Column], block: Block) -> set[int]:
-    cells = (pair for column in columns for pair in enumerate(block.cells[column.place]))
+def _read_resets(columns: list[Column], chunk: Chunk) -> set[int]:
+    cells = (pair for column in columns for pair in enumerate(chunk.cells[column.place]))
     return {row for row, cell in cells if cell and read_number(cell) == 1}

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from rocpca_stream._online.settings import OutlierType, Solver
-from rocpca_stream._settings import setting
+from rocpca_stream._settings import OutlierType, Solver, setting
 
 
 @dataclass(frozen=True)
