@@ -12,7 +12,7 @@ function draw(element) {
     options.cursor.sync = { key: element.closest("details").id };
   }
   const size = { width: element.clientWidth, height: height ?? element.clientHeight };
-  const common = { legend: { show: false }, padding: [6, 24, 0, 0], tzDate: dateIn };
+  const common = { legend: { show: false }, padding: [6, 30, 0, 0], tzDate: dateIn };
   const plot = new uPlot({ ...size, ...common, ...options }, data, element);
   plot.over.addEventListener("mousemove", (event) => showTooltip(event, describe(plot)));
   plot.over.addEventListener("mouseleave", () => (tooltip.hidden = true));
