@@ -24,6 +24,7 @@ from benchmarks.apache_kafka import VERSION, ApacheKafka
 from benchmarks.fault_kinds import KINDS, Group, Stage
 from benchmarks.kafka_user import Cluster, wait_for
 from benchmarks.service_rig import ServiceProcess, differences, interleaved, source_of
+from rocpca_stream._online.precompile import compile_kernels
 
 N_PARTITIONS = 4
 ENTITIES = [f"machine-{number}" for number in range(8)]
@@ -107,6 +108,7 @@ class Traffic(ExitStack):
 
 def disturb(kinds, seed=0, report=lambda line: None):
     """Draw each of these faults in turn, and give the outcome for each guarantee."""
+    compile_kernels()  # once, or every instance would at the same time
     with ApacheKafka() as kafka, Cluster(kafka.address) as cluster, ExitStack() as stack:
         cluster.create("in", N_PARTITIONS)
         groups = [
