@@ -29,7 +29,7 @@ from rocpca_stream._online.precompile import compile_kernels
 N_PARTITIONS = 4
 ENTITIES = [f"machine-{number}" for number in range(8)]
 BACKLOG = 400 * len(ENTITIES)  # enough to end the warm-up before the first fault
-TICK_SECONDS = 0.1
+TICK_SECONDS = 0.25
 BATCH = 200
 SETTLE_SECONDS = 180
 # Refits and checkpoints come often, so that faults land in them.

@@ -153,8 +153,16 @@ class Cluster(ExitStack):
 
     def group(self, group="rocpca"):
         """Its `state`, `members` and `coordinator`."""
-        ask = self._admin.describe_consumer_groups
-        return _persistently(lambda: ask([group], request_timeout=5)[group].result())
+
+        def ask():
+            try:
+                replies = self._admin.describe_consumer_groups([group], request_timeout=5)
+                return replies[group].result()
+            except KafkaException:
+                self._admin = AdminClient(self._config)  # it would ask the old coordinator for ever
+                raise
+
+        return _persistently(ask)
 
     def rotate_leaders(self):
         """Give every partition to its next replica, those of the coordinators included."""

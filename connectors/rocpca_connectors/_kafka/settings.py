@@ -34,6 +34,7 @@ class ClusterSettings:
         self._check_addresses()
         if not self.input_topic:
             raise ValueError("input_topic is required: give --input-topic TOPIC")
+        object.__setattr__(self, "input_topic", tuple(dict.fromkeys(self.input_topic)))
         for topic in self.input_topic:
             self._check_topic("input_topic", topic)
         if not self.group_id.strip() or not self.group_id.isprintable():
