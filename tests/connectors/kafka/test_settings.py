@@ -114,3 +114,8 @@ def test_the_command_refuses_in_one_line_that_quotes_no_secret(cluster, capsys, 
     (line,) = capsys.readouterr().err.splitlines()
     assert code == SettingError.exit_code, line
     assert "hunter2" not in line
+
+
+def test_a_topic_that_is_named_twice_is_read_once():
+    settings = ServiceSettings(**USUAL | {"input_topic": ("in", "more", "in")})
+    assert settings.input_topic == ("in", "more")
