@@ -18,7 +18,7 @@ FAULT_PERIOD_SECONDS = 120
 FAULT_SECONDS = range(30, 50)
 
 
-class Message(NamedTuple):
+class KeyedValue(NamedTuple):
     key: bytes
     value: bytes
 
@@ -33,12 +33,12 @@ def load_shuttle() -> Labelled:
     return Labelled([row for row, _ in pairs], [bool(label) for _, label in pairs])
 
 
-def recording(rows: list[Row], end: float) -> list[Message]:
+def recording(rows: list[Row], end: float) -> list[KeyedValue]:
     """Every row in its order, from one entity. The data has no times, so rows get a second each."""
     start = int(end) - len(rows)
     timed = [{"time": start + number, **row} for number, row in enumerate(rows)]
     return [
-        Message(b"shuttle", orjson.dumps(timed[first : first + RECORDING_ROWS_PER_MESSAGE]))
+        KeyedValue(b"shuttle", orjson.dumps(timed[first : first + RECORDING_ROWS_PER_MESSAGE]))
         for first in range(0, len(timed), RECORDING_ROWS_PER_MESSAGE)
     ]
 
@@ -48,7 +48,7 @@ def faulty_entity(second: int) -> str | None:
     return ENTITIES[turn % len(ENTITIES)] if moment in FAULT_SECONDS else None
 
 
-def endless_stream(data: Labelled) -> Iterator[list[Message]]:
+def endless_stream(data: Labelled) -> Iterator[list[KeyedValue]]:
     """The messages of each second, without end.
 
     Each entity repeats its own part of the normal rows. In a fault it sends anomalous ones.
@@ -62,6 +62,6 @@ def endless_stream(data: Labelled) -> Iterator[list[Message]]:
             name: faults if name == faulty_entity(second) else healthy[name] for name in ENTITIES
         }
         yield [
-            Message(name.encode(), orjson.dumps(list(itertools.islice(rows, n_rows))))
+            KeyedValue(name.encode(), orjson.dumps(list(itertools.islice(rows, n_rows))))
             for name, rows in sources.items()
         ]

@@ -7,7 +7,7 @@ from kafka import TopicPartition
 from kafka.errors import TopicAlreadyExistsError
 
 from rocpca_connectors._demo.settings import INPUT_TOPIC, OUTPUT_TOPIC
-from rocpca_connectors._demo.shuttle import Message
+from rocpca_connectors._demo.shuttle import KeyedValue
 from rocpca_connectors._errors import SettingError
 from rocpca_connectors._kafka.clients import Clients
 from rocpca_connectors._kafka.producer import Producer
@@ -40,7 +40,7 @@ def _create_topics(clients: Clients, widths: dict[str, int]) -> None:
                 admin.create_topics({topic: {"num_partitions": n_partitions}})
 
 
-def send(producer: Producer, messages: Iterable[Message]) -> None:
+def send(producer: Producer, messages: Iterable[KeyedValue]) -> None:
     sends = [producer.send(INPUT_TOPIC, key=key, value=value) for key, value in messages]
     producer.confirm(sends, CONFIRM_SECONDS)
 

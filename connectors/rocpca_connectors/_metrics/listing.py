@@ -50,7 +50,7 @@ INFO = "1 while the entity has a recent incident, with its leading causes when i
 LABELS = ("topic", "partition", "entity")
 
 
-class Entry(NamedTuple):
+class Candidate(NamedTuple):
     partition: Partition
     entity: str | None
     state: EntityState
@@ -59,31 +59,33 @@ class Entry(NamedTuple):
 class Listing:
     """The entities of a service as one scrape sees them."""
 
-    def __init__(self, entries: Sequence[Entry], settings: MetricsSettings, now: float) -> None:
-        self._entries = entries
+    def __init__(
+        self, candidates: Sequence[Candidate], settings: MetricsSettings, now: float
+    ) -> None:
+        self._candidates = candidates
         self._settings = settings
         self._now = now
-        self._silent = [entry for entry in entries if self._is_silent(entry.state)]
+        self._silent = [each for each in candidates if self._is_silent(each.state)]
 
     def families(self) -> Iterator[Metric]:
         listed = self._choose()
         yield from self._census(len(listed))
         yield from self._series(listed)
 
-    def _choose(self) -> list[Entry]:
+    def _choose(self) -> list[Candidate]:
         cap = self._settings.metrics_entities
         latest_silent = heapq.nlargest(
             max(1, int(cap * SILENT_SHARE)),
-            (entry.state for entry in self._silent),
+            (each.state for each in self._silent),
             key=lambda state: (state.is_listed, state.seen_at),
         )
         reserved = set(latest_silent)
         listed = heapq.nlargest(
-            cap, self._entries, key=lambda entry: self._claim(entry.state, entry.state in reserved)
+            cap, self._candidates, key=lambda each: self._claim(each.state, each.state in reserved)
         )
-        chosen = {entry.state for entry in listed}
-        for entry in self._entries:
-            entry.state.is_listed = entry.state in chosen
+        chosen = {each.state for each in listed}
+        for each in self._candidates:
+            each.state.is_listed = each.state in chosen
         return listed
 
     def _claim(self, state: EntityState, is_reserved: bool) -> tuple[float, ...]:
@@ -101,7 +103,7 @@ class Listing:
         )
 
     def _census(self, n_listed: int) -> Iterator[Metric]:
-        states = [entry.state for entry in self._entries]
+        states = [each.state for each in self._candidates]
         n_warming = sum(state.model is None for state in states)
         n_open = sum(state.in_incident for state in states)
         n_muted = sum(state.is_muted for state in states)
@@ -115,7 +117,7 @@ class Listing:
         ):
             yield GaugeMetricFamily(f"rocpca_{name}", meaning, count)
 
-    def _series(self, listed: list[Entry]) -> Iterator[Metric]:
+    def _series(self, listed: list[Candidate]) -> Iterator[Metric]:
         families = {
             name: kind(f"rocpca_{name}", meaning, labels=LABELS)
             for kind, meanings in ((CounterMetricFamily, COUNTERS), (GaugeMetricFamily, GAUGES))

@@ -19,7 +19,7 @@ from prometheus_client import (
 from prometheus_client.core import GaugeMetricFamily
 
 from rocpca_connectors._metrics.health import Clock, Health
-from rocpca_connectors._metrics.listing import Entry, Listing
+from rocpca_connectors._metrics.listing import Candidate, Listing
 from rocpca_connectors._metrics.partition import GAUGES, PartitionObserver
 from rocpca_connectors._metrics.settings import MetricsSettings
 from rocpca_connectors._metrics.totals import Totals
@@ -93,12 +93,12 @@ class ServiceMetrics:
     def collect(self) -> list[Metric]:
         """The families that the pipelines feed, all as of one moment. The registry calls this."""
         with self._lock:
-            entries = [
-                Entry(partition, entity, state)
+            candidates = [
+                Candidate(partition, entity, state)
                 for partition, observer in self._partitions.items()
                 for entity, state in observer.entities.items()
             ]
-            listing = Listing(entries, self._settings, self._clock())
+            listing = Listing(candidates, self._settings, self._clock())
             return [*self._totals.families(), *listing.families(), *self._partition_families()]
 
     def _partition_families(self) -> Iterator[Metric]:

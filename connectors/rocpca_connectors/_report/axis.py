@@ -6,7 +6,7 @@ import numpy as np
 
 from rocpca_connectors._pipeline.blocks import Indices
 from rocpca_connectors._pipeline.rows import Floats
-from rocpca_connectors._report.reader import Series
+from rocpca_connectors._report.reader import ResultSeries
 
 TIME = "time"
 
@@ -20,7 +20,7 @@ class Axis(NamedTuple):
     """`TIME` for epoch seconds, or what else `x` counts."""
 
 
-def choose_axis(series: Series) -> Axis:
+def choose_axis(series: ResultSeries) -> Axis:
     """Go by time when every row has a believable one, and else by place in the input."""
     rows = series.rows
     times = _filled(rows["time"])

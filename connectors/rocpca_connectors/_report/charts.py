@@ -8,8 +8,8 @@ import numpy as np
 from rocpca_connectors._pipeline.results import ANOMALY, OK
 from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._report.axis import TIME, are_spread_out, long_gaps
-from rocpca_connectors._report.entities import Entity
-from rocpca_connectors._report.records import Cause, Incident
+from rocpca_connectors._report.entities import ReportedEntity
+from rocpca_connectors._report.records import ReportedCause, ReportedIncident
 from rocpca_connectors._report.thinning import extremes, one_per_cell
 from rocpca_connectors._wording import visible
 
@@ -19,7 +19,7 @@ _LARGEST_VALUE = 1e30  # the chart library has no ticks beyond
 _FARTHEST_DISTANCE = 10_000  # one absurd row must not squeeze all the others into a corner
 
 
-def feature_chart(incident: Incident, cause: Cause, n_slices: int) -> Chart:
+def feature_chart(incident: ReportedIncident, cause: ReportedCause, n_slices: int) -> Chart:
     """A feature against what was expected of it, around the incident."""
     trace = cause.trace
     if are_spread_out(trace.times) and incident.has_times:
@@ -43,7 +43,7 @@ def feature_chart(incident: Incident, cause: Cause, n_slices: int) -> Chart:
     }
 
 
-def score_chart(entity: Entity, n_slices: int) -> Chart:
+def score_chart(entity: ReportedEntity, n_slices: int) -> Chart:
     """Scores and the threshold. An anomaly comes with the feature most to blame for it."""
     series = entity.series
     scored = np.flatnonzero(np.isin(series.rows["status"], (OK, ANOMALY)))
@@ -67,7 +67,7 @@ def score_chart(entity: Entity, n_slices: int) -> Chart:
     }
 
 
-def outlier_map(entity: Entity, n_cells: int) -> Chart:
+def outlier_map(entity: ReportedEntity, n_cells: int) -> Chart:
     """Score distance against orthogonal distance, with one dot for each cell of a square grid."""
     rows = entity.series.rows
     chart: Chart = {"kind": "outliers"}

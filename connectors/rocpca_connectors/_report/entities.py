@@ -12,16 +12,16 @@ from rocpca_connectors._pipeline.results import ANOMALY, OK, WARMING
 from rocpca_connectors._report.axis import TIME, Axis, choose_axis
 from rocpca_connectors._report.incidents import combine, find_incidents, strongest_anomalies
 from rocpca_connectors._report.partitions import join_partitions
-from rocpca_connectors._report.reader import Reading, Series
-from rocpca_connectors._report.records import Incident
+from rocpca_connectors._report.reader import Reading, ResultSeries
+from rocpca_connectors._report.records import ReportedIncident
 from rocpca_connectors._suggestions import nearest
 
 
 @dataclass(frozen=True)
-class Entity:
+class ReportedEntity:
     name: str
-    series: Series
-    incidents: list[Incident]
+    series: ResultSeries
+    incidents: list[ReportedIncident]
 
     @cached_property
     def axis(self) -> Axis:
@@ -58,14 +58,14 @@ class Entity:
     def severity(self) -> tuple[tuple[bool, bool, float] | tuple[()], float]:
         return max((each.severity for each in self.incidents), default=()), self.peak_score
 
-    def lone_anomalies(self, most: int) -> list[Incident]:
+    def lone_anomalies(self, most: int) -> list[ReportedIncident]:
         """The strongest outside any incident. One begins before the rows that carry its id."""
         is_lone = self.series.rows["incident"] < 0
         for start, end in filter(None, map(self.span_of, self.incidents)):
             is_lone &= (self.axis.x < start) | (self.axis.x > end)
         return strongest_anomalies(self.series, is_lone, most)
 
-    def span_of(self, incident: Incident) -> tuple[float, float] | None:
+    def span_of(self, incident: ReportedIncident) -> tuple[float, float] | None:
         """Where an incident lies on this entity's axis, if that is known."""
         if self.axis.unit == TIME and incident.has_times:
             return incident.started, max(incident.started, incident.ended)
@@ -76,15 +76,15 @@ class Entity:
         return (float(position), float(position)) if unit == self.axis.unit else None
 
 
-def gather(reading: Reading, complete: bool) -> list[Entity]:
+def gather(reading: Reading, complete: bool) -> list[ReportedEntity]:
     """Give each entity its incidents, most troubled first. A record outranks the results."""
     unmatched = dict(reading.incidents)
     with_results = {series.origin.entity for series in reading.series}
     without = dict.fromkeys(name for name, _ in unmatched if name not in with_results)
-    everything = [*join_partitions(reading.series), *map(Series.empty, without)]
+    everything = [*join_partitions(reading.series), *map(ResultSeries.empty, without)]
     entities, by_name = [], {}
     for name, series in zip(_names(everything), everything, strict=True):
-        entities.append(entity := Entity(name, series, []))
+        entities.append(entity := ReportedEntity(name, series, []))
         by_name[series.origin.entity] = entity
         for seen in find_incidents(series, complete):
             recorded = unmatched.pop((seen.entity, seen.id), None)
@@ -105,7 +105,7 @@ def select(reading: Reading, wanted: Collection[str]) -> None:
     reading.incidents = {key: each for key, each in reading.incidents.items() if key[0] in wanted}
 
 
-def _names(everything: list[Series]) -> list[str]:
+def _names(everything: list[ResultSeries]) -> list[str]:
     """Name each series by its entity, and by its partition too where that tells it apart."""
     n_namesakes = Counter(series.origin.entity for series in everything)
     names = []

@@ -9,15 +9,22 @@ from numpy.typing import NDArray
 
 from rocpca_connectors._pipeline.incidents.sentences import summarize
 from rocpca_connectors._pipeline.results import ANOMALY, INVALID, OK
-from rocpca_connectors._report.reader import Series, Table
-from rocpca_connectors._report.records import CLOSED, OPEN, UNKNOWN, Cause, Incident, Trace
+from rocpca_connectors._report.reader import ResultSeries, Table
+from rocpca_connectors._report.records import (
+    CLOSED,
+    OPEN,
+    UNKNOWN,
+    ReportedCause,
+    ReportedIncident,
+    Trace,
+)
 
 _MOST_CAUSES = 3
 _LEAST_OF_LEADING_SHARE = 0.15
 _BURST_GAP = 5
 
 
-def find_incidents(series: Series, complete: bool) -> list[Incident]:
+def find_incidents(series: ResultSeries, complete: bool) -> list[ReportedIncident]:
     """Give the incidents in order. Only results that are `complete` show that one has closed."""
     places = np.flatnonzero(series.rows["status"] != INVALID)
     numbers = series.rows["incident"][places]
@@ -31,7 +38,9 @@ def find_incidents(series: Series, complete: bool) -> list[Incident]:
     return incidents
 
 
-def strongest_anomalies(series: Series, among: NDArray[np.bool_], most: int) -> list[Incident]:
+def strongest_anomalies(
+    series: ResultSeries, among: NDArray[np.bool_], most: int
+) -> list[ReportedIncident]:
     """Describe the peak of each burst as an incident of one row, strongest first."""
     rows = series.rows
     places = np.flatnonzero(among & (rows["status"] == ANOMALY))
@@ -43,7 +52,7 @@ def strongest_anomalies(series: Series, among: NDArray[np.bool_], most: int) -> 
     return [_describe(series, "", CLOSED, place, place) for place in strongest.tolist()]
 
 
-def combine(recorded: Incident, seen: Incident) -> Incident:
+def combine(recorded: ReportedIncident, seen: ReportedIncident) -> ReportedIncident:
     """An incident by its record. If only its opening is on record, the results tell the rest."""
     recorded = replace(recorded, places=seen.places)
     if not recorded.is_open or not seen.ended > recorded.ended:
@@ -59,7 +68,7 @@ def combine(recorded: Incident, seen: Incident) -> Incident:
     )
 
 
-def _continued(cause: Cause, later: Trace | None, after: float) -> Cause:
+def _continued(cause: ReportedCause, later: Trace | None, after: float) -> ReportedCause:
     # Results hold a counter's readings, which cannot go on a line of its rates.
     if later is None or cause.rate:
         return cause
@@ -76,10 +85,12 @@ def _abnormal_span(rows: Table, opened: int, closed: int, complete: bool) -> tup
     return first, int(opened + flagged.max(initial=0))
 
 
-def _describe(series: Series, name: str, outcome: str, first: int, last: int) -> Incident:
+def _describe(
+    series: ResultSeries, name: str, outcome: str, first: int, last: int
+) -> ReportedIncident:
     rows = series.rows[first : last + 1]
     causes = _causes(series, first, last)
-    return Incident(
+    return ReportedIncident(
         entity=series.origin.entity,
         id=name,
         summary=summarize([_as_in_a_record(cause) for cause in causes]),
@@ -94,7 +105,7 @@ def _describe(series: Series, name: str, outcome: str, first: int, last: int) ->
     )
 
 
-def _causes(series: Series, first: int, last: int) -> list[Cause]:
+def _causes(series: ResultSeries, first: int, last: int) -> list[ReportedCause]:
     """Rank features by mean share, and give each one's value where it was farthest off."""
     start, stop = np.searchsorted(series.blamed_rows, [first, last + 1])
     blame, places = series.blame[start:stop], series.blamed_rows[start:stop]
@@ -110,10 +121,10 @@ def _causes(series: Series, first: int, last: int) -> list[Cause]:
         value, expected = float(farthest["value"]), float(farthest["expected"])
         kind = "low" if value < expected else "high"
         name = series.words[features[i]]
-        causes.append(Cause(name, float(shares[i]), kind, value, expected, "", trace))
+        causes.append(ReportedCause(name, float(shares[i]), kind, value, expected, "", trace))
     return causes
 
 
-def _as_in_a_record(cause: Cause) -> dict[str, Any]:
+def _as_in_a_record(cause: ReportedCause) -> dict[str, Any]:
     numbers = {"value": cause.value, "expected": cause.expected}
     return cause._asdict() | {name: None for name, number in numbers.items() if math.isnan(number)}

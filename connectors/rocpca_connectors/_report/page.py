@@ -15,7 +15,7 @@ import orjson
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._pipeline.results import ANOMALY, INVALID, OK, STATUSES, WARMING
 from rocpca_connectors._report import charts
-from rocpca_connectors._report.entities import Entity, gather, select
+from rocpca_connectors._report.entities import ReportedEntity, gather, select
 from rocpca_connectors._report.reader import Reader, Reading
 from rocpca_connectors._report.timeline import timeline
 from rocpca_connectors._wording import counted, listed, moment, visible
@@ -76,7 +76,7 @@ def _check(reading: Reading) -> None:
     logger.warning("lines left out: %d; %s", reading.n_unreadable, reading.first_unreadable)
 
 
-def _period(entities: list[Entity]) -> tuple[float, float] | None:
+def _period(entities: list[ReportedEntity]) -> tuple[float, float] | None:
     spans = [(each.started, each.ended) for entity in entities for each in entity.incidents]
     times = np.concatenate([[math.nan], *spans, *(each.series.rows["time"] for each in entities)])
     first, last = np.fmin.reduce(times), np.fmax.reduce(times)

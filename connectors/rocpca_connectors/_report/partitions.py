@@ -9,12 +9,12 @@ from collections import defaultdict
 import numpy as np
 
 from rocpca_connectors._pipeline.results import INVALID
-from rocpca_connectors._report.reader import Origin, Series
+from rocpca_connectors._report.reader import Origin, ResultSeries
 
 
-def join_partitions(everything: list[Series]) -> list[Series]:
+def join_partitions(everything: list[ResultSeries]) -> list[ResultSeries]:
     """Make one series of an entity's parts wherever they can have come from one model."""
-    by_entity: defaultdict[str | None, list[Series]] = defaultdict(list)
+    by_entity: defaultdict[str | None, list[ResultSeries]] = defaultdict(list)
     for series in everything:
         by_entity[series.origin.entity].append(series)
     joined = []
@@ -24,7 +24,7 @@ def join_partitions(everything: list[Series]) -> list[Series]:
     return joined
 
 
-def _by_time(parts: list[Series]) -> Series:
+def _by_time(parts: list[ResultSeries]) -> ResultSeries:
     rows = np.concatenate([part.rows for part in parts])
     order = np.argsort(rows["time"], kind="stable")
     starts = np.cumsum([0, *(len(part.rows) for part in parts)])
@@ -33,10 +33,12 @@ def _by_time(parts: list[Series]) -> Series:
     kept = np.argsort(places, kind="stable")
     blame = np.concatenate([part.blame for part in parts])[kept]
     entity, topic, _ = parts[0].origin
-    return Series(Origin(entity, topic, None), rows[order], blame, places[kept], parts[0].words)
+    return ResultSeries(
+        Origin(entity, topic, None), rows[order], blame, places[kept], parts[0].words
+    )
 
 
-def _fits_one_model(series: Series) -> bool:
+def _fits_one_model(series: ResultSeries) -> bool:
     """Its rows follow each other in time, and no incident is interrupted."""
     rows = series.rows[series.rows["status"] != INVALID]
     runs = rows["incident"][np.flatnonzero(np.diff(rows["incident"], prepend=-2))]

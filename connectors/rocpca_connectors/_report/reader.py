@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._pipeline.results import ANOMALY, INVALID, SCHEMA, STATUSES
 from rocpca_connectors._pipeline.times import read_time
-from rocpca_connectors._report.records import Incident, read_incident
+from rocpca_connectors._report.records import ReportedIncident, read_incident
 
 _STATUSES = {status: number for number, status in enumerate(STATUSES)}
 
@@ -49,7 +49,7 @@ class Origin(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Series:
+class ResultSeries:
     """The results of one model, in the order of its rows."""
 
     origin: Origin
@@ -63,7 +63,7 @@ class Series:
         return int(np.count_nonzero(self.rows["status"] == status))
 
     @classmethod
-    def empty(cls, entity: str | None) -> "Series":
+    def empty(cls, entity: str | None) -> "ResultSeries":
         """For an entity that is known only from incident records."""
         no_rows, no_blame = np.empty(0, _ROW), np.empty(0, _BLAME)
         return cls(Origin(entity, None, None), no_rows, no_blame, np.empty(0, np.intp), [])
@@ -71,8 +71,8 @@ class Series:
 
 @dataclass
 class Reading:
-    series: list[Series] = field(default_factory=list)
-    incidents: dict[tuple[str | None, str], Incident] = field(default_factory=dict)
+    series: list[ResultSeries] = field(default_factory=list)
+    incidents: dict[tuple[str | None, str], ReportedIncident] = field(default_factory=dict)
     """The latest word on each incident that has a record, by its entity and id."""
     n_repeats: int = 0
     n_unreadable: int = 0
@@ -139,7 +139,7 @@ class Reader:
             reading.series.append(series)
         return reading
 
-    def _add_incident(self, incident: Incident) -> None:
+    def _add_incident(self, incident: ReportedIncident) -> None:
         key = incident.entity, incident.id
         earlier = self._reading.incidents.get(key)
         if earlier is None or earlier.is_open or not incident.is_open:
@@ -182,11 +182,13 @@ def _explain(error: Exception) -> str:
     return f"is not a result or an incident record{detail}"
 
 
-def _arrange(origin: Origin, packed_rows: bytearray, blames: bytearray, words: list[str]) -> Series:
+def _arrange(
+    origin: Origin, packed_rows: bytearray, blames: bytearray, words: list[str]
+) -> ResultSeries:
     rows, blame = np.frombuffer(packed_rows, _ROW), np.frombuffer(blames, _BLAME)
     places = np.searchsorted(rows["serial"], blame["serial"])
     if origin.topic is None:
-        return Series(origin, rows, blame, places, words)
+        return ResultSeries(origin, rows, blame, places, words)
     # A topic may hold results out of order and twice. The last of the repeats stands.
     order = np.lexsort((rows["index"], rows["position"]))
     differs = (np.diff(rows["position"][order]) != 0) | (np.diff(rows["index"][order]) != 0)
@@ -195,4 +197,4 @@ def _arrange(origin: Origin, packed_rows: bytearray, blames: bytearray, words: l
     new_places[order] = np.arange(len(order))
     places = new_places[places]
     kept = np.argsort(places, kind="stable")[np.count_nonzero(places < 0) :]
-    return Series(origin, rows[order], blame[kept], places[kept], words)
+    return ResultSeries(origin, rows[order], blame[kept], places[kept], words)

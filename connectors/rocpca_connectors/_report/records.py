@@ -22,7 +22,7 @@ class Trace(NamedTuple):
     expected: Floats
 
 
-class Cause(NamedTuple):
+class ReportedCause(NamedTuple):
     feature: str
     share: float
     kind: str
@@ -34,7 +34,7 @@ class Cause(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Incident:
+class ReportedIncident:
     entity: str | None
     id: str
     summary: str
@@ -45,7 +45,7 @@ class Incident:
     """The time of the last abnormal row so far. Like `started`, it is NaN without times."""
     n_rows: int
     peak_score: float
-    causes: list[Cause]
+    causes: list[ReportedCause]
     has_record: bool = True
     places: tuple[int, int] | None = None
     """Its first and last abnormal rows among the entity's results, if those were given."""
@@ -80,7 +80,7 @@ class Incident:
         return self.is_open, self.outcome != "marked_normal", size
 
 
-def read_incident(record: Any) -> Incident:
+def read_incident(record: Any) -> ReportedIncident:
     """Raise `KeyError`, `TypeError` or `ValueError` for a field that is absent or of no use."""
     evidence = record.get("evidence") or {}
     times = np.array([read_time(time) for time in evidence.get("times", ())])
@@ -88,7 +88,7 @@ def read_incident(record: Any) -> Incident:
     started, ended = read_time(record.get("started")), read_time(record.get("ended"))
     if math.isnan(ended):
         ended = float(np.fmax.reduce(times, initial=started))
-    return Incident(
+    return ReportedIncident(
         entity=None if record["entity"] is None else _text(record["entity"]),
         id=_text(record["incident"]),
         summary=_text(record["summary"]),
@@ -101,7 +101,7 @@ def read_incident(record: Any) -> Incident:
     )
 
 
-def _read_cause(cause: Any, times: Floats, rows: Floats, evidence: Any) -> Cause:
+def _read_cause(cause: Any, times: Floats, rows: Floats, evidence: Any) -> ReportedCause:
     feature = _text(cause["feature"])
     trace = Trace(*np.empty((4, 0)))
     if lines := evidence.get("features", {}).get(feature):
@@ -109,7 +109,7 @@ def _read_cause(cause: Any, times: Floats, rows: Floats, evidence: Any) -> Cause
         trace = Trace(times, rows, values, expected)
     value, expectation = _numbers([cause.get("value"), cause.get("expected")], 2).tolist()
     share, rate = float(cause["share"]), _text(cause.get("rate") or "")
-    return Cause(feature, share, _text(cause["kind"]), value, expectation, rate, trace)
+    return ReportedCause(feature, share, _text(cause["kind"]), value, expectation, rate, trace)
 
 
 def _numbers(items: Any, length: int) -> Floats:

@@ -12,7 +12,7 @@ from rocpca_connectors._pipeline.results import ANOMALY, OK, WARMING
 from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._report.axis import long_gaps
 from rocpca_connectors._report.charts import Chart
-from rocpca_connectors._report.entities import Entity
+from rocpca_connectors._report.entities import ReportedEntity
 from rocpca_connectors._report.reader import Table
 from rocpca_connectors._wording import visible
 
@@ -22,7 +22,7 @@ _LONGEST_LABEL = 28
 Span = tuple[float, float]
 
 
-def timeline(entities: list[Entity], numbers: Mapping[int, int]) -> Chart | None:
+def timeline(entities: list[ReportedEntity], numbers: Mapping[int, int]) -> Chart | None:
     """`numbers` holds each listed incident's place in the list, by the identity of its object."""
     placed = [entity for entity in entities if _has_a_place(entity)]
     if not placed:
@@ -53,11 +53,11 @@ def _without_common_start(names: list[str]) -> list[str]:
     return [f"…{name[len(whole_words) :]}" for name in names] if whole_words else names
 
 
-def _has_a_place(entity: Entity) -> bool:
+def _has_a_place(entity: ReportedEntity) -> bool:
     return bool(entity.n_scored or entity.n_warming or any(map(entity.span_of, entity.incidents)))
 
 
-def _lane(entities: list[Entity], numbers: Mapping[int, int]) -> Chart:
+def _lane(entities: list[ReportedEntity], numbers: Mapping[int, int]) -> Chart:
     def stretches(where: Callable[[Table], NDArray[np.bool_]]) -> list[Span]:
         return _merged(
             span for each in entities for span in _stretches(each.axis.x, where(each.series.rows))
