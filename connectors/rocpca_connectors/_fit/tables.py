@@ -4,11 +4,13 @@ import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rocpca_connectors._pipeline.blocks import has_values
 from rocpca_connectors._pipeline.rows import Features, Floats, Rows
 from rocpca_connectors._wording import listed
 
@@ -89,8 +91,17 @@ def collect_tables(batches: Iterable[Rows]) -> list[Table]:
                 alike[entity, names].append(row)
         for (entity, names), rows in alike.items():
             values = batch.cells[starts[rows, None] + np.arange(len(names))]
-            drafts[entity].parts.append(_Part(names, values, sources[rows], batch.times[rows]))
+            part = _Part(names, values, sources[rows], batch.times[rows])
+            drafts[entity].parts.append(_compact(part))
     return [draft.finish(entity) for entity, draft in drafts.items()]
+
+
+def _compact(part: _Part) -> _Part:
+    """An assembled row has a place for every series of its entity, however few it holds."""
+    is_used = has_values(part.values)
+    if 2 * is_used.sum() >= len(is_used):
+        return part
+    return part._replace(names=tuple(compress(part.names, is_used)), values=part.values[:, is_used])
 
 
 def _dense_columns(parts: list[_Part]) -> Features:

@@ -8,6 +8,7 @@ import pytest
 
 from rocpca_connectors._fit.tables import collect_tables
 from rocpca_connectors._pipeline.decoder import JsonDecoder
+from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_stream import ROCPCA
 from rocpca_stream.measures import affinity
@@ -197,3 +198,20 @@ def test_sparse_keys_are_never_laid_out_in_full(dense):
     tracemalloc.stop()
     assert len(table.values) + len(table.skipped) == n_rows
     assert peak < 8 * n_rows**2 / 4
+
+
+def test_assembled_rows_are_not_kept_in_full():
+    names = [f"tag{i}" for i in range(2000)]
+
+    def batches():
+        for start in range(0, 2000, 50):
+            values = np.full((50, 2000), np.nan)
+            values[:, :2], values[:, start] = 1.5, 2.5
+            yield Rows.from_table(names, values, range(start, start + 50))
+
+    tracemalloc.start()
+    (table,) = collect_tables(batches())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert table.values.shape == (2000, 2)
+    assert peak < 8 * 2000**2 / 4
