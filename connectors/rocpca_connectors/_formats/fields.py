@@ -6,14 +6,14 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from rocpca_connectors._formats.naming import as_label, entity_name
-from rocpca_connectors._formats.samples import SampleFormat
+from rocpca_connectors._formats.naming import CACHED_SERIES, as_label
+from rocpca_connectors._formats.samples import CACHED_TIMES, SampleFormat
 from rocpca_connectors._formats.settings import split_names
 from rocpca_connectors._pipeline.decoder import Layouts, Message, RowFormat, TimeReader, time_reader
 from rocpca_connectors._pipeline.layout import Layout
 from rocpca_connectors._pipeline.names import fold
 from rocpca_connectors._pipeline.notices import Notices
-from rocpca_connectors._pipeline.parsing import not_a_row, unfold
+from rocpca_connectors._pipeline.parsing import checked_name, not_a_row, unfold
 from rocpca_connectors._pipeline.rows import Cause, Features, InvalidError
 from rocpca_connectors._pipeline.settings import ColumnSettings
 
@@ -21,14 +21,53 @@ Record = tuple[Any, str | None, float]
 """A row, with the entity and the time of its message."""
 
 
+class LabelFields:
+    """Fields whose text together names something: a row's entity, or its reading."""
+
+    def __init__(self, fields: tuple[str, ...], role: str, separator: str, cause: Cause) -> None:
+        self._fields, self._role, self._separator, self._cause = fields, role, separator, cause
+        self._cached_places = lru_cache(1024)(self._places)
+        self._cached_text = lru_cache(CACHED_SERIES, typed=True)(self._text)
+
+    def take(self, names: Features, values: list[Any]) -> str:
+        """Give the name, and blank its fields, so that none is taken for a feature."""
+        labels = []
+        for place in self._cached_places(names):
+            labels.append(values[place])
+            values[place] = None
+        return self._cached_text(*labels)
+
+    def _places(self, names: Features) -> list[int]:
+        places = []
+        for field in self._fields:
+            if (place := find_field(names, field)) is None:
+                raise self._missing(field)
+            places.append(place)
+        return places
+
+    def _text(self, *values: Any) -> str:
+        labels = list(map(as_label, values))
+        if "" in labels:
+            raise self._missing(self._fields[labels.index("")])
+        return checked_name(self._separator.join(labels), f"the {self._role}'s name")
+
+    def _missing(self, field: str) -> InvalidError:
+        return InvalidError(self._cause, f"the {self._role} field {field!r} is missing or empty")
+
+
+def entity_fields(fields: tuple[str, ...]) -> LabelFields:
+    return LabelFields(fields, "entity", ",", Cause.NO_ENTITY)
+
+
 class RowSamples(SampleFormat):
     def __init__(
         self, rows: RowFormat, columns: ColumnSettings, read_time: TimeReader | None
     ) -> None:
         self._rows = rows
-        self._read_time = read_time or time_reader(columns)
-        self._entity_fields = split_names(columns.entity)
-        first = self._entity_fields[0] if self._entity_fields else None
+        self._read_time = read_time or lru_cache(CACHED_TIMES, typed=True)(time_reader(columns))
+        fields = split_names(columns.entity)
+        self._entity_fields = entity_fields(fields) if fields else None
+        first = fields[0] if fields else None
         self._layouts = Layouts(replace(columns, entity=first), Notices())
 
     def records(self, message: Message) -> Iterable[Record]:
@@ -45,26 +84,8 @@ class RowSamples(SampleFormat):
         layout = self._layouts[unfold(row, values)]
         time = layout.time(values, math.nan, self._read_time)
         if self._entity_fields:
-            entity = take_entity(values, layout.names, self._entity_fields)
+            entity = self._entity_fields.take(layout.names, values)
         return layout, values, entity, message_time if math.isnan(time) else time
-
-
-def take_entity(values: list[Any], names: Features, fields: tuple[str, ...]) -> str | None:
-    return entity_name(take_labels(values, names, fields, Cause.NO_ENTITY, "entity"))
-
-
-def take_labels(
-    values: list[Any], names: Features, fields: tuple[str, ...], cause: Cause, role: str
-) -> list[str]:
-    """Give the text of these fields, and blank them, so that none is taken for a feature."""
-    labels = []
-    for field in fields:
-        place = find_field(names, field)
-        if place is None or not (label := as_label(values[place])):
-            raise InvalidError(cause, f"the {role} field {field!r} is missing or empty")
-        labels.append(label)
-        values[place] = None
-    return labels
 
 
 @lru_cache(maxsize=1024)

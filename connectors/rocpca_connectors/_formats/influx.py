@@ -4,10 +4,9 @@ import math
 import re
 from collections.abc import Iterator
 
-from rocpca_connectors._formats.samples import Point, Series
+from rocpca_connectors._formats.samples import Point, Series, cached_time
 from rocpca_connectors._formats.tagged import TaggedFormat
 from rocpca_connectors._pipeline.rows import Cause, InvalidError
-from rocpca_connectors._pipeline.times import read_time
 
 _NAME = r"(?:[^\\=, \n]++|\\.)++"
 _VALUE = r'"(?:[^\\"]++|\\[\s\S])*+"|[^,"\s]++'
@@ -43,7 +42,7 @@ class Influx(TaggedFormat):
             error = f"not line protocol (MEASUREMENT,TAG=A FIELD=1 TIME): {rest[:60]!r}"
             raise InvalidError(Cause.BAD_FORMAT, error)
         names, texts = zip(*_FIELD.findall(fields), strict=True)
-        time = read_time(int(stamp)) if stamp else math.nan
+        time = cached_time(int(stamp)) if stamp else math.nan
         return self.cached_series(key, names), time, list(map(_read_value, texts))
 
     def name_series(self, key: str, fields: tuple[str, ...]) -> Series:

@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
-from rocpca_connectors._formats.fields import Record, RowSamples, find_field, take_labels
-from rocpca_connectors._formats.naming import CACHED_SERIES
-from rocpca_connectors._formats.samples import GAUGE, Point, Series, as_number
+from rocpca_connectors._formats.fields import LabelFields, Record, RowSamples, find_field
+from rocpca_connectors._formats.naming import gauges
+from rocpca_connectors._formats.samples import Point, as_number
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.decoder import Message, RowFormat, TimeReader
-from rocpca_connectors._pipeline.parsing import checked_name
 from rocpca_connectors._pipeline.rows import Cause, InvalidError
 from rocpca_connectors._pipeline.settings import ColumnSettings
 
@@ -25,7 +23,7 @@ class LongRows(RowSamples):
         columns: ColumnSettings,
         read_time: TimeReader | None,
     ) -> None:
-        self._name_fields = formats.name_columns
+        self._name_fields = LabelFields(formats.name_columns, "reading", ".", Cause.BAD_NAME)
         self._value_field = formats.value_column or "value"
         # These options name series here, not fields.
         super().__init__(rows, replace(columns, features=(), ignore=()), read_time)
@@ -53,9 +51,7 @@ class LongRows(RowSamples):
 
     def point(self, record: Record) -> Point:
         layout, values, entity, time = self._open(record)
-        name = ".".join(
-            take_labels(values, layout.names, self._name_fields, Cause.BAD_NAME, "name")
-        )
+        name = self._name_fields.take(layout.names, values)
         place = find_field(layout.names, self._value_field)
         if place is None:
             error = f"the value field {self._value_field!r} is missing; see --value-column"
@@ -64,9 +60,4 @@ class LongRows(RowSamples):
             entity = None
         value, values[place] = as_number(values[place]), None
         layout.watch(values, entity, time)
-        return _series(entity, name), time, (value,)
-
-
-@lru_cache(CACHED_SERIES)
-def _series(entity: str | None, name: str) -> Series:
-    return Series(entity, (checked_name(name, "a series' name"),), GAUGE)
+        return gauges(entity, (name,)), time, (value,)

@@ -1,14 +1,16 @@
 """Metricbeat's events: partial rows, one for each set of metrics and each disk, card or process."""
 
+import math
 from functools import lru_cache
 from typing import Any
 
+from rocpca_connectors._formats.fields import entity_fields
 from rocpca_connectors._formats.naming import as_label
 from rocpca_connectors._pipeline.rows import Features
 
 Labels = tuple[tuple[str, str], ...]
 
-HOST = ("host.name",)
+HOST = entity_fields(("host.name",))
 
 _BOOKKEEPING = ("@metadata.", "agent.", "cloud.", "ecs.", "event.", "metricset.", "service.")
 _INSTANCE_FIELDS = ("name", "id", "pid", "mount_point")
@@ -24,7 +26,7 @@ def take_instance(names: Features, values: list[Any]) -> Labels:
     labels = tuple((tag, as_label(values[i])) for i, tag in instance.items())
     for i in (*instance, *bookkeeping):
         values[i] = None
-    values[:] = [None if type(value) is str else value for value in values]
+    values[:] = [math.nan if value is None or type(value) is str else value for value in values]
     return labels
 
 

@@ -1,7 +1,6 @@
 """Prometheus: the messages of prometheus-kafka-adapter, or a saved reply of its query API."""
 
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 from typing import Any
 
 from rocpca_connectors._formats.samples import (
@@ -11,15 +10,13 @@ from rocpca_connectors._formats.samples import (
     Point,
     Series,
     as_list,
+    cached_time,
 )
 from rocpca_connectors._formats.tagged import TaggedFormat
-from rocpca_connectors._pipeline.times import read_time
 
 # The messages carry no types, but these endings are reserved for them. `_count` alone is often
 # a gauge, and is taken for a counter only beside its `_sum`.
 _KINDS = {"total": COUNTER, "sum": SUM}
-
-_read_time = lru_cache(maxsize=1024)(read_time)
 
 
 class Prometheus(TaggedFormat):
@@ -36,7 +33,7 @@ class Prometheus(TaggedFormat):
         series = self.cached_series(record.get("name"), *labels, *labels.values())
         if series is None:
             return None
-        return series, _read_time(record["timestamp"]), (float(record["value"]),)
+        return series, cached_time(record["timestamp"]), (float(record["value"]),)
 
     def name_series(self, name: str | None, *labels: str) -> Series | None:
         half = len(labels) // 2

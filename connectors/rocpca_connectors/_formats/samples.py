@@ -3,10 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from rocpca_connectors._pipeline.decoder import Message
 from rocpca_connectors._pipeline.rows import Features
+from rocpca_connectors._pipeline.times import read_time
 from rocpca_connectors._pipeline.values import read_number
 
 GAUGE = "g"
@@ -18,6 +20,10 @@ RESET = "r"
 
 MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 """What Python raises on a document of the wrong shape."""
+
+CACHED_TIMES = 1024
+"""Many samples share one time, and reading it costs as much as parsing their JSON."""
+cached_time = lru_cache(CACHED_TIMES, typed=True)(read_time)
 
 
 class Series(NamedTuple):

@@ -3,9 +3,8 @@
 import math
 from typing import Any
 
-from rocpca_connectors._formats.samples import Point, Series, as_list, as_number
+from rocpca_connectors._formats.samples import Point, Series, as_list, as_number, cached_time
 from rocpca_connectors._formats.tagged import TaggedFormat
-from rocpca_connectors._pipeline.times import read_time
 
 
 class Telegraf(TaggedFormat):
@@ -22,7 +21,7 @@ class Telegraf(TaggedFormat):
         series = self.cached_series(record["name"], tuple(tags.items()), tuple(fields))
         # Text is a status or a version, even where it reads as a number.
         values = [math.nan if type(value) is str else as_number(value) for value in fields.values()]
-        return series, read_time(record.get("timestamp")), values
+        return series, cached_time(record.get("timestamp")), values
 
     def name_series(
         self, name: str, tags: tuple[tuple[str, Any], ...], fields: tuple[str, ...]

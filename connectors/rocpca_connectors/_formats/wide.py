@@ -4,7 +4,7 @@ from array import array
 from functools import lru_cache
 
 from rocpca_connectors._formats import metricbeat
-from rocpca_connectors._formats.fields import Record, RowSamples, take_entity
+from rocpca_connectors._formats.fields import Record, RowSamples
 from rocpca_connectors._formats.naming import CACHED_SERIES, feature_names
 from rocpca_connectors._formats.samples import GAUGE, Point, Series
 from rocpca_connectors._pipeline.names import RESET_FIELD
@@ -20,7 +20,7 @@ class WideRows(RowSamples):
         labels: metricbeat.Labels = ()
         if metricbeat.is_event(names):
             if not self._entity_fields:
-                entity = take_entity(values, names, metricbeat.HOST)
+                entity = metricbeat.HOST.take(names, values)
             labels = metricbeat.take_instance(names, values)
         else:
             layout.watch(values, entity, time)
