@@ -25,8 +25,6 @@ _SHAPES_JUDGED = 20
 _ROWS_WITHOUT_ENTITY = 20
 _NEW_ENTITIES_IN_A_ROW = 1000
 _MOST_ENTITIES = 100_000
-_MOVES = 3
-"""How often an entity may change its partition: once is what adding partitions does."""
 
 
 class Adviser:
@@ -38,7 +36,7 @@ class Adviser:
         self._n_without_entity = 0
         self._has_entities = self._has_samples = False
         self._n_new_in_a_row = 0
-        self._homes: dict[str | None, tuple[str, int]] = {}
+        self._homes: dict[str | None, str] = {}
 
     def review_rows(self, messages: Sequence[Message], rows: Rows) -> None:
         if not messages:
@@ -46,7 +44,9 @@ class Adviser:
         refusals = [(rows.positions[row], invalid) for row, invalid in rows.invalid.items()]
         self._review_messages(messages, refusals, n_read=len(rows) - len(refusals))
         if not isinstance(messages[0], Line):
-            entities = set(rows.entities) if len(refusals) < len(rows) else set()
+            entities = set(rows.entities)
+            if refusals:
+                entities = {it for row, it in enumerate(rows.entities) if row not in rows.invalid}
             self._count_new_entities(entities, len(messages))
             self._follow_entities(entities, _partition_of(messages[0]))
 
@@ -134,15 +134,14 @@ class Adviser:
         if len(self._homes) > _MOST_ENTITIES:
             self._homes.clear()
         for entity in entities:
-            home, n_moves = self._homes.get(entity, (partition, 0))
+            home = self._homes.setdefault(entity, partition)
             # The same name in another topic is another machine.
-            n_moves += home != partition and _topic(home) == _topic(partition)
-            self._homes[entity] = partition, n_moves
-            if n_moves == _MOVES:
+            if home != partition and _topic(home) == _topic(partition):
                 who = "rows without a key are" if entity is None else f"the entity {entity!r} is"
                 self._notify(
                     f"{who} in several partitions ({home}, {partition}), each with a model of its"
-                    " own; key the messages by entity, or give --interval SECONDS to regroup them",
+                    " own. Unless partitions were added, key the messages by entity, or give"
+                    " --interval SECONDS to regroup them",
                     topic="scattered",
                 )
 

@@ -8,6 +8,7 @@ import orjson
 
 from rocpca_connectors._formats.settings import InputFormat
 from rocpca_connectors._pipeline.decoder import Message
+from rocpca_connectors._pipeline.names import suggests_entity, suggests_series, suggests_value
 
 _HEAD = 4096
 _COMMENTS = rb"(?:\s*+#.*\n)*+\s*+"
@@ -30,18 +31,7 @@ _KEYS: list[tuple[InputFormat, set[str]]] = [
     ("collectd", {"values", "dsnames", "plugin"}),
     ("debezium", {"after", "source", "op"}),
 ]
-_NAME_FIELDS = (
-    "tag",
-    "tagname",
-    "tag_name",
-    "metric",
-    "signal",
-    "variable",
-    "_field",
-    "name",
-    "id",
-)
-_VALUE_FIELDS = ("value", "_value", "val", "v", "reading")
+_KEPWARE_NAME, _KEPWARE_VALUE = "id", "v"
 
 
 def recognise(data: bytes) -> InputFormat | None:
@@ -91,9 +81,11 @@ def suggest_options(document: Any) -> dict[str, str]:
     readings = document.get("values")
     row = readings[0] if type(readings) is list and readings else document
     row = row if type(row) is dict else document
-    fields = {name.lower(): name for name in row}
-    names = [fields[name] for name in _NAME_FIELDS if type(row.get(fields.get(name))) is str]
-    values = [fields[name] for name in _VALUE_FIELDS if name in fields]
+    texts = [name for name in row if type(row[name]) is str]
+    names = [name for name in texts if suggests_series(name) or name == _KEPWARE_NAME]
+    # A `sensor` or a `name` may be the machine, if another field names the reading.
+    names.sort(key=lambda name: (suggests_entity(name), name.lower() in ("name", _KEPWARE_NAME)))
+    values = [name for name in row if suggests_value(name) or name == _KEPWARE_VALUE]
     return {"name_column": names[0], "value_column": values[0]} if names and values else {}
 
 

@@ -62,9 +62,9 @@ class Assembler:
 
     def _take(self, packet: Packet) -> list[Row]:
         inbox, now = self._inbox, packet.progress.now
-        delivery = inbox.take(packet)
-        refusals = (it for it in packet.samples.refusals if it.offset >= delivery.repeats_before)
-        rows = [refused_row(refusal, delivery.partition) for refusal in refusals]
+        arrival = inbox.take(packet)
+        refusals = (it for it in packet.samples.refusals if it.offset >= arrival.repeats_before)
+        rows = [refused_row(refusal, arrival.partition) for refusal in refusals]
         is_due = abs(now - inbox.emptied_at) >= _SECONDS_BETWEEN_VISITS
         if is_due or inbox.n_samples >= _SAMPLES_BETWEEN_VISITS:
             is_live = inbox.is_live

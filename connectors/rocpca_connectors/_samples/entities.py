@@ -33,12 +33,12 @@ _IN_TIME_ORDER = itemgetter(0, 1, 2, 3)
 
 
 @dataclass(slots=True)
-class Entity:
+class OpenEntity:
     windows: Windows
     clock: EntityClock = field(default_factory=EntityClock)
 
 
-class Delivery(NamedTuple):
+class Arrival(NamedTuple):
     """A batch of samples, and where it was read. The defaults are those of a file."""
 
     samples: Samples
@@ -52,8 +52,8 @@ class Delivery(NamedTuple):
 class _Addresses(dict[bytes, int]):
     """For each series' key, its entity's number and its column, as one integer. Only a cache."""
 
-    def __init__(self, entity_of: Callable[[str | None], Entity]) -> None:
-        self.entities: list[Entity] = []
+    def __init__(self, entity_of: Callable[[str | None], OpenEntity]) -> None:
+        self.entities: list[OpenEntity] = []
         self._numbers: dict[str | None, int] = {}
         self._entity_of = entity_of
 
@@ -77,16 +77,16 @@ class _Addresses(dict[bytes, int]):
 class Entities:
     def __init__(self, settings: FormatSettings, max_entities: float = math.inf) -> None:
         self.settings = settings
-        self.by_name: dict[str | None, Entity] = {}
+        self.by_name: dict[str | None, OpenEntity] = {}
         """The longest silent first."""
         self.counts: Counter[str] = Counter()
         self._max_entities = max_entities
         self._addresses = _Addresses(self._entity)
         self._notify = Notices()
 
-    def add(self, deliveries: Sequence[Delivery], now: float | None, is_live: bool = True) -> None:
+    def add(self, arrivals: Sequence[Arrival], now: float | None, is_live: bool = True) -> None:
         """Hand the samples to their entities. A file has no `now`."""
-        parts = [self._address(each) for each in deliveries if len(each.samples.table)]
+        parts = [self._address(each) for each in arrivals if len(each.samples.table)]
         if not parts:
             return
         owners, *others = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -131,26 +131,26 @@ class Entities:
         return sorted(rows, key=_IN_TIME_ORDER)
 
     def close_all(self) -> Iterator[Row]:
-        """Give the rest in time order, a few at a time, since rows may be far larger than samples."""
+        """Give the rest in time order, a few at a time: rows may be far larger than samples."""
         rows = (self._close(entity.windows, math.inf) for entity in self.by_name.values())
         return heapq.merge(*rows, key=_IN_TIME_ORDER)
 
-    def _entity(self, name: str | None) -> Entity:
+    def _entity(self, name: str | None) -> OpenEntity:
         if name not in self.by_name:
-            self.by_name[name] = Entity(Windows(name, self.settings))
+            self.by_name[name] = OpenEntity(Windows(name, self.settings))
         return self.by_name[name]
 
-    def _address(self, delivery: Delivery) -> tuple[Records, ...]:
-        """Give each sample's entity, its bytes as it is held, its lag, and whether it is a repeat."""
-        table = delivery.samples.table
+    def _address(self, arrival: Arrival) -> tuple[Records, ...]:
+        """Give each sample's entity, its bytes as held, its lag, and whether it is a repeat."""
+        table = arrival.samples.table
         held = np.empty(len(table), HELD)
-        owners, held["column"] = self._addresses.find(delivery.samples)
-        held["partition"] = delivery.partition
+        owners, held["column"] = self._addresses.find(arrival.samples)
+        held["partition"] = arrival.partition
         for name in ("time", "value", "offset", "place"):
             held[name] = table[name]
-        lags = _lags(table["time"], owners, delivery)
+        lags = _lags(table["time"], owners, arrival)
         as_bytes = held.view(np.uint8).reshape(len(held), -1)  # which numpy moves much faster
-        return owners, as_bytes, lags, table["offset"] < delivery.repeats_before
+        return owners, as_bytes, lags, table["offset"] < arrival.repeats_before
 
     def _admit(
         self, windows: Windows, held: Records, is_repeat: NDArray[np.bool_]
@@ -166,8 +166,8 @@ class Entities:
         if is_late.any():
             seconds = windows.closed_until - held["time"][is_late].min()
             self._notify(
-                f"a sample of {_called(windows.entity)} is {seconds:.0f} s older than its last closed"
-                " row. Late samples are dropped; a longer --grace waits for them",
+                f"a sample of {_called(windows.entity)} is {seconds:.0f} s older than its last"
+                " closed row. Late samples are dropped; a longer --grace waits for them",
                 topic="late",
             )
         if not has_room.all():
@@ -188,7 +188,7 @@ class Entities:
                 topic="conflict",
             )
 
-    def _make_room(self, entity: Entity) -> Iterator[Row]:
+    def _make_room(self, entity: OpenEntity) -> Iterator[Row]:
         """Close the older half of an entity's intervals, if it has too many."""
         windows = entity.windows
         if windows.n_waiting > MAX_OPEN_INTERVALS * len(windows.columns.kinds):
@@ -203,15 +203,15 @@ class Entities:
             yield from self._close(windows, horizon)
 
 
-def _lags(times: Floats, owners: NDArray[np.int64], delivery: Delivery) -> Floats:
+def _lags(times: Floats, owners: NDArray[np.int64], arrival: Arrival) -> Floats:
     """How far each sample, or its entity's latest here, is behind its partition's watermark."""
     latest = np.full(owners.max() + 1, -math.inf)
     np.maximum.at(latest, owners, times)
-    return np.maximum(delivery.watermark_before - times, delivery.watermark_after - latest[owners])
+    return np.maximum(arrival.watermark_before - times, arrival.watermark_after - latest[owners])
 
 
 def _notice_clock_put_right(
-    entity: Entity, held: Records, is_repeat: NDArray[np.bool_], now: float
+    entity: OpenEntity, held: Records, is_repeat: NDArray[np.bool_], now: float
 ) -> None:
     """If rows were closed in the future, all would otherwise be late until it comes."""
     closed_until, time = entity.windows.closed_until, held["time"][-1]

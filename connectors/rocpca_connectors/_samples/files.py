@@ -14,7 +14,7 @@ from rocpca_connectors._pipeline.decoder import Line, Message, TimeReader
 from rocpca_connectors._pipeline.names import RESET_FIELD
 from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
 from rocpca_connectors._pipeline.settings import ColumnSettings
-from rocpca_connectors._samples.entities import Delivery, Entities
+from rocpca_connectors._samples.entities import Arrival, Entities
 from rocpca_connectors._samples.horizon import EntityClock
 from rocpca_connectors._samples.output import as_batch, refused_row
 from rocpca_connectors._samples.windows import Row
@@ -67,7 +67,7 @@ class FileAssembler:
         self._add(self._reader.tabulate(points, lines, places, refusals))
 
     def _add(self, samples: Samples) -> None:
-        self._entities.add([Delivery(compact(samples))], now=None)
+        self._entities.add([Arrival(compact(samples))], now=None)
         self._refused += map(refused_row, samples.refusals)
 
     def ready(self) -> Rows:

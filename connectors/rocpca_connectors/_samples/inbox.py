@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from rocpca_connectors._pipeline.rows import Partition
-from rocpca_connectors._samples.entities import Delivery
+from rocpca_connectors._samples.entities import Arrival
 from rocpca_connectors._samples.packets import Packet, Progress
 
 _UNHEARD = Progress(-math.inf, -math.inf, is_caught_up=False, next_offset=0)
@@ -19,30 +19,30 @@ class Inbox:
     progress: dict[Partition, Progress] = field(default_factory=dict)
     furthest: dict[Partition, tuple[int, float]] = field(default_factory=dict)
     """The highest offset of each input partition, and its watermark there."""
-    deliveries: list[Delivery] = field(default_factory=list)
+    arrivals: list[Arrival] = field(default_factory=list)
     n_samples: int = 0
     is_live: bool = True
-    """Whether all partitions were caught up as each of the deliveries came."""
+    """Whether all partitions were caught up as each of the arrivals came."""
     emptied_at: float = -math.inf
 
-    def take(self, packet: Packet) -> Delivery:
+    def take(self, packet: Packet) -> Arrival:
         self._expect(packet)
         source, after = packet.source, packet.progress
         before = self.progress[source]
         watermarks = before.watermark, after.watermark
         repeats_before = self._repeats_before(packet)
-        delivery = Delivery(packet.samples, self.number(source), *watermarks, repeats_before)
+        arrival = Arrival(packet.samples, self.number(source), *watermarks, repeats_before)
         if len(packet.samples.table):
-            self.deliveries.append(delivery)
+            self.arrivals.append(arrival)
             self.n_samples += len(packet.samples.table)
             self.is_live &= all(each.is_caught_up for each in self.progress.values())
         self.progress[source] = after if packet.is_last else before._replace(is_caught_up=False)
-        return delivery
+        return arrival
 
-    def empty(self, now: float) -> list[Delivery]:
-        deliveries = self.deliveries
-        self.deliveries, self.n_samples, self.is_live, self.emptied_at = [], 0, True, now
-        return deliveries
+    def empty(self, now: float) -> list[Arrival]:
+        arrivals = self.arrivals
+        self.arrivals, self.n_samples, self.is_live, self.emptied_at = [], 0, True, now
+        return arrivals
 
     def number(self, partition: Partition) -> int:
         if partition not in self.partitions:

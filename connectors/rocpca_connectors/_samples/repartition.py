@@ -14,7 +14,7 @@ from rocpca_connectors._pipeline.decoder import Message
 from rocpca_connectors._pipeline.rows import Partition
 from rocpca_connectors._samples.assembler import Assembler
 from rocpca_connectors._samples.packets import Packet, Progress, pack
-from rocpca_connectors._samples.watermark import Watermark
+from rocpca_connectors._samples.watermark import PartitionWatermark
 
 MOST_SAMPLES_AHEAD = 1_000_000
 """How many samples, of all partitions together, may wait in stage two for the slowest one."""
@@ -33,7 +33,7 @@ class Repartitioner:
         self.inputs: Mapping[str, int] = {}
         self.progress = Progress(-math.inf, -math.inf, is_caught_up=False, next_offset=0)
         self._reader = reader
-        self._watermark = Watermark()
+        self._watermark = PartitionWatermark()
         self._told_at: dict[int, float] = {}
         self._busy_at: float | None = None
         self._batches: deque[tuple[float, int]] = deque(maxlen=_BATCHES_REMEMBERED)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rocpca_connectors._pipeline.rows import Partition
 from rocpca_connectors._samples import packets
-from rocpca_connectors._samples.entities import Delivery, Entities, Entity
+from rocpca_connectors._samples.entities import Arrival, Entities, OpenEntity
 from rocpca_connectors._samples.grid import Grid
 from rocpca_connectors._samples.horizon import EntityClock
 from rocpca_connectors._samples.inbox import Inbox
@@ -22,25 +22,25 @@ _PLAIN_FIELDS = ("closed_until", "last_slot", "n_rows", "swept_at")
 
 
 def save(inbox: Inbox, entities: Entities) -> bytes:
-    """Each delivery has three parts, and then each entity two: its tracks and its samples."""
+    """Each arrival has three parts, and then each entity two: its tracks and its samples."""
     header = {
         "interval": entities.settings.interval,
         "partitions": inbox.partitions,
         "progress": list(inbox.progress.items()),
         "furthest": list(inbox.furthest.items()),
-        "deliveries": [delivery[1:] for delivery in inbox.deliveries],
+        "arrivals": [arrival[1:] for arrival in inbox.arrivals],
         "is_live": inbox.is_live,
         "emptied_at": inbox.emptied_at,
         "entities": list(map(_describe, entities.by_name.values())),
     }
-    parts = [part for delivery in inbox.deliveries for part in packets.encode(delivery.samples)]
+    parts = [part for arrival in inbox.arrivals for part in packets.encode(arrival.samples)]
     for entity in entities.by_name.values():
         entity.windows.columns.prepare()
         parts += entity.windows.columns.tracks.tobytes(), entity.windows.waiting().tobytes()
     return _ENVELOPE.seal(header, parts)
 
 
-def _describe(entity: Entity) -> dict[str, Any]:
+def _describe(entity: OpenEntity) -> dict[str, Any]:
     windows, clock = entity.windows, entity.clock
     return {
         "name": windows.entity,
@@ -65,20 +65,20 @@ def load(data: bytes, entities: Entities) -> Inbox:
                 windows.cut_anew()
             lag, highest, second_highest = saved["clock"]
             clock = EntityClock(lag, highest, second_highest, deque(map(tuple, saved["history"])))
-            entities.by_name[saved["name"]] = Entity(windows, clock)
+            entities.by_name[saved["name"]] = OpenEntity(windows, clock)
     except (LookupError, TypeError, ValueError) as error:
         raise _ENVELOPE.damaged(f"its header cannot be read ({error!r})") from error
     return inbox
 
 
 def _read_inbox(header: dict[str, Any], parts: Iterator[memoryview]) -> Inbox:
-    deliveries = [Delivery(packets.decode(*islice(parts, 3)), *it) for it in header["deliveries"]]
+    arrivals = [Arrival(packets.decode(*islice(parts, 3)), *it) for it in header["arrivals"]]
     return Inbox(
         partitions=[Partition(*each) for each in header["partitions"]],
         progress={Partition(*source): packets.Progress(*it) for source, it in header["progress"]},
         furthest={Partition(*source): tuple(it) for source, it in header["furthest"]},
-        deliveries=deliveries,
-        n_samples=sum(len(delivery.samples.table) for delivery in deliveries),
+        arrivals=arrivals,
+        n_samples=sum(len(arrival.samples.table) for arrival in arrivals),
         is_live=header["is_live"],
         emptied_at=header["emptied_at"],
     )

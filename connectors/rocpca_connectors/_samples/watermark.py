@@ -12,7 +12,7 @@ from rocpca_connectors._pipeline.rows import Floats
 _VOTES = 256
 
 
-class Watermark:
+class PartitionWatermark:
     """The lower median of the times of the hosts that have lately been heard.
 
     A host votes once for each second of its own time, however many series it has. It stands at

@@ -34,6 +34,18 @@ def test_plain_rows_and_tables_are_no_format(text):
     assert recognise(text) is None
 
 
+@pytest.mark.parametrize(
+    ("row", "name", "value"),
+    [
+        ({"sensor": "s-1", "name": "x", "Parameter": "flow", "Reading": 1}, "Parameter", "Reading"),
+        ({"timestamp": 1, "values": [{"id": "pump.flow", "v": 1, "q": True}]}, "id", "v"),
+    ],
+)
+def test_long_rows_are_known_by_the_names_that_tables_have(caplog, row, name, value):
+    read_rows(row)
+    assert f"--name-column {name} --value-column {value}" in caplog.text
+
+
 def test_rows_that_are_read_rightly_get_no_warning(caplog):
     decoder = row_decoder(*settings())
     for _ in range(30):
@@ -61,8 +73,8 @@ def test_a_new_entity_for_each_message_is_told(caplog, options):
 
 def test_an_entity_in_several_partitions_is_told(caplog):
     decoder = row_decoder(*settings())
-    for number in range(6):
-        decoder.decode_messages([Record(ROW, b"pump", partition=number % 2)])
+    for number in range(2):
+        decoder.decode_messages([Record(ROW, b"pump", partition=number)])
     (message,) = caplog.messages
     assert "'pump' is in several partitions" in message
     assert "--interval" in message

@@ -40,7 +40,8 @@ def test_a_message_that_cannot_be_decoded_is_refused_once(shape, value):
 def test_line_protocol_has_types_escapes_and_text():
     found = influx(
         "# a comment\r\n"
-        rf'disk\ io,host=a\,b,path=C:\ x\=y used=3i,free=4u,ok=T,note="5, \"x\"=1 y",r\ t=-1e3 {NANOSECONDS}'
+        r"disk\ io,host=a\,b,path=C:\ x\=y used=3i,free=4u,ok=T,"
+        rf'note="5, \"x\"=1 y",r\ t=-1e3 {NANOSECONDS}'
         '\r\n\nlog,host=a text="two\nlines",size=7\n'
     )
     labels = "{path=C: x=y}"

@@ -124,8 +124,12 @@ def test_protobuf_with_references_nested_types_and_zeros(registry, topic, plant)
     assert rows[0].values == {"rpm": 0}
     assert rows[1].second == 5
     assert rows[1].values == {
-        **{"motor.amps": 2, "errors": 0, "head": 0},
-        **{"bearings.0": 1, "bearings.1": 2, "valves.inlet": 0.5},
+        "motor.amps": 2,
+        "errors": 0,
+        "head": 0,
+        "bearings.0": 1,
+        "bearings.1": 2,
+        "valves.inlet": 0.5,
     }
 
 

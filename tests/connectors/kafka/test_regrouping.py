@@ -3,18 +3,23 @@
 import threading
 from itertools import count
 from operator import itemgetter
+from types import SimpleNamespace
 
 import orjson
 import pytest
 from kafka.errors import KafkaConnectionError
 
 from benchmarks.service_rig import readings
+from rocpca_connectors._formats.decoders import sample_reader
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._kafka import regrouped
+from rocpca_connectors._kafka.output import Commit
 from rocpca_connectors._pipeline.pipeline import Pipeline
 from rocpca_connectors._pipeline.rows import Partition
 from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
 from rocpca_connectors._samples.files import FileAssembler
-from tests.connectors.kafka.harness import DETECTOR, Crash, crash_at_checkpoints
+from rocpca_connectors._samples.repartition import Repartitioner
+from tests.connectors.kafka.harness import DETECTOR, FIRST, Crash, crash_at_checkpoints
 
 HOSTS = [f"host-{number}" for number in range(4)]
 N_PARTITIONS, N_ROWS = 3, 450
@@ -76,6 +81,32 @@ def test_each_instance_has_the_same_share_of_both_stages(cluster, start):
     for service in pair:
         first, second = shares(service.ready())
         assert first == second != set()
+
+
+@pytest.mark.parametrize("is_watching", [True, False])
+def test_after_an_outage_producers_get_time_to_send_what_they_held(monkeypatch, is_watching):
+    def says_it_is_caught_up(second, end):
+        clock.monotonic = clock.time = lambda: second
+        watch.fresh_end = lambda _: end
+        partition.answer([], 0)
+        return partition.repartitioner.progress.is_caught_up
+
+    clock, watch = SimpleNamespace(), SimpleNamespace(widths={"in": 1, SAMPLES: 1})
+    monkeypatch.setattr(regrouped, "time", clock)
+    first = Repartitioner(sample_reader(INFLUX, ColumnSettings()), Partition(*FIRST))
+    partition = regrouped.RegroupedPartition(
+        source=FIRST,
+        topic_id=None,
+        position=0,
+        commit=Commit(0),
+        end=0,
+        repartitioner=first,
+        samples_topic=SAMPLES,
+        watch=watch,
+    )
+    seconds = [second for second in range(40) if is_watching or not 10 <= second < 29]
+    caught_up = [it for it in seconds if says_it_is_caught_up(it, None if 10 <= it < 30 else 0)]
+    assert caught_up == [*range(5, 10), *range(34, 40)]
 
 
 # After an aborted transaction, the embedded broker hides that producer's committed ones.

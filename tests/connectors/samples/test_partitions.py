@@ -10,10 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._samples import entities, repartition
+from rocpca_connectors._samples import entities, repartition, tracks
 from rocpca_connectors._samples.assembler import Assembler
 from rocpca_connectors._samples.packets import MAX_PACKET_BYTES
 from rocpca_stream import StateError
+from rocpca_stream._online.compiled import ENTRY_POINTS
 from tests.connectors.samples.rig import NOW, START, Record, Stages, line, listed
 
 HOSTS = ("a", "b", "c")
@@ -242,6 +243,12 @@ def test_format_1_of_the_state_and_of_packets_still_opens():
     assembler.load((FIXTURES / "format-1.state").read_bytes())
     rows = assembler.decode_messages(Record(bytes.fromhex(text)) for text in stored["packets"])
     assert orjson.loads(orjson.dumps(listed(rows), default=tuple)) == stored["rows"]
+
+
+def test_the_kernel_that_is_compiled_ahead_is_the_one_in_use(history):
+    assert history.rows
+    (declared,) = (types for kernel, types in ENTRY_POINTS if kernel is tracks._fill_rows)
+    assert tracks._fill_rows.signatures == [declared]
 
 
 def test_a_damaged_state_is_refused(history):
