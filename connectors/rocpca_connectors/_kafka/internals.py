@@ -4,15 +4,18 @@ tests/connectors/kafka/test_internals.py fails when a new version moves one of t
 """
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from types import SimpleNamespace
 from typing import Any
 
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.consumer.fetcher import Fetcher
+from kafka.consumer.fetcher import ConsumerRecord, Fetcher
 from kafka.errors import Cancelled, KafkaConnectionError
 from kafka.net.compat import KafkaNetClient
 from kafka.producer.future import FutureRecordMetadata
 from kafka.util import Timer
+
+from rocpca_connectors._kafka.record_batch import records_after
 
 SENDER_EXIT_SECONDS = 2.0
 
@@ -79,6 +82,28 @@ class BulkProducer(KafkaProducer):  # type: ignore[misc]
 
 
 class _PartitionRecords(Fetcher.PartitionRecords):  # type: ignore[misc]
+    def _unpack_records(
+        self, source: TopicPartition, records: Any, *deserializers: None
+    ) -> Iterator[ConsumerRecord]:
+        """The client takes three times as long over a record as it needs to.
+
+        So it reads only the first of each batch, with the batch's checksum and transaction.
+        """
+        batch: Any = None
+
+        def next_batch() -> Any:
+            nonlocal batch
+            return (batch := records.next_batch())
+
+        batches = SimpleNamespace(next_batch=next_batch)
+        for first in super()._unpack_records(source, batches, *deserializers):
+            yield first
+            if batch.magic == 2 and batch.records_count > 1:
+                for record in records_after(first, batch, bytes(batch._buffer), batch._pos):
+                    self.next_fetch_offset = record.offset + 1
+                    yield record
+                batch._next_record_index, batch._pos = batch.records_count, len(batch._buffer)
+
     def _contains_abort_marker(self, batch: Any) -> bool:
         """Compaction can leave a control batch empty, and the client could never read past it."""
         try:

@@ -3,14 +3,18 @@
 import ast
 import inspect
 from pathlib import Path
+from random import Random
 
 import pytest
-from kafka import KafkaConsumer
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from kafka import KafkaConsumer, TopicPartition
 from kafka.consumer.fetcher import Fetcher
-from kafka.errors import Cancelled, KafkaConnectionError
+from kafka.errors import Cancelled, CorruptRecordError, KafkaConnectionError
 from kafka.net.compat import KafkaNetClient
 from kafka.producer.sender import Sender
 from kafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
+from kafka.record.memory_records import MemoryRecords
 
 from benchmarks.kafka_user import PATIENCE, wait_for
 from rocpca_connectors._kafka import internals
@@ -107,6 +111,51 @@ def test_only_ours_reads_an_empty_control_batch(clients):
         records = reader._fetcher.PartitionRecords(0, None, None)
         assert records._contains_abort_marker(iter(DefaultRecordBatch(data))) is False
     assert "self.PartitionRecords(" in inspect.getsource(Fetcher)
+
+
+def unpacked(kind, data, start=0, most=None):
+    part = kind(start, TopicPartition("in", 0), MemoryRecords(data), check_crcs=False)
+    return part.take(most), part.next_fetch_offset
+
+
+def batch_of(records, compression=0, is_stamped_by_broker=False):
+    builder = DefaultRecordBatchBuilder(2, compression, False, -1, -1, -1, 10**6)
+    for number, record in enumerate(records):
+        builder.append(3 * number, *record)  # with the gaps that compaction leaves
+    data = builder.build()
+    data[22] |= DefaultRecordBatch.TIMESTAMP_TYPE_MASK * is_stamped_by_broker
+    return bytes(data)
+
+
+BYTES = st.none() | st.binary(max_size=200)
+RECORD = st.tuples(st.integers(0, 2**45), BYTES, BYTES, st.lists(st.tuples(st.text(), BYTES)))
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.lists(RECORD, min_size=1), st.integers(0, 4), st.booleans(), st.data())
+def test_records_are_unpacked_as_the_client_does_it(records, compression, is_stamped, data):
+    batches = batch_of(records, compression, is_stamped) * 2
+    start, most = data.draw(st.integers(0, 9)), data.draw(st.none() | st.integers(1, 9))
+    theirs = unpacked(Fetcher.PartitionRecords, batches, start, most)
+    assert unpacked(internals._PartitionRecords, batches, start, most) == theirs
+
+
+def test_a_damaged_batch_is_refused_where_the_client_refuses_it():
+    def outcome(kind, data):
+        part = kind(0, TopicPartition("in", 0), MemoryRecords(data), check_crcs=False)
+        try:
+            return [(it.offset, it.key, it.value, it.headers) for it in part.record_iterator]
+        except CorruptRecordError:
+            return "corrupt"
+
+    whole, chance = (
+        batch_of([(n, b"key", b"value", [("a", b"b")][: n % 2]) for n in range(4)]),
+        Random(0),
+    )
+    for _ in range(3000):
+        at = chance.randrange(DefaultRecordBatch.HEADER_STRUCT.size, len(whole))
+        data = whole[:at] + bytes([chance.randrange(64) * 2]) + whole[at + 1 :]
+        assert outcome(internals._PartitionRecords, data) == outcome(Fetcher.PartitionRecords, data)
 
 
 def test_a_member_can_start_a_rebalance(clients):
