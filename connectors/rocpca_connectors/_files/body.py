@@ -55,40 +55,44 @@ class Body:
 
     def _read_records(self, records: list[Record]) -> Iterator[Rows]:
         kept: list[Record] = []
+        invalid: dict[int, Invalid] = {}
         for record in records:
-            cells = record.cells
-            # Another table of the same export shares a name with this one, such as the time's.
-            if not self._clues.isdisjoint(map(fold, cells[:3])) and self._may_be_header(record):
-                names = name_columns(record, [record])
-                names[0] = names[0].removeprefix("# ")
-                if [fold(name) for name in names if name] == self._names:
-                    continue
-                if len(names) > 1 and all(content_of(c) in ("text", "missing") for c in cells):
-                    yield from self._read_rows(kept)
+            start = record.cells[0] if len(record.cells) == self._width else ""
+            if start[:1].isdigit() and start.strip() not in self._clues:
+                kept.append(record)
+            elif names := self._as_header(record):
+                if [fold(name) for name in names if name] != self._names:
+                    yield from self._read_rows(kept, invalid)
                     log.info("line %d names the columns of another table", record.line)
                     self._begin(self._layout._replace(header=names))
-                    kept = []
-                    continue
-            if not self._is_filler(record):
-                kept.append(record)
-        yield from self._read_rows(kept)
+                    kept, invalid = [], {}
+            elif not self._is_filler(record):
+                if problem := self._find_problem(record.cells):
+                    invalid[len(kept)] = Invalid(Cause.NOT_A_ROW, problem)
+                cells = [""] * self._width if problem else record.cells[: self._width]
+                kept.append(Record(record.line, cells, record.text))
+        yield from self._read_rows(kept, invalid)
 
-    def _may_be_header(self, record: Record) -> bool:
-        return not is_comment(record.text) or is_comment(self._layout.top.text)
+    def _as_header(self, record: Record) -> list[str] | None:
+        """Another table of the same export shares a name with this one, such as the time's."""
+        is_note = is_comment(record.text) and not is_comment(self._layout.top.text)
+        if is_note or self._clues.isdisjoint(map(fold, record.cells[:3])):
+            return None
+        names = name_columns(record, [record])
+        names[0] = names[0].removeprefix("# ")
+        is_text = all(content_of(name) in ("text", "missing") for name in names)
+        is_same = [fold(name) for name in names if name] == self._names
+        return names if is_same or (is_text and len(names) > 1) else None
 
     def _is_filler(self, record: Record) -> bool:
         if record.text.lstrip().startswith(("#", "//", "`")):
             return is_comment(record.text) or len(record.cells) != self._width
         return all(not cell.strip() or _RULE.fullmatch(cell) for cell in record.cells)
 
-    def _read_rows(self, records: list[Record]) -> Iterator[Rows]:
-        """A row that does not fit the columns is invalid, and left blank."""
-        rows, invalid = [record.cells[: self._width] for record in records], {}
-        for row, record in enumerate(records):
-            if problem := self._find_problem(record.cells):
-                rows[row], invalid[row] = [""] * self._width, Invalid(Cause.NOT_A_ROW, problem)
-        if rows:
-            chunk = Chunk([r.line for r in records], list(zip(*rows, strict=True)), {}, invalid)
+    def _read_rows(self, records: list[Record], invalid: dict[int, Invalid]) -> Iterator[Rows]:
+        if records:
+            lines, rows, _ = zip(*records, strict=True)
+            chunk = Chunk(lines, list(zip(*rows, strict=True)), {}, invalid)
             yield self.tables[-1].read(chunk, len(self.tables) == 1)
 
     def _find_problem(self, cells: list[str]) -> str | None:

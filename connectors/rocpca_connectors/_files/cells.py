@@ -3,6 +3,7 @@
 import csv
 import math
 from contextlib import suppress
+from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
 from rocpca_connectors._files.numbers import read_loosely, unit_of
@@ -36,7 +37,12 @@ class Splitter:
         """The lines inside an open quote, which wait for the next call."""
 
     def split(self, lines: list[str], final: bool = False) -> list[Record]:
-        lines, records, index = self.held + lines, [], 0
+        records: list[Record] = []
+        lines, index = self.held + lines, 0
+        if any('"' in line for line in lines):
+            rows = list(self._reader([*lines, ""]))[:-1]
+            if len(rows) == len(lines):  # as a rule, every quote closes on its own line
+                records, index = list(map(Record, count(self.next_line), rows, lines)), len(lines)
         while index < len(lines):
             line, n_lines = lines[index], 1
             if '"' not in line:

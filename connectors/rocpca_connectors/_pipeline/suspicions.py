@@ -127,6 +127,8 @@ def _point_to_a_time(rows: Rows) -> None:
 
 def _doubt_wholeness(rows: Rows) -> None:
     """Features that are never in one row cannot be checked against each other."""
+    if _is_table(rows) and not np.isnan(rows.cells).any():
+        return
     owners = np.repeat(np.arange(len(rows)), list(map(len, rows.features)))
     is_own = np.array([entity == rows.entities[0] for entity in rows.entities])
     is_present = ~np.isnan(rows.cells) & is_own[owners]
