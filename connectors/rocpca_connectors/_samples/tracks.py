@@ -115,12 +115,13 @@ def _carried(track: Record, slot: int) -> float:
     """Give the value for a row without a sample.
 
     A series that most rows have was lost, and its old value would break its relations with the
-    others. A counter that is not marked as one would seem to stop and then leap.
+    others. A counter that is not marked as one would seem to stop and then leap. One that
+    has come only once may be an event, which a request's id in a label makes of every sample.
     """
-    is_slow = track.row >= 0 and track.kind != EVENT and track.skipping >= _SLOW_SHARE
+    is_slow = track.row >= 0 and track.n_gaps > 0 and track.skipping >= _SLOW_SHARE
     may_be_counter = track.kind == GAUGE and track.rising > 0
     longest = min(max(_CARRY_IN_GAPS * track.longest_gap, _SHORTEST_CARRY), LONGEST_CARRY)
-    if not is_slow or may_be_counter or slot - track.slot > longest:
+    if not is_slow or track.kind == EVENT or may_be_counter or slot - track.slot > longest:
         return math.nan
     value: float = track.value if track.kind == GAUGE else track.shown
     return value

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -152,11 +153,15 @@ class Windows:
         counts["used"] += int(spans["stop"][-1] - spans["start"][0]) - n_repeated
         if (column := spans["conflict"].max()) >= 0:
             self.conflict = features[column]
-        # The first samples of counters make a row with no value.
-        has_value = ~np.isnan(values).all(axis=1)
+        is_known = ~np.isnan(values)
+        has_value = is_known.any(axis=1)  # the first samples of counters make a row with none
         resets = [False] * len(spans)
         if (column := self.columns.places.get(RESET_FIELD)) is not None:
             resets, values[:, column] = (values[:, column] > 0).tolist(), math.nan
+        is_present = is_known.any(axis=0)
+        if is_present.mean() < 0.5:  # where series come and go, rows must not carry them all
+            features = tuple(compress(features, is_present.tolist()))
+            values = values.compress(is_present, axis=1)
         sources = due.take(spans["source"]).tolist()
         rows = zip(spans["slot"].tolist(), sources, values, resets, has_value.tolist(), strict=True)
         return [

@@ -68,6 +68,7 @@ def undisturbed(cluster):
     return sorted(map(VERDICT, map(orjson.loads, records)))
 
 
+@pytest.mark.apache
 def test_each_instance_has_the_same_share_of_both_stages(cluster, start):
     def shares(service):
         return [
@@ -109,8 +110,7 @@ def test_after_an_outage_producers_get_time_to_send_what_they_held(monkeypatch, 
     assert caught_up == [*range(5, 10), *range(34, 40)]
 
 
-# After an aborted transaction, the embedded broker hides that producer's committed ones.
-@pytest.mark.parametrize("exactly_once", [False, pytest.param(True, marks=pytest.mark.apache)])
+@pytest.mark.apache  # after an abort, the embedded broker hides the producer's committed messages
 def test_failed_commits_and_a_second_instance_change_no_row(cluster, start, exactly_once):
     commits = count()
 

@@ -4,10 +4,13 @@ import random
 
 import pytest
 
+from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._samples import columns
+from rocpca_connectors._samples.files import FileAssembler
 from rocpca_connectors._samples.tracks import LONGEST_CARRY
 from tests.connectors.formats import shapes
-from tests.connectors.samples.rig import START, Stages, line
+from tests.connectors.samples.rig import START, Stages, line, listed
 
 
 def assembled(records, **formats):
@@ -76,10 +79,19 @@ def test_a_slow_series_is_carried_for_a_while_and_a_lost_sample_is_not():
     records = [line("a", 10 * i, fast=i % 7, other=1) for i in range(200) if i != 50]
     records += [line("a", 500, other=1), *(line("a", 10 * i, slow=-i) for i in range(0, 61, 6))]
     stages = assembled(records)
-    assert column(stages, "m.slow") == [
-        -min(i - i % 6, 60) if i <= 90 else None for i in range(200)
+    assert column(stages, "m.slow")[:6] == [0, *[None] * 5]
+    assert column(stages, "m.slow")[6:] == [
+        -min(i - i % 6, 60) if i <= 90 else None for i in range(6, 200)
     ]
     assert column(stages, "m.fast")[49:52] == [0, None, 2]
+
+
+def test_series_that_come_only_once_do_not_widen_the_other_rows():
+    assembler = FileAssembler(FormatSettings("influx"), ColumnSettings())
+    assembler.add_messages([line("a", i, steady=i, **{f"once{i}": 1}) for i in range(1000)])
+    (rows,) = assembler.finish()
+    assert {len(row.values) for row in listed(rows)} == {2}
+    assert max(map(len, rows.features)) < 50
 
 
 def test_a_slow_counter_that_is_not_marked_is_not_carried():
