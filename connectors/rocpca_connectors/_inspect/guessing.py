@@ -11,10 +11,11 @@ from rocpca_connectors._formats.framed import FramedRows
 from rocpca_connectors._formats.recognition import recognise, recognise_document, suggest_options
 from rocpca_connectors._formats.settings import FormatSettings, InputFormat
 from rocpca_connectors._pipeline.decoder import Message
-from rocpca_connectors._pipeline.names import suggests_entity
+from rocpca_connectors._pipeline.names import is_among, is_plainly_time, suggests_entity
 from rocpca_connectors._pipeline.parsing import dotted_names, unfold
 from rocpca_connectors._pipeline.rows import InvalidError
 from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._pipeline.times import looks_like_epoch, read_certain_time
 
 Settings = tuple[FormatSettings, ColumnSettings]
 
@@ -38,6 +39,8 @@ def guess(
         elif options:
             name, value = options["name_column"], options["value_column"]
             formats = replace(formats, name_column=name, value_column=value)
+    if keyed_rows and not formats.reads_samples and not columns.timestamp:
+        columns = replace(columns, timestamp=_time_field(keyed_rows, columns))
     if not columns.entity:
         taken = (*formats.name_columns, *columns.features, columns.timestamp)
         columns = replace(columns, entity=_entity_field(keyed_rows, taken))
@@ -66,6 +69,21 @@ def _keyed_rows(
         with suppress(InvalidError):
             key, (rows, _) = format_.key_name(message), format_.timed_rows(message)
             yield from ((key, row) for row in rows[:10] if type(row) is dict)
+
+
+def _time_field(
+    keyed_rows: Sequence[tuple[str | None, Any]], columns: ColumnSettings
+) -> str | None:
+    """A row's own time is better than its message's, which may be that of a batch or a retry."""
+    found = Counter(
+        name
+        for _, row in keyed_rows
+        for name, value in row.items()
+        if is_plainly_time(name)
+        and not is_among(name, filter(None, (*columns.features, columns.entity)))
+        and looks_like_epoch(read_certain_time(value))
+    )
+    return next((name for name, n_rows in found.items() if n_rows >= 0.9 * len(keyed_rows)), None)
 
 
 def _entity_field(

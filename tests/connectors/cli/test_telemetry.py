@@ -100,6 +100,12 @@ def test_inspect_finds_the_entity_of_a_table(rocpca):
     ]
 
 
+@pytest.mark.parametrize(("time", "flags"), [(START, ["--timestamp", "time"]), (0.25, [])])
+def test_inspect_names_the_field_that_holds_a_rows_time(rocpca, time, flags):
+    Path("rows").write_text("\n".join(json.dumps({"time": time + n, "x": n}) for n in range(9)))
+    assert inspect(rocpca, "rows")[1][3:-2] == flags
+
+
 def test_inspect_counts_what_is_invalid_and_shows_names_as_text(rocpca):
     lines = [f"m,host=\x1b[2J x={n} {START + n}" for n in range(20)]
     Path("saved").write_text("\n".join([*lines, "nonsense"]))
