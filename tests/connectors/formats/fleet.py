@@ -44,7 +44,7 @@ def in_disorder(messages, a_moment):
 def assert_finds_the_leak(records):
     (incident,) = (record for record in records if record["event"] == "closed")
     assert incident["entity"] == "web-2"
-    assert (datetime.fromisoformat(incident["started"]).timestamp() - START) // 10 in LEAK[:10]
+    assert (datetime.fromisoformat(incident["opened"]).timestamp() - START) // 10 in LEAK[:10]
     blamed = " ".join(cause["feature"] for cause in incident["causes"][:2])
     assert "speed" in blamed
     assert "flow" in blamed

@@ -3,6 +3,7 @@
 import base64
 import json
 import random
+import socket
 from datetime import UTC, datetime
 from decimal import Decimal
 from uuid import uuid4
@@ -12,7 +13,7 @@ from confluent_kafka.schema_registry import Schema, SchemaReference
 
 from rocpca_connectors._errors import SettingError
 from rocpca_connectors._formats.decoders import row_decoder
-from rocpca_connectors._formats.registry import RegistryUnavailableError
+from rocpca_connectors._formats.registry import RegistryUnavailableError, client
 from rocpca_connectors._pipeline.rows import Cause
 from tests.connectors.formats import registries
 from tests.connectors.formats.reading import read_rows, read_samples, records, settings
@@ -250,6 +251,20 @@ def test_a_registry_in_trouble_makes_nothing_invalid(stand_in, fault):
     assert (row.entity, row.values) == ("pump", {"rpm": 1})
 
 
+def test_a_registry_that_hangs_is_not_waited_for_by_each_partition(monkeypatch):
+    monkeypatch.setattr(client, "_TIMEOUT_SECONDS", 0.5)
+    with socket.create_server(("127.0.0.1", 0)) as deaf:
+        url = f"http://127.0.0.1:{deaf.getsockname()[1]}"
+        decoder = row_decoder(*settings(schema_registry=url))
+        for partition in range(6):
+            with pytest.raises(RegistryUnavailableError, match="timed out"):
+                decoder.decode_messages([Record(b"\0\0\0\0\1body", partition=partition)])
+        deaf.setblocking(False)
+        deaf.accept()[0].close()
+        with pytest.raises(BlockingIOError):
+            deaf.accept()
+
+
 def test_a_wrong_path_is_no_unknown_schema(registry, topic):
     message = framed(topic, registry.avro(ROW), {"rpm": 1})
     with pytest.raises(RegistryUnavailableError, match="check its URL"):
@@ -288,13 +303,13 @@ def test_a_token_comes_with_its_cluster_and_pool(stand_in):
 
 def test_tls_checks_both_certificates(tmp_path):
     authority = certificate(tmp_path / "authority.pem", "authority")
-    server, client = (certificate(tmp_path / name, name, authority) for name in ("server", "me"))
+    server, own = (certificate(tmp_path / name, name, authority) for name in ("server", "own"))
     with StandIn(registries.tls_context(server, authority)) as registry:
         message = framed("a", registry.avro(ROW), {"rpm": 1})
-        both = {"ca_file": authority, "cert_file": client}
+        both = {"ca_file": authority, "cert_file": own}
         assert values(registry, message, registry=both) == [{"rpm": 1}]
         with pytest.raises(RegistryUnavailableError, match="certificate verify failed"):
-            values(registry, message, registry={"cert_file": client})
+            values(registry, message, registry={"cert_file": own})
         with pytest.raises(RegistryUnavailableError, match="cannot be reached"):
             values(registry, message, registry={"ca_file": authority})
         with pytest.raises(SettingError, match="ca_file cannot be read"):

@@ -2,6 +2,7 @@
 
 import base64
 import ssl
+import time
 from collections.abc import Mapping
 from http.client import HTTPException
 from typing import Any
@@ -38,6 +39,7 @@ class RegistryClient:
             options = in_url | dict(options)
         self._headers = _headers(options)
         self._opener = build_opener(_NoRedirects, HTTPSHandler(context=_tls_context(options)))
+        self._silent_until = 0.0
 
     def schema(self, path: str) -> Schema:
         """`path` is `ids/N` or `guids/GUID`."""
@@ -69,6 +71,8 @@ class RegistryClient:
         return reply
 
     def _get(self, path: str, what: str) -> Schema:
+        if time.monotonic() < self._silent_until:  # or each partition would wait out a time-out
+            raise self._unavailable("cannot be reached: timed out")
         request = Request(self._url + path, headers=self._headers)
         try:
             try:
@@ -79,6 +83,8 @@ class RegistryClient:
                     code = _as_object(error.read(MAX_MESSAGE_BYTES)).get("error_code")
                 raise self._refusal(error.code, code, what) from None
         except (OSError, HTTPException) as error:
+            if isinstance(getattr(error, "reason", error), TimeoutError):
+                self._silent_until = time.monotonic() + _TIMEOUT_SECONDS
             raise self._unavailable(f"cannot be reached: {_reason(error)}") from None
         if type(reply.get("schema")) is not str:
             raise self._unavailable("gave a reply that holds no schema; check its URL")
