@@ -8,7 +8,6 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rocpca_connectors._formats.batch import Samples, Table
-from rocpca_connectors._formats.catalogue import entity_hash
 from rocpca_connectors._formats.reader import SampleReader
 from rocpca_connectors._pipeline.decoder import Message
 from rocpca_connectors._pipeline.rows import Partition
@@ -88,11 +87,6 @@ class Repartitioner:
             is_for_refusals = number == self.source.partition % n_parts
             part = table.compress(destinations == number)
             yield Samples(part, keys, refusals if is_for_refusals else ())
-
-
-def destination(entity: str | None, n_destinations: int) -> int:
-    """Give the partition of the internal topic that holds an entity's samples."""
-    return entity_hash(entity) % n_destinations
 
 
 def to_pause(

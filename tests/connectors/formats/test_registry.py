@@ -19,7 +19,7 @@ from tests.connectors.formats import registries
 from tests.connectors.formats.reading import read_rows, read_samples, records, settings
 from tests.connectors.formats.registries import StandIn, avro_record, framed, protobuf_classes
 from tests.connectors.kafka.secured import certificate
-from tests.connectors.samples.rig import START, listed
+from tests.connectors.samples.rig import START, Record, listed
 
 MOMENT = datetime.fromtimestamp(START + 5, UTC)
 ROW = avro_record("Row", rpm="double")
