@@ -4,35 +4,38 @@ This is the only scorer. A single row is a block of one, so batching cannot chan
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online import window
-from rocpca_stream._online.compiled import INT, array, Record, Records, entry_point, record_type, step
-from rocpca_stream._online.decide import episodes
-from rocpca_stream._online.decide.thresholds import LEAST_SQUARE, SMOOTHING_RATE, to_score
+from rocpca_stream._online.compiled import (
+    INT,
+    Record,
+    Records,
+    array,
+    entry_point,
+    record_type,
+    step,
+)
+from rocpca_stream._online.decide import episodes, thresholds
 from rocpca_stream._online.model import FACTS
 from rocpca_stream._online.prepare import counters, scaling, seasons, tolerance
-from rocpca_stream._online.score import absence, distance, levels, memory
-from rocpca_stream._online.score.distance import CENTRE
+from rocpca_stream._online.score import absence, memory, ranges
+from rocpca_stream._online.score.measure import Squares, measure
 from rocpca_stream._online.tracks import (
     ABSENCE,
+    ADJUSTED,
     CALM_LEVEL,
     COLUMN,
     ELAPSED,
-    ENVELOPE,
-    INNOVATION,
     LAST_VALUE,
     LEVEL,
-    LEVEL_AFTER,
-    LEVEL_BEFORE,
     N_TRACKS,
     N_WORK,
     OBSERVED,
     SEASONAL,
-    SOLVER,
-    SPARE,
     STANDARD,
     WHITE_INNOVATION,
     WHITE_LEVEL,
@@ -49,9 +52,9 @@ STATE = record_type(
     has_advanced=bool,
     # How early the season runs, in its own unit.
     shift=float,
-    # The EWMA of the log squared distance, and whether the last row was a jump.
+    # The quick and the slow EWMA of the log squared distance, and whether the last row was a jump.
     smoothed=float,
-    slow=float,
+    unrest=float,
     has_jumped=bool,
     # For how many rows a feature has been outside the open incident's envelope.
     envelope_age=int,
@@ -60,7 +63,6 @@ STATE = record_type(
     is_known_fault=bool,
     # The number of the incident that closed last.
     closed=int,
-    peaks=episodes.PEAKS,
     hold=episodes.EPISODE,
     incident=episodes.EPISODE,
     window=window.CURSOR,
@@ -74,11 +76,27 @@ LEARN, MUTE, PEEK = range(3)
 # The kernel stops after a row that leaves any of these for its caller to do.
 REFIT, MAKE_ROOM, END_HOLD, REVIEW_HOLD, OPEN, REOPEN, CLOSE, ACCEPT = (1 << k for k in range(8))
 
-# A fault starts a little before it is noticed.
-LEAD_ROWS = 19
+# A fault starts a little before it is noticed, so a hold takes in this many earlier rows.
+_LEAD_ROWS = 19
+# A new fault during an incident has to last for this many rows.
 _NEW_FAULT_ROWS = 3
+# An absence that begins this early in an incident is a part of the same fault.
+_SAME_FAULT_ROWS = 100
 # Of a row that holds an infinity.
 _LARGEST_SQUARE = 1e12
+
+
+class Evidence(NamedTuple):
+    """What the scorer makes of one row. The first two are log squared distances."""
+
+    # With what the rows before it add.
+    score: float
+    # Its own, from which thresholds are learned.
+    arrival: float
+    orthogonal: float
+    principal: float
+    # Whether it is enough for an incident by itself.
+    is_decisive: bool
 
 
 def new_state() -> Records:
@@ -124,11 +142,14 @@ def _prepare(
     profile: Floats,
     tracks: Floats,
     work: Floats,
-) -> int:
-    """Counters to rates, seasons out, standard units. Counts the features that have a value."""
+) -> tuple[int, bool]:
+    """Counters to rates, seasons out, standard units.
+
+    Gives the number of features that have a value, and whether the row holds an infinity.
+    """
     position = state.time if facts.by_clock else state.n_rows
     seasons.look_up(profile, (position + state.shift - facts.origin) / facts.period, work[SEASONAL])
-    n_present = 0
+    n_present, is_infinite = 0, False
     for j in range(len(columns)):
         column = columns[j]
         value = math.nan if math.isinf(values[j]) else values[j]
@@ -136,26 +157,125 @@ def _prepare(
             value, work[ELAPSED, j] = counters.rate(
                 tracks, j, value, state.n_rows, t, column.centre + column.scale, facts.pace
             )
-        work[OBSERVED, j] = value
-        work[STANDARD, j] = scaling.standardise(
-            value - work[SEASONAL, j], column.centre, column.scale
-        )
+        work[OBSERVED, j], work[ADJUSTED, j] = value, value - work[SEASONAL, j]
+        work[STANDARD, j] = scaling.standardise(work[ADJUSTED, j], column.centre, column.scale)
         n_present += 0 if math.isnan(value) else 1
-    return n_present
+    for j in range(len(values)):
+        is_infinite |= math.isinf(values[j])
+    return n_present, is_infinite and len(columns) > 0
 
 
 @step
-def _measure(
-    point: Floats, origin: Floats, view: Floats, deviation: Floats, white: Floats, work: Floats
-) -> tuple[float, float]:
-    """The squared distances, in V⊥ and in V, of `point` less `origin`."""
-    for j in range(len(point)):
-        deviation[j] = point[j] - origin[j]
-    distance.complete(deviation, view, work[SOLVER:])
-    principal = distance.whiten(deviation, view, white)
-    square = distance.dot(white, white)
-    boost = 1 + distance.element_excess(white, view) / max(square, LEAST_SQUARE)
-    return boost * max(square - principal, 0.0), boost * principal
+def _weigh(
+    squares: Squares,
+    missing_share: float,
+    is_learned: bool,
+    state: Record,
+    facts: Record,
+    tracks: Floats,
+    work: Floats,
+    exemplars: Floats,
+    visits: Records,
+) -> Evidence:
+    """From a row's distances to its score: less what is familiar, and with the rows before it."""
+    K = facts.K
+    # A missing feature counts for what it typically adds.
+    floor = thresholds.LEAST_SQUARE + missing_share
+    arrival = own = unfamiliar = math.log(squares.innovation + squares.level + floor)
+    is_record = False
+    if own <= facts.high:
+        for j in range(tracks.shape[1]):
+            tracks[CALM_LEVEL, j] = tracks[LEVEL, j]
+    else:
+        is_record = ranges.total_excess(work) > facts.least_excess
+        least = memory.least_remembered(state, facts, is_record) if is_learned else math.inf
+        new = strange = floor
+        for view in range(2):
+            square, white = (squares.level, WHITE_LEVEL) if view else (squares.innovation, WHITE_INNOVATION)
+            shares = 1.0, 1.0
+            if square > K[17]:
+                shares = memory.recall(work[white], exemplars[view], visits[view], state, least, K)
+            new, strange = new + shares[0] * square, strange + shares[1] * square
+        own, unfamiliar = math.log(new), math.log(strange)
+        if not facts.is_dependent and state.hold.total < 3 and K[21]:
+            own = unfamiliar
+        if arrival > math.log(facts.least_remembered):
+            arrival = own
+    score = own
+    if facts.is_dependent:
+        state.smoothed += thresholds.SMOOTHING_RATE * (min(own, facts.ceiling) - state.smoothed)
+        score = max(state.smoothed, own - facts.discount)
+    state.unrest += K[15] * (min(math.exp(unfamiliar), facts.most_unrest) - state.unrest)
+    is_decisive = is_record and unfamiliar > facts.incident.limit + K[20]
+    if is_decisive:
+        score = max(score, unfamiliar)
+    return Evidence(score, arrival, squares.orthogonal, squares.principal, is_decisive)
+
+
+@step
+def _follow_hold(state: Record, facts: Record, score: float, t: float) -> int:
+    if not episodes.follow(state.hold, facts.hold, score, False, state.n_rows, t):
+        return 0
+    if state.hold.opened_at < 0:
+        return END_HOLD
+    state.window.n_held = min(_LEAD_ROWS, state.window.length // 4)
+    return 0
+
+
+@step
+def _follow_incident(state: Record, facts: Record, score: float, is_decisive: bool, t: float) -> int:
+    opened_at = state.incident.opened_at
+    if not episodes.follow(state.incident, facts.incident, score, is_decisive, state.n_rows, t):
+        return 0
+    if opened_at < 0:
+        return OPEN
+    state.closed = opened_at
+    return CLOSE
+
+
+@step
+def _review_incident(
+    state: Record,
+    facts: Record,
+    score: float,
+    is_newly_absent: bool,
+    view: Floats,
+    tracks: Floats,
+    work: Floats,
+) -> int:
+    """Whether a new fault has begun during the open incident, or it has become the new normal."""
+    age = state.n_rows - state.incident.opened_at
+    state.envelope_age = state.envelope_age + 1 if age else 0
+    white = work[WHITE_LEVEL if facts.is_dependent else WHITE_INNOVATION]
+    is_outside = episodes.leaves_envelope(white, view, tracks, work[STANDARD], state.envelope_age)
+    state.n_outside = state.n_outside + 1 if is_outside and score > facts.absent else 0
+    if state.n_outside >= _NEW_FAULT_ROWS or (is_newly_absent and age > _SAME_FAULT_ROWS):
+        return REOPEN
+    return ACCEPT if age + 1 >= state.regime_rows and not state.is_known_fault else 0
+
+
+@step
+def _report(out: Floats, state: Record, facts: Record, score: float, evidence: Evidence) -> None:
+    out[SCORE] = thresholds.to_score(math.exp(score) + facts.K[14] * state.unrest if score > -math.inf else 0.0)
+    out[THRESHOLD], out[MODEL], out[INCIDENT] = facts.threshold, state.n_refits, state.incident.opened_at
+    out[ORTHOGONAL], out[PRINCIPAL] = math.sqrt(evidence.orthogonal), math.sqrt(evidence.principal)
+    out[LOG_DISTANCE] = evidence.arrival
+    if state.incident.opened_at >= 0 and facts.is_dependent:
+        # An incident that is learned after all must not lift the limits out of the next one's reach.
+        out[LOG_DISTANCE] = min(evidence.arrival, facts.incident.limit + facts.K[23])
+
+
+@step
+def _learn(
+    values: Floats, t: float, arrival: float, todo: int, state: Record, facts: Record, ring: Floats
+) -> int:
+    cursor, is_held = state.window, state.hold.opened_at >= 0 or (todo & END_HOLD) > 0
+    window.append(ring, cursor, values, state.n_rows, t, arrival, is_held)
+    if is_held and (cursor.n_held >= state.regime_rows or cursor.n_held % facts.review_rows == 0):
+        todo |= REVIEW_HOLD
+    if state.incident.opened_at < 0 and not is_held and not todo:
+        state.is_known_fault = False
+    return todo | REFIT if state.n_rows + 1 >= state.next_refit else todo
 
 
 @entry_point(
@@ -184,143 +304,56 @@ def run(
 
     `times` and `trace` may be empty. While the detector warms up, the model has no columns.
     """
-    facts, p = model_facts[0], len(columns)
-    K = facts.K
-    state = states[1 if mode == PEEK else 0]
+    facts, state = model_facts[0], states[1 if mode == PEEK else 0]
     tracks = work[N_WORK:] if mode == PEEK else live_tracks
-    row, level, spare = work[STANDARD], tracks[LEVEL], work[SPARE]
-    innovation, white = work[INNOVATION], work[WHITE_INNOVATION]
-    white_level = work[WHITE_LEVEL if facts.is_dependent else WHITE_INNOVATION]
-    incident, hold, cursor = state.incident, state.hold, state.window
     for i in range(len(rows)):
-        if mode == LEARN and cursor.length == len(ring):
+        if mode == LEARN and state.window.length == len(ring):
             return i, MAKE_ROOM
         if mode == PEEK:
             states[1] = states[0]
             _copy(live_tracks, tracks)
-        values, number, todo = rows[i], state.n_rows, 0
+        values, todo = rows[i], 0
         t = times[i] if i < len(times) and math.isfinite(times[i]) else math.nan
         is_learned = not _tell_time(state, t, values, tracks) and mode == LEARN
 
         # Prepare.
-        n_present = _prepare(values, t, state, facts, columns, profile, tracks, work)
+        n_present, is_infinite = _prepare(values, t, state, facts, columns, profile, tracks, work)
+        ranges.measure(columns, tracks, work)
         if facts.has_tolerances:
             tolerance.forgive(columns, views[1], work)
 
         # Score.
-        orthogonal, principal, arrival, score = 0.0, 0.0, math.nan, -math.inf
+        evidence = Evidence(-math.inf, math.nan, 0.0, 0.0, False)
         is_absent = is_newly_absent = False
-        own = 0.0
         if n_present:
-            levels.catch_up(columns, tracks, row)
-            for j in range(p):
-                spare[j] = level[j] + views[0, CENTRE, j]
-            orthogonal, principal = _measure(row, spare, views[0], innovation, white, work)
-            is_jump = facts.is_dependent and orthogonal + principal > levels.JUMP
-            if is_jump and K[12] and levels.has_recovered(views[0], tracks, work, orthogonal + principal):
-                for j in range(p):
-                    level[j] = tracks[CALM_LEVEL, j]
-                    spare[j] = level[j] + views[0, CENTRE, j]
-                orthogonal, principal = _measure(row, spare, views[0], innovation, white, work)
-                state.smoothed, is_jump = min(state.smoothed, facts.high + K[13]), False
-            sudden, lasting = orthogonal + principal, 0.0
-            # A lone spike leaves no trail, and a real step is followed from its second row.
-            is_followed = facts.is_dependent and (state.has_jumped or not is_jump)
-            state.has_jumped = is_jump
-            for j in range(p):
-                work[LEVEL_BEFORE, j] = level[j]
-                if is_followed:
-                    is_gap = math.isnan(row[j])
-                    change = innovation[j] * columns[j].persistence if is_gap else row[j] - level[j]
-                    level[j] += levels.LEVEL_RATE * change
-                work[LEVEL_AFTER, j] = math.nan if math.isnan(row[j]) else level[j]
-            if facts.is_dependent:
-                off, within = _measure(
-                    work[LEVEL_AFTER], views[1, CENTRE], views[1], spare, white_level, work
-                )
-                orthogonal, principal, lasting = orthogonal + off, principal + within, off + within
-                for j in range(p if n_present < p else 0):
-                    level[j] += 0.02 * (spare[j] + views[1, CENTRE, j] - level[j])
-            # A missing feature counts for what it typically adds.
-            floor = LEAST_SQUARE + (p - n_present) / p
-            arrival = score = math.log(sudden + lasting + floor)
-            if score <= facts.high + K[18]:
-                for j in range(p):
-                    tracks[CALM_LEVEL, j] = level[j]
-            elif facts.is_dependent or hold.total >= 3:
-                least = facts.least_remembered if is_learned else math.inf
-                if is_learned and incident.opened_at >= 0:
-                    least = 1.5
-                if sudden > K[17]:
-                    sudden *= memory.recall(white, exemplars[0], visits[0], state, least, K)
-                if lasting > K[17]:
-                    lasting *= memory.recall(white_level, exemplars[1], visits[1], state, least, K)
-                score = math.log(sudden + lasting + floor)
-                if arrival > math.log(facts.least_remembered):
-                    arrival = score
-            own = score
-            if facts.is_dependent:
-                state.smoothed += SMOOTHING_RATE * (min(score, facts.ceiling) - state.smoothed)
-                state.slow += K[15] * (min(score, facts.incident.limit + K[16]) - state.slow)
-                score = max(state.smoothed, score - facts.discount)
+            squares = measure(state, facts, columns, views, tracks, work)
+            missing = 1 - n_present / len(columns)
+            evidence = _weigh(
+                squares, missing, is_learned, state, facts, tracks, work, exemplars, visits
+            )
             is_absent, is_newly_absent = absence.watch(columns, tracks, values, work[ABSENCE])
-        for j in range(len(values) if p else 0):
-            if math.isinf(values[j]):
-                orthogonal, score = _LARGEST_SQUARE, math.log(_LARGEST_SQUARE)
+        if is_infinite:
+            evidence = Evidence(math.log(_LARGEST_SQUARE), evidence[1], _LARGEST_SQUARE, 0.0, True)
+        score = max(evidence.score, facts.absent) if is_absent else evidence.score
         if len(trace):
             _copy(work, trace[i])
 
-        # Decide.
-        is_open = incident.opened_at >= 0
-        if is_open:
-            state.closed = incident.opened_at
-        if p and is_learned and episodes.follow(hold, facts.hold, score, False, number, t):
-            if hold.opened_at >= 0:
-                cursor.n_held = min(LEAD_ROWS, cursor.length // 4)
-            else:
-                todo |= END_HOLD
-        if is_absent:
-            score = max(score, facts.absent)
-        if p and (is_learned or (is_open and mode == MUTE)):
-            is_spike = episodes.beats_record(state.peaks, own, number, is_open, K) and own > facts.spike
-            if episodes.follow(incident, facts.incident, score, is_spike or is_absent or score > 25, number, t):
-                todo |= CLOSE if is_open else OPEN
-            if incident.opened_at >= 0 and is_learned:
-                age = number - incident.opened_at
-                state.envelope_age = state.envelope_age + 1 if age else 0
-                is_outside = episodes.leaves_envelope(
-                    white_level, views[1], tracks[ENVELOPE], state.envelope_age, K
-                )
-                is_outside &= score > facts.absent
-                state.n_outside = state.n_outside + 1 if is_outside else 0
-                if state.n_outside >= _NEW_FAULT_ROWS or (is_newly_absent and age > 100):
-                    todo |= REOPEN
-                elif age + 1 >= state.regime_rows and not state.is_known_fault:
-                    todo |= ACCEPT
-        if incident.opened_at < 0 and hold.opened_at < 0 and not todo:
-            state.is_known_fault = False
-        out[i, SCORE], out[i, THRESHOLD] = to_score(score + K[14] * state.slow), facts.threshold
-        out[i, ORTHOGONAL], out[i, PRINCIPAL] = math.sqrt(orthogonal), math.sqrt(principal)
-        out[i, MODEL], out[i, INCIDENT] = state.n_refits, incident.opened_at
-        if incident.opened_at >= 0 and facts.is_dependent:
-            arrival = min(arrival, facts.incident.limit + K[23])
-        out[i, LOG_DISTANCE] = arrival
-        if K[19]:
-            out[i, ORTHOGONAL], out[i, PRINCIPAL] = own, score
+        # Decide. A mute lets an open incident close, and none open.
+        if len(columns) and is_learned:
+            todo |= _follow_hold(state, facts, evidence.score, t)
+        if len(columns) and (is_learned or (mode == MUTE and state.incident.opened_at >= 0)):
+            todo |= _follow_incident(state, facts, score, evidence.is_decisive or is_absent, t)
+        if len(columns) and is_learned and state.incident.opened_at >= 0:
+            todo |= _review_incident(state, facts, score, is_newly_absent, views[1], tracks, work)
+        _report(out[i], state, facts, score, evidence)
 
         # Learn.
-        state.n_rows += 1
         if is_learned:
-            is_held = hold.opened_at >= 0 or (todo & END_HOLD) > 0
-            window.append(ring, cursor, values, number, t, arrival, is_held)
-            if is_held and (
-                cursor.n_held >= state.regime_rows or cursor.n_held % facts.review_rows == 0
-            ):
-                todo |= REVIEW_HOLD
-            if state.n_rows >= state.next_refit:
-                todo |= REFIT
+            ranges.follow(tracks, work[ADJUSTED], state.n_rows)
+            todo = _learn(values, t, out[i, LOG_DISTANCE], todo, state, facts, ring)
         else:
             state.next_refit += 1
-        if todo and mode != PEEK:
+        state.n_rows += 1
+        if todo:
             return i + 1, todo
     return len(rows), 0

@@ -35,8 +35,8 @@ FACTS = record_type(
     ceiling=float,
     discount=float,
     absent=float,
-    spike=float,
-    first_record=float,
+    least_excess=float,
+    most_unrest=float,
     # The squared distance from which a state is remembered.
     least_remembered=float,
     hold=RULE,

@@ -17,6 +17,7 @@ from rocpca_stream._online.incidents import Past
 from rocpca_stream._online.model import NO_MODEL, Model
 from rocpca_stream._online.prepare.seasons import Shifts
 from rocpca_stream._online.replay import replay_prepared
+from rocpca_stream._online.score import ranges
 from rocpca_stream._online.score.memory import Memory
 from rocpca_stream._online.settings import SMALLEST_WINDOW, DetectorSettings
 from rocpca_stream._online.tracks import CALM_LEVEL, FALL, LEVEL, READING, new_tracks
@@ -102,22 +103,23 @@ class Stream:
         n_free = max(len(self.window) - self.window.n_held, SMALLEST_WINDOW)
         self.refit_in(min(self.settings.refit_every, n_free))
 
-    def install(self, model: Model, tail: History) -> None:
+    def install(self, model: Model, history: History) -> None:
         """Go on with another model, as if that had scored the newest rows."""
         past, n_features = Inheritance.of(self.model, model.features, model.counters), len(model.features)
         tracks = new_tracks(n_features)
         tracks[:, past.new] = self.tracks[:, past.old]
-        replayed = replay_prepared(model, tail.values)
+        replayed = replay_prepared(model, history.values[-fitting.TAIL_ROWS :])
         tracks[[LEVEL, CALM_LEVEL]] = replayed.tracks[[LEVEL, CALM_LEVEL]]
         fresh = model.counters
         fresh[past.new] = False
-        tracks[READING : FALL + 1, fresh] = tail.readings[READING : FALL + 1, fresh[model.counters]]
+        tracks[READING : FALL + 1, fresh] = history.readings[READING : FALL + 1, fresh[model.counters]]
         for name in ("smoothed", "has_jumped"):
             self.state[name] = replayed.states[0][name]
-        self.state["envelope_age"] = -1
+        is_new_season = bool(model.season.period) != bool(self.model.season.period)
+        ranges.restart(tracks, model.columns, history.values, afresh=is_new_season)
         self.state["shift"] = self.seasons.shifts(model.season).now
         if model.is_dependent != self.model.is_dependent or not self.model.features:
-            self.state["peaks"], self.state["slow"] = (model.facts["first_record"][0], 0.0), 0.0
+            self.state["envelope_age"], self.state["unrest"] = -1, 1.0
         if self.model.features:
             self.memory.replace(past.exemplars(self.memory.exemplars, model))
         else:

@@ -12,6 +12,8 @@ COLUMN = record_type(
     # The standard deviation, or what is remembered of a larger one.
     spread=float,
     is_counter=float,
+    # Whether it takes values between its extremes, unlike a switch or a constant.
+    is_graded=float,
     # How much of the feature's value is level rather than noise, from 0 to 1.
     persistence=float,
     # The departures from the expected value, in the feature's own units, that do not matter.
@@ -30,7 +32,9 @@ LEVEL, CALM_LEVEL = range(4, 6)
 LAST_VALUE, STUCK_ROWS, SILENT_ROWS = range(6, 9)
 # How far the feature has strayed in the open incident:
 ENVELOPE = 9
-N_TRACKS = 10
+# Its range with the season taken out, and that of the rows which the range has yet to take in:
+LOWEST, HIGHEST, RECENT_LOW, RECENT_HIGH = range(10, 14)
+N_TRACKS = 14
 
 # The work on one row. A trace keeps the first of these rows, from which blame is worked out.
 # The value or rate, the seconds or rows that a rate is over, and the season's part:
@@ -39,12 +43,15 @@ OBSERVED, ELAPSED, SEASONAL = range(3)
 STANDARD, LEVEL_BEFORE, LEVEL_AFTER, ABSENCE = range(3, 7)
 N_TRACED = 7
 INNOVATION, WHITE_INNOVATION, WHITE_LEVEL, SPARE, WHITE_SPARE = range(7, 12)
+# The value or rate less the season's part, and how far that lies outside its range:
+ADJUSTED, EXCESS = range(12, 14)
 # Conjugate gradients take the last rows.
-SOLVER = 12
-N_WORK = 16
+SOLVER = 14
+N_WORK = 18
 
 
 def new_tracks(n_features: int) -> Floats:
     tracks = np.zeros((N_TRACKS, n_features))
-    tracks[[READING, LAST_VALUE]] = np.nan
+    tracks[READING] = tracks[LAST_VALUE] = tracks[LOWEST] = tracks[HIGHEST] = np.nan
+    tracks[RECENT_LOW], tracks[RECENT_HIGH] = np.inf, -np.inf
     return tracks

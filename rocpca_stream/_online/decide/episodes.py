@@ -4,7 +4,8 @@ import math
 
 from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online.compiled import Record, record_type, step
-from rocpca_stream._online.score.distance import CUT
+from rocpca_stream._online.score.distance import CENTRE, CUT
+from rocpca_stream._online.tracks import ENVELOPE, LEVEL
 
 EPISODE = record_type(
     # The number of the row that opened it, or −1 while it is closed.
@@ -27,12 +28,12 @@ RULE = record_type(
     limit=float,
     quiet_rows=int,
 )
-PEAKS = record_type(record=float, pending=float)
-_STRETCH_ROWS = 50
 CLOSED = (-1, 0.0, 0, math.inf, math.nan, -1.0, math.nan)
 
 # An incident takes this many rows to show which features it moves, and how far.
-SETTLING_ROWS = 30
+_SETTLING_ROWS = 30
+# A new fault takes a feature this many times as far as the incident and its noise together.
+_NEW_FAULT_FACTOR = 2.0
 
 
 @step
@@ -59,33 +60,19 @@ def follow(episode: Record, rule: Record, score: float, is_decisive: bool, numbe
 
 
 @step
-def beats_record(peaks: Record, log_square: float, number: int, is_open: bool, K: Floats) -> bool:
-    """Whether one row lies well beyond all recent ones. A stream of spikes does not page for each.
-
-    The record fades, and a stretch of rows or a whole incident raises it only so far.
-    """
-    is_beaten = log_square > peaks.record + K[20]
-    peaks.pending = max(peaks.pending, log_square)
-    if number % _STRETCH_ROWS == 0:
-        peaks.record *= 1 - K[21]
-        if not is_open:
-            peaks.record = max(peaks.record, min(peaks.pending, peaks.record + K[22]))
-            peaks.pending = 0.0
-    return is_beaten
-
-
-@step
-def leaves_envelope(white: Floats, view: Floats, envelope: Floats, age: int, K: Floats) -> bool:
+def leaves_envelope(white: Floats, view: Floats, tracks: Floats, row: Floats, age: int) -> bool:
     """Whether a feature has gone far past where the open incident has taken it so far.
 
     The envelope follows slowly, so that a fault that only grows is still one fault.
     """
-    is_outside = False
+    envelope, is_outside = tracks[ENVELOPE], False
     for j in range(len(white)):
         size = abs(white[j])
-        if age < SETTLING_ROWS:
+        if age < _SETTLING_ROWS:
             envelope[j] = max(envelope[j], size) if age else size
         elif size > envelope[j]:
-            is_outside |= size > K[10] * envelope[j] + K[11] * math.sqrt(view[CUT, j])
-            envelope[j] += (size - envelope[j]) / SETTLING_ROWS
+            is_trail = 2 * abs(row[j] - view[CENTRE, j]) < abs(tracks[LEVEL, j] - view[CENTRE, j])
+            is_far = size > _NEW_FAULT_FACTOR * (envelope[j] + math.sqrt(view[CUT, j]))
+            is_outside |= is_far and not is_trail
+            envelope[j] += (size - envelope[j]) / _SETTLING_ROWS
     return is_outside

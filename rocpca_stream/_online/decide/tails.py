@@ -31,9 +31,9 @@ def quantile(ordered: Floats, share: float) -> float:
     return float(ordered[int(share * len(ordered))])
 
 
-def tail_quantile(ordered: Floats, rate: float, clustered: bool = False) -> float:
+def tail_quantile(ordered: Floats, rate: float, clustered: bool = False, pure: bool = False) -> float:
     """The value that a share `rate` of the normal rows exceed."""
-    valley = _valley(ordered) if T.valley or not clustered else math.inf
+    valley = _valley(ordered) if not pure else math.inf
     normal = ordered[: ordered.searchsorted(valley)]
     known = max(rate, min(_TAIL_ROWS / len(normal), 0.2), _CLUSTERED_TAIL_SHARE * clustered)
     limit = quantile(normal, 1 - known)

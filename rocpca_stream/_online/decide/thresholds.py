@@ -23,9 +23,9 @@ _FULL_HISTORY, _CAUTION = 399, 0.7
 
 
 @step
-def to_score(log_square: float) -> float:
+def to_score(square: float) -> float:
     """d / (d + 4), for the distance d."""
-    return 1 / (1 + _MIDPOINT * math.exp(-0.5 * log_square))
+    return 1 - _MIDPOINT / (math.sqrt(square) + _MIDPOINT)
 
 
 def set_thresholds(facts: Record, arrivals: Floats, fitted: Floats, n_rows: int, rate: float) -> None:
@@ -46,14 +46,14 @@ def set_thresholds(facts: Record, arrivals: Floats, fitted: Floats, n_rows: int,
         in_turn = np.maximum(smoothed, arrivals - facts.discount) + caution
         scores = np.sort(in_turn)
         fitted = _smoothed(fitted, 1 - (1 - SMOOTHING_RATE) ** round(n_rows / len(fitted)))
-    limit = tail_quantile(scores, min(rate, _INCIDENT_RATE), dependent)
-    shown = scores
-    if dependent:
-        shown = np.sort(in_turn + T.k14 * _smoothed(np.minimum(arrivals, limit + T.k16), T.k15))
+    limit = tail_quantile(scores, min(rate, _INCIDENT_RATE), dependent, T.valley & (2 if dependent else 4))
+    facts.most_unrest = math.exp(T.k16 + (tail_quantile(scores, _INCIDENT_RATE, dependent) if T.uv else limit))
+    unrest = _smoothed(np.minimum(np.exp(arrivals), facts.most_unrest) - 1, T.k15) + 1
+    shown = np.sort(np.log(np.exp(in_turn if dependent else arrivals) + T.k14 * unrest))
     flag = tail_quantile(shown, rate, dependent)
     typical = quantile(scores, 0.5)
     high = min(max(quantile(scores, 14 / 15), LEAST_LIMIT) + TIE, limit)
-    facts.threshold, facts.high = to_score(flag), high
+    facts.threshold, facts.high = to_score(math.exp(flag)), high
     facts.least_remembered = max(math.exp(T.lr_mix * rare + (1 - T.lr_mix) * high) * T.lr, 2.0)
 
     # Holding normal rows back for a while costs little. A smoothed score stays high for long by
@@ -68,8 +68,6 @@ def set_thresholds(facts: Record, arrivals: Floats, fitted: Floats, n_rows: int,
     gain = T.gain if dependent else T.gain_i
     facts.incident = (reference, unit, gain, needed, limit, T.quiet)
     facts.absent = max(limit, flag) + T.dec
-    facts.spike = limit + facts.discount + T.d1
-    facts.first_record = np.sort(arrivals)[-2:][0]
 
 
 def _smoothed(values: Floats, rate: float) -> Floats:

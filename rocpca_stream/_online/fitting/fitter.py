@@ -13,6 +13,7 @@ from rocpca_stream._online.prepare.scaling import clipped, fit_scaling
 from rocpca_stream._online.prepare.seasons import Season
 from rocpca_stream._online.prepare.tolerance import set_tolerances
 from rocpca_stream._online.score.levels import levels_of
+from rocpca_stream._online.score.ranges import least_excess
 from rocpca_stream._online.settings import DetectorSettings
 from rocpca_stream._online.tracks import COLUMN, READING
 from rocpca_stream._online.tune import T
@@ -52,6 +53,7 @@ def fit(
     readings = np.nan_to_num(np.abs(history.readings[READING]))
     resolution[history.counters] = _ROUNDING * readings / (history.pace or 1.0)
     slack = fit_scaling(values.take(picked, axis=0), columns, resolution)
+    facts["least_excess"] = least_excess(columns)
     set_tolerances(columns, history.features, settings)
     facts["has_tolerances"] = (columns["harmless_fall"] + columns["harmless_rise"]).any()
 

@@ -51,7 +51,7 @@ class Seasons(NamedTuple):
 def refit(
     window: Window, seasons: Seasons, settings: DetectorSettings, last: Model, now: int
 ) -> tuple[Model, History]:
-    """The model, and the newest rows as it reads them.
+    """The model, and the rows as it reads them.
 
     On success the window's columns start with the model's features.
     """
@@ -82,7 +82,7 @@ def refit(
     if stale:
         window.set_arrivals(table[:, ARRIVAL])
     window.arrange(columns + others)
-    return model, whole.take(slice(-TAIL_ROWS, None))
+    return model, whole
 
 
 def _kind(model: Model) -> tuple[bool, ...]:

@@ -102,7 +102,7 @@ def _normalise(view: Floats, sample: Floats, typical: float) -> Floats:
     factor = typical / max(float(middle(squares[seen] / (1 - absent[seen]))), 0.5)
     view[WEIGHT] *= math.sqrt(factor)
     # The universal threshold, which the largest of so many Gaussian residuals seldom passes.
-    view[CUT] = 2 * math.log(n_columns) + T.cut
+    view[CUT] = (2 * math.log(n_columns) + T.cut) * np.clip(middle(squares[seen]) / n_columns, T.cs, 1)
     if T.cutq:
         view[CUT] = np.maximum(view[CUT], T.cutq * np.sort((white * white).T)[:, -1 - len(white) // 100])
     excess = (white * white - view[CUT]).clip(0) @ np.full(n_columns, math.sqrt(n_columns) - 1)
@@ -130,6 +130,8 @@ def are_dependent(before: Floats, after: Floats) -> bool:
     varying = spreads > 1e-9
     correlations = column_products(left, right)[varying] / spreads[varying]
     chance = 3 / math.sqrt(len(before) * max(len(correlations), 1))
+    if (correlations[spreads[varying] > 10] > T.anydep).any():
+        return True
     return bool(varying.any() and correlations.mean() > max(_LEAST_AUTOCORRELATION, chance))
 
 

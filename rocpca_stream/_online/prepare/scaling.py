@@ -87,7 +87,8 @@ def fit_scaling(sample: Floats, columns: Records, resolution: Floats) -> Floats:
     reach = np.fmin(high - low, _LARGEST)[:, 0] * (counts > 0)
     spread = _spread(sample - median.T, reach.copy())
     steady = 2 * (np.abs(ordered - median) <= resolution[:, None]).sum(axis=1) >= counts
-    switch = (low < high)[:, 0] & ~((ordered > low) & (ordered < high)).any(axis=1)
+    columns["is_graded"] = graded = ((ordered > low) & (ordered < high)).any(axis=1)
+    switch = (low < high)[:, 0] & ~graded
     remembered = columns["spread"]
     shadow = np.where(steady, remembered, np.minimum(remembered, _LONGEST_SHADOW * spread))
     columns["spread"] = spread = np.maximum(spread, shadow)

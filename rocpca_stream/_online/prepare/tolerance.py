@@ -9,7 +9,7 @@ from rocpca_stream._online.compiled import Records, step
 from rocpca_stream._online.prepare.scaling import NO_SCALE
 from rocpca_stream._online.score.distance import CENTRE, complete
 from rocpca_stream._online.settings import DetectorSettings
-from rocpca_stream._online.tracks import OBSERVED, SEASONAL, SOLVER, SPARE, STANDARD
+from rocpca_stream._online.tracks import ADJUSTED, EXCESS, SOLVER, SPARE, STANDARD
 
 
 @step
@@ -23,9 +23,9 @@ def forgive(columns: Records, view: Floats, work: Floats) -> None:
     for j in range(len(row)):
         column, expected = columns[j], guess[j] + view[CENTRE, j]
         offset = 0.0 if column.scale == NO_SCALE else expected * column.scale
-        departure = work[OBSERVED, j] - work[SEASONAL, j] - column.centre - offset
+        departure = work[ADJUSTED, j] - column.centre - offset
         if -column.harmless_fall <= departure <= column.harmless_rise:
-            row[j] = expected
+            row[j], work[EXCESS, j] = expected, 0.0
 
 
 def set_tolerances(

@@ -10,20 +10,21 @@ import numpy as np
 from rocpca_stream._numerics.arrays import Floats, middle
 from rocpca_stream._online.compiled import array, Records, entry_point, step
 from rocpca_stream._online.prepare.scaling import KNEE
-from rocpca_stream._online.score.distance import CENTRE, complete, dot, whiten
 from rocpca_stream._online.tracks import (
-    CALM_LEVEL,
+    INNOVATION,
     LEVEL,
+    LEVEL_AFTER,
+    LEVEL_BEFORE,
     SILENT_ROWS,
-    SOLVER,
-    SPARE,
     STANDARD,
-    WHITE_SPARE,
 )
 
-LEVEL_RATE = 0.15
+# The weight of the newest row in a level, and of the expected level in a gap.
+LEVEL_RATE, _GAP_RATE = 0.15, 0.02
 # An innovation of this squared distance is a jump.
 JUMP = 6.0
+# A jump is a recovery if the last normal levels leave only this share of it.
+RECOVERY = 0.25
 
 
 @step
@@ -37,13 +38,23 @@ def catch_up(columns: Records, tracks: Floats, row: Floats) -> None:
 
 
 @step
-def has_recovered(view: Floats, tracks: Floats, work: Floats, jump: float) -> bool:
-    """Whether a jump leads back to where the levels were at the last normal row."""
-    for j in range(work.shape[1]):
-        work[SPARE, j] = work[STANDARD, j] - tracks[CALM_LEVEL, j] - view[CENTRE, j]
-    complete(work[SPARE], view, work[SOLVER:])
-    whiten(work[SPARE], view, work[WHITE_SPARE])
-    return dot(work[WHITE_SPARE], work[WHITE_SPARE]) < min(jump / 4, JUMP)
+def follow(columns: Records, tracks: Floats, work: Floats, is_followed: bool) -> None:
+    """In a gap, a level moves by as much of the expected innovation as tends to last."""
+    for j in range(len(columns)):
+        value, level = work[STANDARD, j], tracks[LEVEL, j]
+        is_gap = math.isnan(value)
+        change = work[INNOVATION, j] * columns[j].persistence if is_gap else value - level
+        work[LEVEL_BEFORE, j] = level
+        tracks[LEVEL, j] = level = level + LEVEL_RATE * change if is_followed else level
+        work[LEVEL_AFTER, j] = math.nan if is_gap else level
+
+
+@step
+def drift_in_gaps(tracks: Floats, work: Floats, expected: Floats, centre: Floats) -> None:
+    """Towards what the other levels imply, so that a long gap cannot lead one astray."""
+    for j in range(len(centre)):
+        pull = _GAP_RATE * (expected[j] + centre[j] - tracks[LEVEL, j])
+        tracks[LEVEL, j] += pull if math.isnan(work[STANDARD, j]) else 0.0
 
 
 @entry_point(array(2), array(2), array(1))

@@ -32,15 +32,29 @@ _HALF_LIFE_ROWS, _HALF_LIFE_SECONDS = 5000, 3 * 86400
 _FAMILIAR = 1.9
 # Visits are this many rows apart.
 _PAUSE = 50
+# Independent rows are in a state once so many in a row have been unusual.
+_STATE_ROWS = 3
+# All of an incident is remembered, however faint, so that a mark on it has something to hold.
+_LEAST_IN_INCIDENT = 1.5
+
+
+@step
+def least_remembered(state: Record, facts: Record, is_record: bool) -> float:
+    """The squared distance from which this row is remembered."""
+    if state.incident.opened_at >= 0:
+        return _LEAST_IN_INCIDENT
+    # Among independent rows, scattered anomalies are alike and yet are no state.
+    is_state = facts.is_dependent or is_record or state.hold.total >= _STATE_ROWS
+    return float(facts.least_remembered) if is_state else math.inf
 
 
 @step
 def recall(
     white: Floats, exemplars: Floats, visits: Records, state: Record, least: float, K: Floats
-) -> float:
+) -> tuple[float, float]:
     """The share of a squared distance that is new. A row over `least` is remembered."""
     size = dot(white, white)
-    novelty, is_covered = 1.0, False
+    novelty, unfamiliar, is_covered = 1.0, 1.0, False
     for k in range(len(visits)):
         seen = visits[k]
         if not seen.size:
@@ -60,6 +74,8 @@ def recall(
         trust = 1.0 if earlier >= K[9] or seen.mark == NORMAL else K[4] * min(earlier * K[8], 1.0)
         if reach < K[24]:
             novelty = min(novelty, math.exp(trust * math.log((left + K[5]) / size)))
+            if trust == 1:
+                unfamiliar = min(unfamiliar, (left + K[5]) / size)
         if is_visit and least < math.inf:
             seen.earlier, seen.last_row, seen.last_time = earlier, state.n_rows, state.time
             if left < K[6] and not is_covered:
@@ -71,7 +87,7 @@ def recall(
                 seen.size = dot(exemplars[k], exemplars[k])
     if size > least and not is_covered and len(visits):
         _remember(white, size, exemplars, visits, state)
-    return 1.0 if state.is_known_fault else novelty
+    return (1.0, 1.0) if state.is_known_fault else (novelty, unfamiliar)
 
 
 @summing_step
