@@ -55,6 +55,8 @@ STATE = record_type(
     # The quick and the slow EWMA of the log squared distance, and whether the last row was a jump.
     smoothed=float,
     unrest=float,
+    # Flap damping: how many times more than usual the next incident needs, after recent ones.
+    damping=float,
     has_jumped=bool,
     # For how many rows a feature has been outside the open incident's envelope.
     envelope_age=int,
@@ -187,7 +189,7 @@ def _weigh(
         for j in range(tracks.shape[1]):
             tracks[CALM_LEVEL, j] = tracks[LEVEL, j]
     else:
-        is_record = ranges.total_excess(work) > facts.least_excess
+        is_record = ranges.total_excess(work) > facts.least_excess * (1 + K[22] * state.damping)
         least = memory.least_remembered(state, facts, is_record) if is_learned else math.inf
         new = strange = floor
         for view in range(2):
@@ -214,7 +216,7 @@ def _weigh(
 
 @step
 def _follow_hold(state: Record, facts: Record, score: float, t: float) -> int:
-    if not episodes.follow(state.hold, facts.hold, score, False, state.n_rows, t):
+    if not episodes.follow(state.hold, facts.hold, score, False, 1.0, state.n_rows, t):
         return 0
     if state.hold.opened_at < 0:
         return END_HOLD
@@ -225,11 +227,13 @@ def _follow_hold(state: Record, facts: Record, score: float, t: float) -> int:
 @step
 def _follow_incident(state: Record, facts: Record, score: float, is_decisive: bool, t: float) -> int:
     opened_at = state.incident.opened_at
-    if not episodes.follow(state.incident, facts.incident, score, is_decisive, state.n_rows, t):
+    state.damping *= facts.K[2 + 16] if opened_at < 0 else 1.0
+    weight = 1 / (1 + state.damping) if opened_at < 0 else 1.0
+    if not episodes.follow(state.incident, facts.incident, score, is_decisive, weight, state.n_rows, t):
         return 0
     if opened_at < 0:
         return OPEN
-    state.closed = opened_at
+    state.closed, state.damping = opened_at, state.damping + facts.K[19]
     return CLOSE
 
 

@@ -37,10 +37,18 @@ _NEW_FAULT_FACTOR = 2.0
 
 
 @step
-def follow(episode: Record, rule: Record, score: float, is_decisive: bool, number: int, t: float) -> bool:
+def follow(
+    episode: Record,
+    rule: Record,
+    score: float,
+    is_decisive: bool,
+    weight: float,
+    number: int,
+    t: float,
+) -> bool:
     """Whether this row opens or closes the episode. A row that closes it is outside it."""
     gain = min(max((score - rule.reference) / rule.unit, -1.0), rule.most_gain)
-    episode.total = min(max(episode.total + gain, 0.0), rule.needed)
+    episode.total = min(max(episode.total + weight * gain, 0.0), rule.needed)
     is_over, is_full = score > rule.limit, episode.total == rule.needed
     if episode.opened_at < 0 and not episode.total:
         episode.first_row = math.inf

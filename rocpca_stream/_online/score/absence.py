@@ -12,7 +12,7 @@ from rocpca_stream._online.window import VALUES
 # As `blame.KINDS` numbers them.
 STUCK, MISSING = 2, 3
 # A run is a fault at this many times the window's second longest, and no sooner than the least.
-_MARGIN, _LEAST_RUN = 3, 20
+_MARGIN, _LEAST_STUCK, _LEAST_SILENT = 3, 40, 20
 # Only a feature that changes in this share of its rows can be stuck.
 _LEAST_CHANGING = 0.5
 # A run that has been accepted as normal starts from here, and so never reaches a limit.
@@ -52,7 +52,8 @@ def fit_limits(table: Floats, columns: Records) -> None:
     stuck, silent = runs = np.zeros((2, 4, len(columns)))
     _count_runs(np.ascontiguousarray(table), np.full(len(columns), np.nan), runs)
     changing = stuck[_TOTAL] <= (1 - _LEAST_CHANGING) * (len(table) - silent[_TOTAL])
-    stuck_limit, columns["silence_limit"] = np.maximum(_MARGIN * runs[:, _SECOND], _LEAST_RUN)
+    stuck_limit = np.maximum(_MARGIN * stuck[_SECOND], _LEAST_STUCK)
+    columns["silence_limit"] = np.maximum(_MARGIN * silent[_SECOND], _LEAST_SILENT)
     columns["stuck_limit"] = np.where(changing, stuck_limit, np.inf)
 
 
