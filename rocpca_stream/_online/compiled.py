@@ -7,6 +7,7 @@ import contextlib
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator
+from functools import cache
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
@@ -59,6 +60,16 @@ def entry_point(*signature: Any) -> Callable[[Function], Function]:
         return cast(Function, dispatcher)
 
     return decorate
+
+
+@cache
+def unchecked(function: Function) -> Function:
+    """An entry point without numba's look at each argument's type, which costs more than a row.
+
+    The caller answers for the types, and for C order.
+    """
+    signature = next(types for dispatcher, types in ENTRY_POINTS if dispatcher is function)
+    return cast(Function, cast(Any, function).compile(signature))
 
 
 class _ReadOnlyLocator(caching.InTreeCacheLocator):

@@ -254,8 +254,10 @@ class ROCPCADetector(base.AnomalyDetector):
     def _process_into(
         self, features: Names, rows: Floats, times: Floats, out: Floats, muted: bool = False
     ) -> Batch:
-        """`process_many` for arrays that are ready for the kernel, and that stay unchanged."""
-        if rows.shape[1] != len(features) or out.shape != (len(rows), N_OUTPUTS):
+        """`process_many` for arrays of doubles that stay unchanged. `out` is in C order."""
+        rows, times = np.ascontiguousarray(rows, float), np.ascontiguousarray(times, float)
+        fits = rows.shape[1] == len(features) and out.shape == (len(rows), N_OUTPUTS)
+        if not (fits and out.flags.carray):
             raise ValueError("the rows, their features and the output do not fit together")
         batch = Batch(features)
         mode = MUTE if muted else LEARN

@@ -1,5 +1,6 @@
 """What a detector tells of its incidents, and remembers of them for an operator's word."""
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from rocpca_stream._online.blame import Signals
@@ -25,8 +26,12 @@ class IncidentEvent(NamedTuple):
     last_row: int
     first_time: float
     last_time: float
-    # Of an opening: some rows before it.
-    lead_up: Signals | None = None
+    explain_lead_up: Callable[[], Signals] | None = None
+
+    @property
+    def lead_up(self) -> Signals | None:
+        """Of an opening: some rows before it. They are explained anew each time."""
+        return self.explain_lead_up and self.explain_lead_up()
 
 
 class Past(NamedTuple):

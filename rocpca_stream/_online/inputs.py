@@ -16,7 +16,7 @@ from rocpca_stream._numerics.arrays import Floats
 Names = tuple[Hashable, ...]
 
 _NUMERIC_KINDS = "biuf"
-_PLAIN_TYPES = frozenset({float, int, bool, np.float64, np.float32, np.int64})
+_FLOATS = (float, np.float64)
 NO_TIMES = np.empty(0)
 
 
@@ -26,21 +26,25 @@ class RowReader:
     def __init__(self, features: Names) -> None:
         self.features = features
         self._gaps = dict.fromkeys(features, math.nan)
-        self._row = np.empty((1, len(features)))
-        self._pack = struct.Struct(f"{len(features)}d").pack_into
+        self._bytes = bytearray(8 * len(features))
+        self._row = np.frombuffer(self._bytes).reshape(1, -1)
+        self._pack = struct.Struct(f"{len(features)}d").pack
 
     def read(self, x: Mapping[Any, Any]) -> tuple[Names, Floats]:
         """The next call overwrites the values."""
         if type(x) is dict:
-            values = (x if tuple(x) == self.features else self._gaps | x).values()
-            if len(values) == len(self.features):
-                try:
-                    if not _PLAIN_TYPES.issuperset(map(type, values)):
-                        values = list(map(_number, self.features, values))  # type: ignore[assignment]
-                    self._pack(self._row, 0, *values)
-                    return self.features, self._row
-                except (OverflowError, struct.error):
-                    pass
+            is_laid_out = len(x) == len(self.features) and tuple(x) == self.features
+            values = tuple((x if is_laid_out else self._gaps | x).values())
+            try:
+                # The sum is the quickest check of types: it is a float only if all are real.
+                if type(sum(values, 0.0)) not in _FLOATS:
+                    raise TypeError
+                self._bytes[:] = self._pack(*values)
+            except (TypeError, ValueError, ArithmeticError, RuntimeWarning, struct.error):
+                if len(values) != len(self.features):
+                    return read_row(x)
+                self._bytes[:] = self._pack(*map(_number, self.features, values))
+            return self.features, self._row
         return read_row(x)
 
 

@@ -58,6 +58,7 @@ STATE = record_type(
     # Flap damping: how many times more than usual the next incident needs, after recent ones.
     damping=float,
     has_jumped=bool,
+    n_unusual=int,
     # For how many rows a feature has been outside the open incident's envelope.
     envelope_age=int,
     n_outside=int,
@@ -81,7 +82,7 @@ REFIT, MAKE_ROOM, END_HOLD, REVIEW_HOLD, OPEN, REOPEN, CLOSE, ACCEPT = (1 << k f
 # A fault starts a little before it is noticed, so a hold takes in this many earlier rows.
 _LEAD_ROWS = 19
 # A new fault during an incident has to last for this many rows.
-_NEW_FAULT_ROWS = 3
+_NEW_FAULT_ROWS = _STATE_ROWS = 3
 # An absence that begins this early in an incident is a part of the same fault.
 _SAME_FAULT_ROWS = 100
 # Of a row that holds an infinity.
@@ -185,12 +186,17 @@ def _weigh(
     floor = thresholds.LEAST_SQUARE + missing_share
     arrival = own = unfamiliar = math.log(squares.innovation + squares.level + floor)
     is_record = False
+    state.n_unusual = state.n_unusual + 1 if own > facts.high else 0
     if own <= facts.high:
         for j in range(tracks.shape[1]):
             tracks[CALM_LEVEL, j] = tracks[LEVEL, j]
     else:
         is_record = ranges.total_excess(work) > facts.least_excess * (1 + K[22] * state.damping)
-        least = memory.least_remembered(state, facts, is_record) if is_learned else math.inf
+        # Among independent rows, scattered anomalies can be alike and yet be no state.
+        is_state = facts.is_dependent or state.n_unusual >= _STATE_ROWS
+        least = math.inf
+        if is_learned and (is_state or is_record):
+            least = 1.5 if state.incident.opened_at >= 0 else facts.least_remembered
         new = strange = floor
         for view in range(2):
             square, white = (squares.level, WHITE_LEVEL) if view else (squares.innovation, WHITE_INNOVATION)
@@ -199,8 +205,7 @@ def _weigh(
                 shares = memory.recall(work[white], exemplars[view], visits[view], state, least, K)
             new, strange = new + shares[0] * square, strange + shares[1] * square
         own, unfamiliar = math.log(new), math.log(strange)
-        if not facts.is_dependent and state.hold.total < 3 and K[21]:
-            own = unfamiliar
+        own = own if is_state else arrival
         if arrival > math.log(facts.least_remembered):
             arrival = own
     score = own
@@ -208,7 +213,7 @@ def _weigh(
         state.smoothed += thresholds.SMOOTHING_RATE * (min(own, facts.ceiling) - state.smoothed)
         score = max(state.smoothed, own - facts.discount)
     state.unrest += K[15] * (min(math.exp(unfamiliar), facts.most_unrest) - state.unrest)
-    is_decisive = is_record and unfamiliar > facts.incident.limit + K[20]
+    is_decisive = is_record and unfamiliar > facts.decisive
     if is_decisive:
         score = max(score, unfamiliar)
     return Evidence(score, arrival, squares.orthogonal, squares.principal, is_decisive)

@@ -37,6 +37,7 @@ FACTS = record_type(
     absent=float,
     least_excess=float,
     most_unrest=float,
+    decisive=float,
     # The squared distance from which a state is remembered.
     least_remembered=float,
     hold=RULE,
@@ -82,7 +83,8 @@ class Model:
 
     @cached_property
     def for_kernel(self) -> tuple[Any, ...]:
-        return self.facts, self.columns, self.views, self.season.profile
+        arrays = self.facts, self.columns, self.views, self.season.profile
+        return tuple(map(np.ascontiguousarray, arrays))
 
     @property
     def is_dependent(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,10 +10,14 @@ from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online import kernel
 from rocpca_stream._online.batch import Batch
 from rocpca_stream._online.blame import Signals, blame
+from rocpca_stream._online.compiled import unchecked
 from rocpca_stream._online.decide import learning
 from rocpca_stream._online.decide.episodes import CLOSED
 from rocpca_stream._online.incidents import N_RECENT, IncidentEvent, Outcome, Past
 from rocpca_stream._online.inputs import Names
+from rocpca_stream._online.fitting.history import History
+from rocpca_stream._online.model import Model
+from rocpca_stream._online.prepare.seasons import Shifts
 from rocpca_stream._online.replay import NO_TRACE, replay_prepared
 from rocpca_stream._online.score.absence import longest_absence
 from rocpca_stream._online.stream import WARM_UP_ROWS, Stream
@@ -37,18 +42,19 @@ def process(
 
     The arrays are writable, in C order and of doubles. `times` may be empty.
     """
-    done, window = 0, stream.window
-    while done < len(rows):
+    done, n_rows, window, run = 0, len(rows), stream.window, unchecked(kernel.run)
+    while done < n_rows:
         model, memory, known = stream.model, stream.memory, window.features
         block, stamps, results = rows, times, out
-        if done or len(rows) > _LONGEST_RUN:
+        if done or n_rows > _LONGEST_RUN:
             part = slice(done, done + _LONGEST_RUN)
             block, stamps, results = rows[part], times[part], out[part]
         if names is not known and names != known:
             known, block = _align(stream, names, block, mode)
         if batch is not None:
-            before = stream.states.tobytes(), stream.tracks.tobytes()
-        count, todo = kernel.run(
+            states, tracks = stream.states.tobytes(), stream.tracks.tobytes()
+        facts, columns, views, profile = model.for_kernel
+        count, todo = run(
             block,
             stamps,
             results,
@@ -60,11 +66,14 @@ def process(
             window.ring,
             memory.exemplars,
             memory.visits,
-            *model.for_kernel,
+            facts,
+            columns,
+            views,
+            profile,
         )
         if batch is not None and count:
             taken = block if count == len(block) else block[:count]
-            batch.runs.append((done, known, taken, stamps, model, *before))
+            batch.runs.append((done, known, taken, stamps, model, states, tracks))
         done += count
         if todo:
             with np.errstate(all="ignore"):
@@ -169,7 +178,7 @@ def _close(stream: Stream, row: int, incident: int, outcome: Outcome) -> Inciden
 
 
 def _event(
-    stream: Stream, row: int, incident: int, outcome: Outcome | None, lead_up: Signals | None = None
+    stream: Stream, row: int, incident: int, outcome: Outcome | None, lead_up: Callable[[], Signals] | None = None
 ) -> IncidentEvent:
     _, _, _, first_row, first_time, last_row, last_time = stream.state["incident"].item()
     return IncidentEvent(
@@ -177,16 +186,22 @@ def _event(
     )
 
 
-def _lead_up(stream: Stream) -> Signals:
+def _lead_up(stream: Stream) -> Callable[[], Signals]:
     """The window's rows before the newest, from before the open incident began."""
     n_abnormal = stream.n_rows - int(stream.state["incident"]["first_row"])
-    count = n_abnormal + _ROWS_BEFORE + 1
-    rates, prepared = (h.take(slice(1, -1)) for h in (stream.rates(count), stream.prepared(count)))
-    trace = replay_prepared(stream.model, prepared.values, traced=True).trace
+    rates = stream.rates(n_abnormal + _ROWS_BEFORE + 1).take(slice(1, -1))
+    shifts = Shifts(stream.seasons.shifts(stream.model.season))
+    return partial(_explain_lead_up, stream.model, rates, shifts, n_abnormal)
+
+
+@np.errstate(all="ignore")
+def _explain_lead_up(model: Model, rates: History, shifts: Shifts, n_abnormal: int) -> Signals:
+    prepared = rates.without(model.season, shifts)
+    trace = replay_prepared(model, prepared.values, traced=True).trace
     trace[:, SEASONAL] = np.nan_to_num(rates.values - prepared.values)
     trace[:, OBSERVED] = rates.values
     rows = np.arange(len(trace))
-    step = -(-n_abnormal // (_MOST_LEAD_UP - _ROWS_BEFORE))
+    step = max(-(-n_abnormal // (_MOST_LEAD_UP - _ROWS_BEFORE)), 1)
     rows = rows[(rows < _ROWS_BEFORE) | (rows % step == 0)]
-    signals = blame(stream.model, trace[rows])
+    signals = blame(model, trace[rows])
     return signals._replace(numbers=rates.numbers[rows], times=rates.times[rows])

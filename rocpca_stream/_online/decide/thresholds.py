@@ -67,6 +67,7 @@ def set_thresholds(facts: Record, arrivals: Floats, fitted: Floats, n_rows: int,
     needed = T.need if dependent else 5.0
     gain = T.gain if dependent else T.gain_i
     facts.incident = (reference, unit, gain, needed, limit, T.quiet)
+    facts.decisive = max(limit + T.k20, rare + T.gd) if dependent else limit + T.gi + T.gt * (limit - high)
     facts.absent = max(limit, flag) + T.dec
 
 

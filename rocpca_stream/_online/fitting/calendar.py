@@ -106,8 +106,8 @@ class Calendar:
             return 0.0
 
         def error(shift: float) -> float:
-            offsets = season.at(slots[recent] * SLOT + season.origin + shift) / T.cremoved
-            left = ((means[recent] - offsets) / scale)[:, follows]
+            positions = slots[recent] * SLOT + season.origin + shift
+            left = (season.taken_from(T.cremoved * means[recent], positions) / scale)[:, follows]
             return float(np.nansum((left - _median(left.T)) ** 2))
 
         shift = min(-_HOUR, _HOUR, key=error)

@@ -1,11 +1,14 @@
 """A season without a clock: a pattern that repeats every so many rows."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from rocpca_stream._numerics.arrays import Floats, column_means, positive, squared_norms
 from rocpca_stream._numerics.subspace import leading_directions
+from rocpca_stream._online.compiled import array, entry_point, summing_step
 from rocpca_stream._online.prepare.scaling import KNEE
 from rocpca_stream._online.prepare.seasons import Season
 from rocpca_stream._online.tune import T
@@ -18,7 +21,7 @@ _MOST_PHASES = 512
 # A feature follows the cycle if the cycle explains this much of its variance.
 _LEAST_EXPLAINED = 0.3
 _KEPT_SHARE = 0.8
-_DIRECTION_ROWS = 250
+_DIRECTION_ROWS, _SLIP_ROWS = 250, 100
 _MOST_ERROR_AFTER_SHIFT = 0.2
 
 
@@ -28,13 +31,16 @@ def find_cycle(values: Floats, positions: Floats, centre: Floats, scale: Floats)
         return None
 
     def standardised(rows: Floats) -> Floats:
-        return _zeroed(((rows - centre) / scale).clip(-KNEE, KNEE))
+        rows = np.subtract(rows, centre, order="C")
+        rows *= 1 / scale
+        return rows.clip(-KNEE, KNEE, out=rows)
 
-    sample = standardised(values[:: len(values) // _DIRECTION_ROWS | 1])
+    sample = _zeroed(standardised(values[:: len(values) // _DIRECTION_ROWS | 1]))
     direction = leading_directions(sample - column_means(sample), 1).sum(axis=1)
-    series = values @ (direction / scale) - centre @ (direction / scale)
-    if not (whole := np.isfinite(series)).all():
-        series[~whole] = standardised(values[~whole]) @ direction
+    rows = standardised(values)
+    series = rows @ direction
+    if np.isnan(series).any():
+        series = np.where(np.isnan(rows), 0.0, rows) @ direction
     reach = np.abs(sample @ direction).max()
     period = _period(series.clip(-reach, reach), positions)
     if period is None:
@@ -42,11 +48,8 @@ def find_cycle(values: Floats, positions: Floats, centre: Floats, scale: Floats)
     n_phases = min(round(period), _MOST_PHASES)
     # The odd offset keeps rows off the edges between phases, where rounding would decide.
     phases = (positions * (n_phases / period) + 0.4567).astype(np.intp) % n_phases
-    rows = standardised(values)
-    profile = _mean_by_phase(rows, ~np.isnan(values), phases)
-    profile -= profile.mean(axis=0)
-    follows = (rows - profile[phases]).var(axis=0) < (1 - _LEAST_EXPLAINED) * rows.var(axis=0)
-    return Season(period, False, T.removed * profile * np.where(follows, scale, 0.0))
+    profile, explained = _fit_profile(rows, phases, n_phases)
+    return Season(period, False, T.removed * profile * np.where(explained > _LEAST_EXPLAINED, scale, 0))
 
 
 def find_slip(season: Season, values: Floats, positions: Floats, scale: Floats) -> float:
@@ -54,7 +57,8 @@ def find_slip(season: Season, values: Floats, positions: Floats, scale: Floats) 
 
     `values` are measured from the centre.
     """
-    follows = season.profile.any(axis=0)
+    follows, some = season.profile.any(axis=0), slice(None, None, len(values) // _SLIP_ROWS + 1)
+    values, positions = values[some], positions[some]
     profile = (season.profile / scale / T.removed)[:, follows]
     rows = _zeroed((values / scale)[:, follows])
     phases = (positions / season.period * len(profile) + 0.5).astype(np.intp) % len(profile)
@@ -109,22 +113,62 @@ def _autocorrelation(series: Floats, numbers: Floats) -> Floats:
     return correlations
 
 
-def _mean_by_phase(rows: Floats, present: NDArray[np.bool_], phases: NDArray[np.intp]) -> Floats:
-    """Without each phase's farthest rows, or one fault would haunt every later cycle."""
-    counts = np.bincount(phases)
-    order = phases.argsort(kind="stable")
-    turns = np.empty_like(order)
-    turns[order] = np.arange(len(order)) - (counts.cumsum() - counts).repeat(counts)
-    table, weights = np.zeros((2, counts.max(), len(counts), rows.shape[1]))
-    table[turns, phases], weights[turns, phases] = rows, present
+def _fit_profile(rows: Floats, phases: NDArray[np.intp], n_phases: int) -> tuple[Floats, Floats]:
+    """The mean at each phase, and the share of each feature's variance that it explains.
 
-    def mean() -> Floats:
-        sums: Floats = np.einsum("tpf,tpf->pf", table, weights)
-        return sums / positive(weights.sum(axis=0))
+    The means leave out each phase's farthest rows, or one fault would haunt every later cycle.
+    """
 
-    squares = np.full(table.shape[:2], np.inf)
-    squares[turns, phases] = squared_norms((rows - mean()[phases]) * present)
-    last_kept = np.maximum((_KEPT_SHARE * counts).astype(np.intp) - 1, 0)
-    cuts = np.sort(squares, axis=0)[last_kept, np.arange(len(counts))]
-    weights[squares > cuts + 1e-9] = 0.0
-    return mean()
+    def sums(squares: Floats, cuts: Floats, means: Floats) -> Floats:
+        totals = np.zeros((3, *means.shape))
+        _sum_by_phase(rows, phases, means, cuts, squares, totals)
+        return totals
+
+    squares, no_cuts = np.empty(len(rows)), np.full(n_phases, np.inf)
+    counts, total, total_square = sums(squares, no_cuts, np.zeros((n_phases, rows.shape[1])))
+    means = total / positive(counts)
+    sums(squares, -no_cuts, means)
+    sizes = np.bincount(phases, minlength=n_phases)
+    last_kept = sizes.cumsum() - sizes + np.maximum((_KEPT_SHARE * sizes).astype(np.intp) - 1, 0)
+    order = squares.argsort()
+    order = order[phases.astype(np.int16)[order].argsort(kind="stable")]
+    n_kept, kept, _ = sums(squares, squares[order.take(last_kept, mode="clip")] + 1e-9, means)
+    profile = kept / positive(n_kept)
+    profile -= profile.mean(axis=0)
+
+    def variance(offsets: Floats | float) -> Floats:
+        n, left = positive(counts.sum(axis=0)), total - counts * offsets
+        square = (total_square - offsets * (total + left)).sum(axis=0)
+        return np.asarray(square / n - (left.sum(axis=0) / n) ** 2)
+
+    return profile, 1 - (variance(profile) + 1e-9) / (variance(0.0) + 1e-9)
+
+
+@entry_point(array(2), array(1, np.intp), array(2), array(1), array(1), array(3))
+def _sum_by_phase(
+    rows: Floats,
+    phases: NDArray[np.intp],
+    means: Floats,
+    cuts: Floats,
+    squares: Floats,
+    totals: Floats,
+) -> None:
+    """Each row's squared distance from its phase's mean; and of the rows within the cut, the
+    count, the sum and the sum of squares of each feature's values."""
+    for i in range(len(rows)):
+        row, phase = rows[i], phases[i]
+        squares[i] = _squared_distance(row, means[phase])
+        for j in range(len(row) if squares[i] <= cuts[phase] else 0):
+            is_gap = math.isnan(row[j])
+            value = 0.0 if is_gap else row[j]
+            totals[0, phase, j] += 0.0 if is_gap else 1.0
+            totals[1, phase, j] += value
+            totals[2, phase, j] += value * value
+
+
+@summing_step
+def _squared_distance(row: Floats, mean: Floats) -> float:
+    total = 0.0
+    for j in range(len(row)):
+        total += 0.0 if math.isnan(row[j]) else (row[j] - mean[j]) * (row[j] - mean[j])
+    return total

@@ -12,7 +12,7 @@ from rocpca_stream._online.model import Model, new_facts
 from rocpca_stream._online.prepare.scaling import clipped, fit_scaling
 from rocpca_stream._online.prepare.seasons import Season
 from rocpca_stream._online.prepare.tolerance import set_tolerances
-from rocpca_stream._online.score.levels import levels_of
+from rocpca_stream._online.score.levels import levels_before
 from rocpca_stream._online.score.ranges import least_excess
 from rocpca_stream._online.settings import DetectorSettings
 from rocpca_stream._online.tracks import COLUMN, READING
@@ -52,21 +52,21 @@ def fit(
     resolution = np.zeros(len(columns))
     readings = np.nan_to_num(np.abs(history.readings[READING]))
     resolution[history.counters] = _ROUNDING * readings / (history.pace or 1.0)
-    slack = fit_scaling(values.take(picked, axis=0), columns, resolution)
+    sample = values.take(picked, axis=0)
+    slack = fit_scaling(sample, columns, resolution)
     facts["least_excess"] = least_excess(columns)
     set_tolerances(columns, history.features, settings)
     facts["has_tolerances"] = (columns["harmless_fall"] + columns["harmless_rise"]).any()
 
-    rows = clipped(values, columns)
-    sample, start = rows.take(picked, axis=0), past.start(columns)
+    sample, start = clipped(sample, columns), past.start(columns)
     fitted, kept = subspace.fit_subspace(sample, settings, start)
-    fitter = views.ViewFitter(fitted.basis, kept, slack, len(rows))
+    fitter = views.ViewFitter(fitted.basis, kept, slack, len(values))
     if dependent is None:
-        pairs = picked[:: max(len(picked) // _PAIRS, 1)]
-        dependent = views.are_dependent(rows[pairs - 1], rows[pairs])
+        some = slice(None, None, max(len(picked) // _PAIRS, 1))
+        dependent = views.are_dependent(clipped(values[picked[some] - 1], columns), sample[some])
     facts["is_dependent"] = dependent
     if dependent:
-        before = levels_of(rows).take(picked, axis=0)
+        before = levels_before(values, columns, picked)
         both, squares, columns["persistence"] = fitter.for_dependent_rows(sample, before)
     else:
         both, squares = fitter.for_independent_rows(sample)

@@ -55,5 +55,5 @@ class History(NamedTuple):
     def without(self, season: Season, shifts: Shifts) -> "History":
         if not season.period:
             return self
-        offsets = season.at(self.positions(season.by_clock, shifts))
-        return self._replace(values=np.subtract(self.values, offsets, out=offsets))
+        positions = self.positions(season.by_clock, shifts)
+        return self._replace(values=season.taken_from(self.values, positions))

@@ -24,6 +24,8 @@ from rocpca_stream._online.window import ARRIVAL, TIME, VALUES, Window
 # The model takes a feature that has this many values. One with fewer is kept while it is recent.
 _FEWEST_VALUES, _RECENT_ROWS = 30, 400
 _FOLDS = 3
+# A model of so many rows hardly flatters them, and needs no cross-validation.
+_AMPLE_ROWS, _AMPLE_ROWS_PER_FEATURE = 2000, 50
 # Levels have forgotten all but these rows.
 TAIL_ROWS = 40
 
@@ -115,6 +117,8 @@ def _cross_validate(history: History, settings: DetectorSettings, model: Model) 
 
     A model flatters the rows that it was fitted on, and a threshold set by them is too low.
     """
+    if len(history.values) >= max(_AMPLE_ROWS, _AMPLE_ROWS_PER_FEATURE * len(model.features)):
+        return replay_prepared(model, history.values).out[:, LOG_DISTANCE]
     n_rows, forgetful = len(history.values), replace(model, columns=model.columns.copy())
     forgetful.columns["spread"] = 0.0
     arrivals = np.empty(n_rows)

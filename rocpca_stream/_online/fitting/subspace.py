@@ -102,8 +102,8 @@ def _rank(rows: Floats, asked: int | None) -> int:
     explained = np.cumsum(variances) / variances.sum()
     rank = int(np.searchsorted(explained, T.share - 1e-9)) + 1
     rank = {"gd": gd, "share": rank, "max": max(gd, rank), "min": min(gd, rank), "zero": 0, "half": max(gd, min(rank, rows.shape[1] // 2))}[T.rank]
-    if gd < len(variances) and variances[gd - 1] > T.gap * variances[gd]:
-        rank = max(rank, gd) if T.gmax else gd
+    gaps = np.flatnonzero((variances[:-1] > np.maximum(T.gap * variances[1:], 0.1))[:gd])
+    rank = max(rank, *(gaps + 1).tolist(), 0)
     return min(rank, most, T.maxrank)
 
 

@@ -74,13 +74,16 @@ class ViewFitter(NamedTuple):
 def fit_view(rows: Floats, basis: Floats, ridge: Floats | float) -> Floats:
     """Gaps are filled from a first fit, as in a step of the EM algorithm."""
     centre, deviations = centred(rows)
-    present = ~np.isnan(rows)
-    counts = np.maximum(column_means(present.astype(float)) * len(rows), 1)
+    gaps = np.isnan(rows)
+    present = (~gaps).astype(float) if gaps.any() else None
+    counts = len(rows) if present is None else np.maximum(column_means(present) * len(rows), 1)
     n_columns, rank = basis.shape
     view = np.zeros((AXES + rank, n_columns))
     view[CENTRE] = centre
-    for n_left in reversed(range(1 if present.all() else 2)):
-        residuals = project_off(deviations, basis) * present
+    for n_left in reversed(range(1 if present is None else 2)):
+        residuals = project_off(deviations, basis)
+        if present is not None:
+            residuals *= present
         view[WEIGHT] = weights = (column_products(residuals, residuals) / counts + ridge) ** -0.5
         axes = orthonormalise(basis * weights[:, None])
         coordinates = deviations @ (axes * weights[:, None])
@@ -99,13 +102,18 @@ def _normalise(view: Floats, sample: Floats, typical: float) -> Floats:
     white = whitened(completed(deviations, view) if absent.any() else deviations, view)
     squares, seen = squared_norms(white), absent < 0.999999
     # Where most rows are alike, about the median of one Gaussian column.
-    factor = typical / max(float(middle(squares[seen] / (1 - absent[seen]))), 0.5)
+    median = float(middle(squares[seen] / (1 - absent[seen])))
+    factor = typical / max(median, 0.5)
     view[WEIGHT] *= math.sqrt(factor)
     # The universal threshold, which the largest of so many Gaussian residuals seldom passes.
-    view[CUT] = (2 * math.log(n_columns) + T.cut) * np.clip(middle(squares[seen]) / n_columns, T.cs, 1)
-    if T.cutq:
-        view[CUT] = np.maximum(view[CUT], T.cutq * np.sort((white * white).T)[:, -1 - len(white) // 100])
-    excess = (white * white - view[CUT]).clip(0) @ np.full(n_columns, math.sqrt(n_columns) - 1)
+    cells = np.square(white.T, order="C")
+    cells.sort()
+    universal = (2 * math.log(n_columns) + T.cut) * min(max(median / n_columns, T.cs), 1)
+    top = cells[:, -1 - len(white) // 100]
+    view[CUT] = np.maximum(universal, T.cutq * top)
+    white *= white
+    white -= view[CUT]
+    excess = white.clip(0, out=white) @ np.full(n_columns, math.sqrt(n_columns) - 1)
     view[CUT] *= factor
     result: Floats = factor * squares + np.minimum(factor * excess, MOST_EXCESS) + typical * absent
     return result
@@ -130,8 +138,6 @@ def are_dependent(before: Floats, after: Floats) -> bool:
     varying = spreads > 1e-9
     correlations = column_products(left, right)[varying] / spreads[varying]
     chance = 3 / math.sqrt(len(before) * max(len(correlations), 1))
-    if (correlations[spreads[varying] > 10] > T.anydep).any():
-        return True
     return bool(varying.any() and correlations.mean() > max(_LEAST_AUTOCORRELATION, chance))
 
 

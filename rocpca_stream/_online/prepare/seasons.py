@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
-from rocpca_stream._online.compiled import step
+from rocpca_stream._online.compiled import array, entry_point, step
 
 
 class Season(NamedTuple):
@@ -21,16 +21,11 @@ class Season(NamedTuple):
     def none(cls, n_features: int) -> "Season":
         return cls(0.0, False, np.zeros((0, n_features)))
 
-    def at(self, positions: Floats) -> Floats:
-        """`look_up` for many rows."""
-        places = (positions - self.origin) / self.period % 1 * len(self.profile)
-        slots = np.nan_to_num(places).astype(np.intp)
-        slopes = np.roll(self.profile, -1, axis=0) - self.profile
-        offsets: Floats = slopes.take(slots, axis=0, mode="wrap")
-        offsets *= np.nan_to_num(places - slots)[:, None]
-        offsets += self.profile.take(slots, axis=0, mode="wrap")
-        offsets[np.isnan(places)] = 0.0
-        return offsets
+    def taken_from(self, values: Floats, positions: Floats) -> Floats:
+        """A copy of the rows, less the season's part at their positions."""
+        turns, adjusted = (positions - self.origin) / self.period, np.array(values, order="C")
+        _take_out(self.profile, turns, adjusted, np.empty(self.profile.shape[1]))
+        return adjusted
 
 
 @step
@@ -46,6 +41,14 @@ def look_up(profile: Floats, turns: float, offsets: Floats) -> None:
     following, share = slot + 1 if slot + 1 < n_slots else 0, place - slot
     for j in range(len(offsets)):
         offsets[j] = profile[slot, j] + share * (profile[following, j] - profile[slot, j])
+
+
+@entry_point(array(2), array(1), array(2), array(1))
+def _take_out(profile: Floats, turns: Floats, values: Floats, offsets: Floats) -> None:
+    for i in range(len(values)):
+        look_up(profile, turns[i], offsets)
+        for j in range(len(offsets)):
+            values[i, j] -= offsets[j]
 
 
 class Shifts(list[tuple[int, float]]):

@@ -53,8 +53,8 @@ def fit_limits(table: Floats, columns: Records) -> None:
     _count_runs(np.ascontiguousarray(table), np.full(len(columns), np.nan), runs)
     changing = stuck[_TOTAL] <= (1 - _LEAST_CHANGING) * (len(table) - silent[_TOTAL])
     stuck_limit = np.maximum(_MARGIN * stuck[_SECOND], _LEAST_STUCK)
-    columns["silence_limit"] = np.maximum(_MARGIN * silent[_SECOND], _LEAST_SILENT)
     columns["stuck_limit"] = np.where(changing, stuck_limit, np.inf)
+    columns["silence_limit"] = np.maximum(_MARGIN * silent[_SECOND], _LEAST_SILENT)
 
 
 _CURRENT, _LONGEST, _SECOND, _TOTAL = range(4)
@@ -62,18 +62,22 @@ _CURRENT, _LONGEST, _SECOND, _TOTAL = range(4)
 
 @entry_point(array(2), array(1), array(3))
 def _count_runs(table: Floats, last: Floats, runs: Floats) -> None:
+    """Of one value, and of none. A gap neither ends nor extends a run of one value."""
     for i in range(len(table)):
+        row = table[i, VALUES:]
         for j in range(len(last)):
-            value = table[i, VALUES + j]
-            is_gap = math.isnan(value)
-            for kind in range(1 if is_gap else 0, 2):
-                run = runs[kind, _CURRENT, j]
-                if is_gap if kind else value == last[j]:
-                    runs[kind, _CURRENT, j] = run + 1
-                    runs[kind, _TOTAL, j] += 1
-                elif run:
-                    longest = runs[kind, _LONGEST, j]
-                    runs[kind, _SECOND, j] = max(runs[kind, _SECOND, j], min(run, longest))
-                    runs[kind, _CURRENT, j], runs[kind, _LONGEST, j] = 0, max(run, longest)
-            if not is_gap:
-                last[j] = value
+            is_gap = math.isnan(row[j])
+            _tally(runs[0], j, row[j] == last[j], not is_gap and row[j] != last[j])
+            last[j] = last[j] if is_gap else row[j]
+        for j in range(len(last)):
+            _tally(runs[1], j, math.isnan(row[j]), not math.isnan(row[j]))
+
+
+@step
+def _tally(runs: Floats, j: int, goes_on: bool, ends: bool) -> None:
+    """Without branches, which a noisy column would mispredict."""
+    ended, longest, added = runs[_CURRENT, j] if ends else 0.0, runs[_LONGEST, j], 1.0 * goes_on
+    runs[_SECOND, j] = max(runs[_SECOND, j], min(ended, longest))
+    runs[_LONGEST, j] = max(longest, ended)
+    runs[_CURRENT, j] += added - ended
+    runs[_TOTAL, j] += added

@@ -6,10 +6,11 @@ The level is an EWMA, and shows shifts. The innovation is the row less the level
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rocpca_stream._numerics.arrays import Floats, middle
 from rocpca_stream._online.compiled import array, Records, entry_point, step
-from rocpca_stream._online.prepare.scaling import KNEE
+from rocpca_stream._online.prepare.scaling import KNEE, clipped
 from rocpca_stream._online.tracks import (
     INNOVATION,
     LEVEL,
@@ -57,23 +58,37 @@ def drift_in_gaps(tracks: Floats, work: Floats, expected: Floats, centre: Floats
         tracks[LEVEL, j] += pull if math.isnan(work[STANDARD, j]) else 0.0
 
 
-@entry_point(array(2), array(2), array(1))
-def _follow(rows: Floats, levels: Floats, rates: Floats) -> None:
-    for i in range(rows.shape[0]):
-        for j in range(rows.shape[1]):
-            level, rate, is_gap = levels[i, j], rates[j], math.isnan(rows[i, j])
-            levels[i + 1, j] = level if is_gap else level + rate * (rows[i, j] - level)
-            rates[j] = rate + LEVEL_RATE * (1 - rate) if is_gap else LEVEL_RATE
-
-
 def first_level(rows: Floats) -> Floats:
     """The median of the first few rows, any of which may be absurd."""
     return middle(np.where(np.isnan(rows[:5]), 0.0, rows[:5]))
 
 
-def levels_of(rows: Floats) -> Floats:
-    """Each feature's level before each row, and after all."""
-    levels = np.empty((len(rows) + 1, rows.shape[1]))
-    levels[0] = first_level(rows)
-    _follow(rows, levels, np.full(rows.shape[1], LEVEL_RATE))
+def levels_before(values: Floats, columns: Records, picked: NDArray[np.intp]) -> Floats:
+    """Each feature's level, in clipped standard units, before each of the rows that are picked."""
+    levels = np.empty((len(picked), len(columns)))
+    start = first_level(clipped(values[:5], columns))
+    rates = np.full(len(columns), LEVEL_RATE)
+    units = np.stack([columns["centre"], 1 / columns["scale"]])
+    _follow_rows(np.ascontiguousarray(values), units, picked, start, rates, levels)
     return levels
+
+
+@entry_point(array(2), array(2), array(1, np.intp), array(1), array(1), array(2))
+def _follow_rows(
+    values: Floats,
+    units: Floats,
+    picked: NDArray[np.intp],
+    level: Floats,
+    rates: Floats,
+    levels: Floats,
+) -> None:
+    """A value after a gap counts for the rows of the gap too."""
+    for k in range(len(picked)):
+        for i in range(picked[k - 1] if k else 0, picked[k]):
+            for j in range(len(level)):
+                z = (values[i, j] - units[0, j]) * units[1, j]
+                is_gap, rate = math.isnan(z), rates[j]
+                level[j] += 0.0 if is_gap else rate * (min(max(z, -KNEE), KNEE) - level[j])
+                rates[j] = rate + LEVEL_RATE * (1 - rate) if is_gap else LEVEL_RATE
+        for j in range(len(level)):
+            levels[k, j] = level[j]

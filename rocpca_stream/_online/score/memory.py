@@ -39,16 +39,6 @@ _LEAST_IN_INCIDENT = 1.5
 
 
 @step
-def least_remembered(state: Record, facts: Record, is_record: bool) -> float:
-    """The squared distance from which this row is remembered."""
-    if state.incident.opened_at >= 0:
-        return _LEAST_IN_INCIDENT
-    # Among independent rows, scattered anomalies are alike and yet are no state.
-    is_state = facts.is_dependent or is_record or state.hold.total >= _STATE_ROWS
-    return float(facts.least_remembered) if is_state else math.inf
-
-
-@step
 def recall(
     white: Floats, exemplars: Floats, visits: Records, state: Record, least: float, K: Floats
 ) -> tuple[float, float]:
@@ -156,8 +146,8 @@ class Memory:
         """Take the same states in a new model's units. Those of which nothing is left are forgotten."""
         self.visits["size"] = np.nan_to_num(np.vecdot(exemplars, exemplars), posinf=0.0)
         order = np.argsort(~(self.visits["size"] > 0), axis=1, kind="stable")
-        self.visits = np.take_along_axis(self.visits, order, axis=1)
-        self.exemplars = np.take_along_axis(exemplars, order[:, :, None], axis=1)
+        self.visits = np.ascontiguousarray(self.visits[[[0], [1]], order])
+        self.exemplars = np.ascontiguousarray(exemplars[[[0], [1]], order])
         free = ~(self.visits["size"] > 0)
         self.visits[free], self.exemplars[free] = 0, 0.0
 
