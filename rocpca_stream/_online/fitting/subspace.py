@@ -1,6 +1,7 @@
 """ROC-PCA on a sample of the window: the principal subspace, and the rows that agree with it."""
 
 import numpy as np
+from scipy.special import chdtri
 
 from rocpca_stream._batch.problem import Start
 from rocpca_stream._batch.solve import solve
@@ -39,7 +40,7 @@ def fit_subspace(
     rank = _rank(likely, settings.n_components)
     if rank == 0:
         point = Start(column_means(likely), np.empty((n_columns, 0)))
-        return point, _nearest(rows, point, present)
+        return point, _nearest(rows, point, present, True)
     wide = n_columns > _MOST_EXPLICIT_COLUMNS
     by_element = settings.outlier_type == "element" and not wide
     exact = wide or (not by_element and settings.solver in ("auto", "eigen"))
@@ -61,7 +62,7 @@ def fit_subspace(
         max_steps=(_WARM_STEPS if start else _COLD_STEPS) * (1 if exact else _DESCENT_STEPS),
         tolerance=1e-6,
     )
-    kept = _nearest(rows, solution, present)
+    kept = _nearest(rows, solution, present, True)
     basis = solution.basis
     if not exact:
         basis = principal_axes(rows[kept] - solution.centre, basis)
@@ -74,7 +75,7 @@ def largest_angle(before: Floats, after: Floats) -> float:
     return float(np.arccos(cosines.min(initial=1.0)))
 
 
-def _nearest(rows: Floats, subspace: Start, present: Mask | None = None) -> Mask:
+def _nearest(rows: Floats, subspace: Start, present: Mask | None = None, readmit: bool = False) -> Mask:
     """The rows that are not trimmed. Ties all stay, so that rounding does not pick among them."""
     deviations = rows - subspace.centre
     if present is None:
@@ -85,7 +86,11 @@ def _nearest(rows: Floats, subspace: Start, present: Mask | None = None) -> Mask
         usual = cells.sum(axis=0) / np.maximum(present.sum(axis=0), 1)
         squares = cells.sum(axis=1) / (present @ usual + 1e-9)
     last = len(rows) - int(TRIMMED_SHARE * len(rows)) - 1
-    kept: Mask = squares <= np.partition(squares, last)[last] + 1e-9
+    cut = np.partition(squares, last)[last]
+    if readmit and T.rew:
+        freedom = max(min(np.count_nonzero(rows.any(axis=0)) - subspace.basis.shape[1], T.df), 1)
+        cut *= chdtri(freedom, T.rew) / chdtri(freedom, TRIMMED_SHARE) if TRIMMED_SHARE else 1
+    kept: Mask = squares <= cut + 1e-9
     return kept
 
 

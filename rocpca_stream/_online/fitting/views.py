@@ -80,11 +80,13 @@ def fit_view(rows: Floats, basis: Floats, ridge: Floats | float) -> Floats:
     n_columns, rank = basis.shape
     view = np.zeros((AXES + rank, n_columns))
     view[CENTRE] = centre
+    # A residual shows only this share of its feature's noise; V has taken the rest.
+    freedom = np.maximum(1 - squared_norms(basis), T.lev)
     for n_left in reversed(range(1 if present is None else 2)):
         residuals = project_off(deviations, basis)
         if present is not None:
             residuals *= present
-        view[WEIGHT] = weights = (column_products(residuals, residuals) / counts + ridge) ** -0.5
+        view[WEIGHT] = weights = (column_products(residuals, residuals) / (counts * freedom) + ridge) ** -0.5
         axes = orthonormalise(basis * weights[:, None])
         coordinates = deviations @ (axes * weights[:, None])
         variances, rotation = np.linalg.eigh(coordinates.T @ coordinates / len(rows))
