@@ -27,13 +27,12 @@ from rocpca_stream._online.tracks import (
     LEVEL_BEFORE,
     OBSERVED,
     SEASONAL,
+    SIZE,
     STANDARD,
 )
 
 KINDS = ("high", "low", "stuck", "missing")
 
-# How much more an innovation counts than a departure from the centre.
-_INNOVATION_WEIGHT = 3.0
 # The other features say what is expected, but not those with this part of the largest share.
 _CULPRIT_SHARE = 0.3
 
@@ -178,7 +177,7 @@ def _blame_rows(
             complete(deviation, views[1], solver)
             lasting = _weigh(views[1], work)
             for j in range(p):
-                sizes[j] = _INNOVATION_WEIGHT * sizes[j] + (row[j] - centre[j]) ** 2.0
+                sizes[j] = trace[SIZE, j]
                 contributions[j] += product[j] * product[j] / diagonal[j]
                 # A lasting fault has taken the levels along, so they no longer say what is normal.
                 baseline[j] = centre[j] if lasting > square else baseline[j]

@@ -212,7 +212,7 @@ def _weigh(
     if facts.is_dependent:
         state.smoothed += thresholds.SMOOTHING_RATE * (min(own, facts.ceiling) - state.smoothed)
         score = max(state.smoothed, own - facts.discount)
-    state.unrest += K[15] * (min(math.exp(unfamiliar), facts.most_unrest) - state.unrest)
+    state.unrest += facts.unrest_rate * (min(math.exp(unfamiliar), facts.most_unrest) - state.unrest)
     is_decisive = is_record and unfamiliar > facts.decisive
     if is_decisive:
         score = max(score, unfamiliar)

@@ -36,6 +36,7 @@ FACTS = record_type(
     discount=float,
     absent=float,
     least_excess=float,
+    unrest_rate=float,
     most_unrest=float,
     decisive=float,
     # The squared distance from which a state is remembered.

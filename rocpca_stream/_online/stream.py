@@ -20,7 +20,7 @@ from rocpca_stream._online.replay import replay_prepared
 from rocpca_stream._online.score import ranges
 from rocpca_stream._online.score.memory import Memory
 from rocpca_stream._online.settings import SMALLEST_WINDOW, DetectorSettings
-from rocpca_stream._online.tracks import CALM_LEVEL, FALL, LEVEL, READING, new_tracks
+from rocpca_stream._online.tracks import CALM_LEVEL, ECHO, FALL, LEVEL, READING, new_tracks
 from rocpca_stream._online.window import NUMBER, Window
 from rocpca_stream._online.stored import require
 
@@ -109,7 +109,7 @@ class Stream:
         tracks = new_tracks(n_features)
         tracks[:, past.new] = self.tracks[:, past.old]
         replayed = replay_prepared(model, history.values[-fitting.TAIL_ROWS :])
-        tracks[[LEVEL, CALM_LEVEL]] = replayed.tracks[[LEVEL, CALM_LEVEL]]
+        tracks[[LEVEL, CALM_LEVEL, ECHO]] = replayed.tracks[[LEVEL, CALM_LEVEL, ECHO]]
         fresh = model.counters
         fresh[past.new] = False
         tracks[READING : FALL + 1, fresh] = history.readings[READING : FALL + 1, fresh[model.counters]]
@@ -120,6 +120,8 @@ class Stream:
         self.state["shift"] = self.seasons.shifts(model.season).now
         if model.is_dependent != self.model.is_dependent or not self.model.features:
             self.state["envelope_age"], self.state["unrest"] = -1, 1.0
+        if not model.facts["unrest_rate"][0]:
+            self.state["unrest"] = 1.0
         if self.model.features:
             self.memory.replace(past.exemplars(self.memory.exemplars, model))
         else:

@@ -34,20 +34,24 @@ LAST_VALUE, STUCK_ROWS, SILENT_ROWS = range(6, 9)
 ENVELOPE = 9
 # Its range with the season taken out, and that of the rows which the range has yet to take in:
 LOWEST, HIGHEST, RECENT_LOW, RECENT_HIGH = range(10, 14)
-N_TRACKS = 14
+# Its part in the departures of the last few rows, which the smoothed score still holds:
+ECHO = 14
+N_TRACKS = 15
 
 # The work on one row. A trace keeps the first of these rows, from which blame is worked out.
 # The value or rate, the seconds or rows that a rate is over, and the season's part:
 OBSERVED, ELAPSED, SEASONAL = range(3)
 # The row in standard units, the levels before and after it, and the kind of an absence:
 STANDARD, LEVEL_BEFORE, LEVEL_AFTER, ABSENCE = range(3, 7)
-N_TRACED = 7
-INNOVATION, WHITE_INNOVATION, WHITE_LEVEL, SPARE, WHITE_SPARE = range(7, 12)
+# The squared size of a dependent row's departure, with the echo of the rows before it:
+SIZE = 7
+N_TRACED = 8
+INNOVATION, WHITE_INNOVATION, WHITE_LEVEL, SPARE, WHITE_SPARE = range(8, 13)
 # The value or rate less the season's part, and how far that lies outside its range:
-ADJUSTED, EXCESS = range(12, 14)
+ADJUSTED, EXCESS = range(13, 15)
 # Conjugate gradients take the last rows.
-SOLVER = 14
-N_WORK = 18
+SOLVER = 15
+N_WORK = 19
 
 
 def new_tracks(n_features: int) -> Floats:

@@ -48,7 +48,7 @@ def set_thresholds(facts: Record, arrivals: Floats, fitted: Floats, n_rows: int,
         fitted = _smoothed(fitted, 1 - (1 - SMOOTHING_RATE) ** round(n_rows / len(fitted)))
     limit = tail_quantile(scores, min(rate, _INCIDENT_RATE), dependent, T.valley & (2 if dependent else 4))
     facts.most_unrest = math.exp(T.k16 + (tail_quantile(scores, _INCIDENT_RATE, dependent) if T.uv else limit))
-    unrest = _smoothed(np.minimum(np.exp(arrivals), facts.most_unrest) - 1, T.k15) + 1
+    unrest = _smoothed(np.minimum(np.exp(arrivals), facts.most_unrest) - 1, facts.unrest_rate) + 1
     shown = np.sort(np.log(np.exp(in_turn if dependent else arrivals) + T.k14 * unrest))
     flag = tail_quantile(shown, rate, dependent)
     typical = quantile(scores, 0.5)

@@ -65,6 +65,7 @@ def fit(
         some = slice(None, None, max(len(picked) // _PAIRS, 1))
         dependent = views.are_dependent(clipped(values[picked[some] - 1], columns), sample[some])
     facts["is_dependent"] = dependent
+    facts["unrest_rate"] = T.k15 if dependent or views.have_order(sample) else 0.0
     if dependent:
         before = levels_before(values, columns, picked)
         both, squares, columns["persistence"] = fitter.for_dependent_rows(sample, before)

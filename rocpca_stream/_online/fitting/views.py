@@ -34,6 +34,8 @@ from rocpca_stream._online.tune import T
 RIDGE, _LEVEL_RIDGE = 0.02, 0.002
 _LEAST_AUTOCORRELATION = 0.1
 _STRETCHES = 8
+# Of χ² with 7 degrees of freedom, one value in 10,000 is larger.
+_BEYOND_CHANCE = 30.0
 _SHORT_HISTORY = 400
 
 
@@ -141,6 +143,11 @@ def are_dependent(before: Floats, after: Floats) -> bool:
     correlations = column_products(left, right)[varying] / spreads[varying]
     chance = 3 / math.sqrt(len(before) * max(len(correlations), 1))
     return bool(varying.any() and correlations.mean() > max(_LEAST_AUTOCORRELATION, chance))
+
+
+def have_order(sample: Floats) -> bool:
+    """Whether any feature differs between stretches of rows, as none does if rows are shuffled."""
+    return bool(len(sample) * slowness(centred(sample)[1], _STRETCHES).max() > _BEYOND_CHANCE)
 
 
 def slowness(deviations: Floats, n_stretches: int) -> Floats:

@@ -1,5 +1,6 @@
 """One row's squared distances: of its innovation, and of the level that it leaves."""
 
+import math
 from typing import NamedTuple
 
 from rocpca_stream._numerics.arrays import Floats
@@ -9,9 +10,11 @@ from rocpca_stream._online.score import distance, levels
 from rocpca_stream._online.score.distance import CENTRE
 from rocpca_stream._online.tracks import (
     CALM_LEVEL,
+    ECHO,
     INNOVATION,
     LEVEL,
     LEVEL_AFTER,
+    SIZE,
     SOLVER,
     SPARE,
     STANDARD,
@@ -19,6 +22,10 @@ from rocpca_stream._online.tracks import (
     WHITE_LEVEL,
     WHITE_SPARE,
 )
+
+# In the blame, an innovation counts for so many departures from the centre, and a row for this
+# share of the row after it.
+_INNOVATION_WEIGHT, _ECHO = 3.0, 0.5
 
 
 class Squares(NamedTuple):
@@ -55,12 +62,24 @@ def measure(
     levels.follow(columns, tracks, work, state.has_jumped or not is_jump)
     state.has_jumped = is_jump
 
+    _size_up(views[1, CENTRE], tracks, work)
+
     deviation = work[SPARE]
     for j in range(len(columns)):
         deviation[j] = work[LEVEL_AFTER, j] - views[1, CENTRE, j]
     level_off, level_within = _split(deviation, views[1], work[WHITE_LEVEL], work)
     levels.drift_in_gaps(tracks, work, deviation, views[1, CENTRE])
     return Squares(off + level_off, within + level_within, off + within, level_off + level_within)
+
+
+@step
+def _size_up(centre: Floats, tracks: Floats, work: Floats) -> None:
+    """For the blame."""
+    for j in range(len(centre)):
+        innovation, departure = work[INNOVATION, j], work[STANDARD, j] - centre[j]
+        size = _INNOVATION_WEIGHT * innovation * innovation + departure * departure
+        size = _ECHO * tracks[ECHO, j] + (0.0 if math.isnan(size) else size)
+        work[SIZE, j] = tracks[ECHO, j] = size
 
 
 @step
