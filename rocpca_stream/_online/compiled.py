@@ -28,7 +28,7 @@ FLOAT, INT = numba.float64, numba.int64
 
 
 def record_type(**fields: Any) -> np.dtype[Any]:
-    return np.dtype((np.record, list(fields.items())), align=True)
+    return np.dtype((np.record, list(fields.items())))
 
 
 def step(function: Function) -> Function:

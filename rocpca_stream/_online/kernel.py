@@ -100,6 +100,8 @@ class Evidence(NamedTuple):
     principal: float
     # Whether it is enough for an incident by itself.
     is_decisive: bool
+    # Whether it is of a state that keeps coming back.
+    is_familiar: bool
 
 
 def new_state() -> Records:
@@ -185,17 +187,17 @@ def _weigh(
     # A missing feature counts for what it typically adds.
     floor = thresholds.LEAST_SQUARE + missing_share
     arrival = own = unfamiliar = math.log(squares.innovation + squares.level + floor)
-    is_record = False
+    excess, is_familiar = 0.0, False
     state.n_unusual = state.n_unusual + 1 if own > facts.high else 0
     if own <= facts.high:
         for j in range(tracks.shape[1]):
             tracks[CALM_LEVEL, j] = tracks[LEVEL, j]
     else:
-        is_record = ranges.total_excess(work) > facts.least_excess * (1 + K[22] * state.damping)
+        excess = ranges.total_excess(work) / (facts.least_excess * (1 + state.damping))
         # Among independent rows, scattered anomalies can be alike and yet be no state.
         is_state = facts.is_dependent or state.n_unusual >= _STATE_ROWS
         least = math.inf
-        if is_learned and (is_state or is_record):
+        if is_learned and (is_state or excess > 1):
             least = 1.5 if state.incident.opened_at >= 0 else facts.least_remembered
         new = strange = floor
         for view in range(2):
@@ -205,7 +207,7 @@ def _weigh(
                 shares = memory.recall(work[white], exemplars[view], visits[view], state, least, K)
             new, strange = new + shares[0] * square, strange + shares[1] * square
         own, unfamiliar = math.log(new), math.log(strange)
-        own = own if is_state else arrival
+        own, is_familiar = own if is_state else arrival, unfamiliar < arrival - 1
         if arrival > math.log(facts.least_remembered):
             arrival = own
     score = own
@@ -213,10 +215,10 @@ def _weigh(
         state.smoothed += thresholds.SMOOTHING_RATE * (min(own, facts.ceiling) - state.smoothed)
         score = max(state.smoothed, own - facts.discount)
     state.unrest += facts.unrest_rate * (min(math.exp(unfamiliar), facts.most_unrest) - state.unrest)
-    is_decisive = is_record and unfamiliar > facts.decisive
+    is_decisive = excess > 1 and unfamiliar + K[12] * math.log(excess) > facts.decisive
     if is_decisive:
         score = max(score, unfamiliar)
-    return Evidence(score, arrival, squares.orthogonal, squares.principal, is_decisive)
+    return Evidence(score, arrival, squares.orthogonal, squares.principal, is_decisive, is_familiar)
 
 
 @step
@@ -269,17 +271,20 @@ def _report(out: Floats, state: Record, facts: Record, score: float, evidence: E
     out[THRESHOLD], out[MODEL], out[INCIDENT] = facts.threshold, state.n_refits, state.incident.opened_at
     out[ORTHOGONAL], out[PRINCIPAL] = math.sqrt(evidence.orthogonal), math.sqrt(evidence.principal)
     out[LOG_DISTANCE] = evidence.arrival
-    if state.incident.opened_at >= 0 and facts.is_dependent:
-        # An incident that is learned after all must not lift the limits out of the next one's reach.
-        out[LOG_DISTANCE] = min(evidence.arrival, facts.incident.limit + facts.K[23])
 
 
 @step
 def _learn(
-    values: Floats, t: float, arrival: float, todo: int, state: Record, facts: Record, ring: Floats
+    values: Floats, t: float, evidence: Evidence, todo: int, state: Record, facts: Record, ring: Floats
 ) -> int:
     cursor, is_held = state.window, state.hold.opened_at >= 0 or (todo & END_HOLD) > 0
-    window.append(ring, cursor, values, state.n_rows, t, arrival, is_held)
+    arrival = evidence.arrival
+    if state.incident.opened_at >= 0 and facts.is_dependent:
+        # An incident that is learned after all must not lift the limits out of the next one's reach.
+        arrival = min(arrival, facts.incident.limit + facts.K[23])
+    row = ring[window.append(ring, cursor, values, is_held)]
+    row[window.NUMBER], row[window.TIME] = state.n_rows, t
+    row[window.FAMILIAR], row[window.ARRIVAL] = evidence.is_familiar, arrival
     if is_held and (cursor.n_held >= state.regime_rows or cursor.n_held % facts.review_rows == 0):
         todo |= REVIEW_HOLD
     if state.incident.opened_at < 0 and not is_held and not todo:
@@ -332,7 +337,7 @@ def run(
             tolerance.forgive(columns, views[1], work)
 
         # Score.
-        evidence = Evidence(-math.inf, math.nan, 0.0, 0.0, False)
+        evidence = Evidence(-math.inf, math.nan, 0.0, 0.0, False, False)
         is_absent = is_newly_absent = False
         if n_present:
             squares = measure(state, facts, columns, views, tracks, work)
@@ -342,7 +347,9 @@ def run(
             )
             is_absent, is_newly_absent = absence.watch(columns, tracks, values, work[ABSENCE])
         if is_infinite:
-            evidence = Evidence(math.log(_LARGEST_SQUARE), evidence[1], _LARGEST_SQUARE, 0.0, True)
+            evidence = Evidence(math.log(_LARGEST_SQUARE), evidence[1], _LARGEST_SQUARE, 0.0, True, False)
+        # A machine that is off, as it often is, has readings that stand still or stay away.
+        is_absent &= not evidence.is_familiar
         score = max(evidence.score, facts.absent) if is_absent else evidence.score
         if len(trace):
             _copy(work, trace[i])
@@ -353,13 +360,13 @@ def run(
         if len(columns) and (is_learned or (mode == MUTE and state.incident.opened_at >= 0)):
             todo |= _follow_incident(state, facts, score, evidence.is_decisive or is_absent, t)
         if len(columns) and is_learned and state.incident.opened_at >= 0:
-            todo |= _review_incident(state, facts, score, is_newly_absent, views[1], tracks, work)
+            todo |= _review_incident(state, facts, score, is_absent and is_newly_absent, views[1], tracks, work)
         _report(out[i], state, facts, score, evidence)
 
         # Learn.
         if is_learned:
             ranges.follow(tracks, work[ADJUSTED], state.n_rows)
-            todo = _learn(values, t, out[i, LOG_DISTANCE], todo, state, facts, ring)
+            todo = _learn(values, t, evidence, todo, state, facts, ring)
         else:
             state.next_refit += 1
         state.n_rows += 1

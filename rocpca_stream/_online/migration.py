@@ -15,7 +15,7 @@ def from_format_1(header: dict[str, Any], arrays: Arrays, features: Names) -> St
     stream, counts = Stream(DetectorSettings(**header["settings"])), header["counts"]
     # Its rows had no time, and their distances were those of another score.
     old = arrays.shaped("window", -1, 2 + len(features))
-    unknown = np.full((len(old), 2), np.nan)
+    unknown = np.tile([np.nan, 0.0, np.nan], (len(old), 1))
     stream.window.replace(features, np.hstack([old[:, :1], unknown, old[:, 2:]]))
     stream.window.cursor["n_held"] = as_count(counts["n_held"])
     stream.state["n_rows"] = n_rows = as_count(counts["n_rows"])

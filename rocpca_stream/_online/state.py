@@ -28,7 +28,7 @@ from rocpca_stream._online.stored import (
 )
 from rocpca_stream._online.stream import Regime, Stream
 from rocpca_stream._online.tracks import COLUMN, N_TRACKS
-from rocpca_stream._online.window import ARRIVAL, NUMBER, TIME
+from rocpca_stream._online.window import ARRIVAL, FAMILIAR, NUMBER, TIME
 
 _ENVELOPE = Envelope("saved detector", b"ROCPCA-D", 2)
 _COUNTS = ("n_failed_refits", "n_regime_changes", "n_visits")
@@ -99,12 +99,13 @@ def load(data: bytes | memoryview, names: Names | None = None) -> Stream:
 
 
 def _save_window(stream: Stream, arrays: Arrays) -> None:
-    """Row numbers as the runs of consecutive ones, and times only if there are any."""
+    """Row numbers and familiar rows as runs, and times only if there are any."""
     table = stream.window.table()
     starts = np.flatnonzero(np.diff(table[:, NUMBER], prepend=-2) != 1)
     arrays["runs"] = np.column_stack([starts, table[starts, NUMBER]])
     if not np.isnan(table[:, TIME]).all():
         arrays["times"] = table[:, TIME]
+    arrays["familiar"] = np.flatnonzero(np.diff(table[:, FAMILIAR], prepend=0)).astype(float)
     arrays["window"] = table[:, ARRIVAL:]
 
 
@@ -114,7 +115,8 @@ def _load_window(stream: Stream, arrays: Arrays, features: Names) -> None:
     places = np.arange(len(rows))
     numbers = places + (numbers - starts)[starts.searchsorted(places, side="right") - 1]
     times = arrays.shaped("times", len(rows)) if "times" in arrays else np.full(len(rows), np.nan)
-    stream.window.replace(features, np.column_stack([numbers, times, rows]))
+    familiar = arrays.finite("familiar", -1).searchsorted(places, side="right") % 2
+    stream.window.replace(features, np.column_stack([numbers, times, familiar, rows]))
 
 
 def _save_model(model: Model, key: str, arrays: Arrays) -> Header:

@@ -8,21 +8,18 @@ import numpy as np
 from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online.compiled import Record, record_type, step
 
-# Before its values, a row has its number in the stream, its time, and its log squared distance
-# on arrival.
-NUMBER, TIME, ARRIVAL, VALUES = range(4)
+# Before its values, a row has its number in the stream, its time, whether it was of a familiar
+# state, and its log squared distance on arrival.
+NUMBER, TIME, FAMILIAR, ARRIVAL, VALUES = range(5)
 CURSOR = record_type(size=int, start=int, length=int, n_held=int)
 _MOST_SPARE_COLUMNS = 256
 
 
 @step
-def append(
-    ring: Floats, cursor: Record, values: Floats, number: int, t: float, arrival: float, held: bool
-) -> None:
-    """The ring must have a free row. An infinity is not learned."""
+def append(ring: Floats, cursor: Record, values: Floats, held: bool) -> int:
+    """Gives the row's place. The ring must have a free one. An infinity is not learned."""
     at = cursor.start + cursor.length
     at -= len(ring) if at >= len(ring) else 0
-    ring[at, NUMBER], ring[at, TIME], ring[at, ARRIVAL] = number, t, arrival
     for j in range(len(values)):
         ring[at, VALUES + j] = math.nan if math.isinf(values[j]) else values[j]
     if not held and cursor.length >= cursor.size:
@@ -30,6 +27,7 @@ def append(
     else:
         cursor.length += 1
         cursor.n_held += 1 if held else 0
+    return int(at)
 
 
 class Window:

@@ -63,7 +63,7 @@ def set_thresholds(facts: Record, arrivals: Floats, fitted: Floats, n_rows: int,
 
     # Smoothed scores are autocorrelated, so their CUSUM has a higher reference and limit.
     reference = high + T.ref * (limit - high) * dependent + T.refadd * dependent
-    unit = max(T.unit * (reference - typical), 1e-9)
+    unit = max(T.unit * (reference - typical), T.umin if dependent else 1e-9)
     needed = T.need if dependent else 5.0
     gain = T.gain if dependent else T.gain_i
     facts.incident = (reference, unit, gain, needed, limit, T.quiet)

@@ -86,12 +86,13 @@ def _period(series: Floats, numbers: Floats) -> float | None:
     period, multiple = float(peaks.argmax() + 1), 1
     if not peaks.any() or period < _SHORTEST_PERIOD:
         return None
-    while (multiple + 0.5) * period < len(correlations) - 2:
+    least = _LEAST_REPETITION if period * 5 < len(series) else T.few
+    while (multiple + 0.25) * period < len(correlations) - 2:
         low, high = int((multiple - 0.25) * period), int((multiple + 0.25) * period) + 2
         lag = low + int(correlations[low : min(high, len(correlations) - 1)].argmax())
         before, peak, after = correlations[lag - 1 : lag + 2]
         # A rhythm that does not keep time cannot be foretold until the next refit.
-        if peak < _LEAST_REPETITION or peak < max(before, after):
+        if peak < least or peak < max(before, after):
             return None
         period = (lag + (after - before) / (2 * (2 * peak - before - after) + 1e-12)) / multiple
         multiple *= 2
@@ -100,10 +101,10 @@ def _period(series: Floats, numbers: Floats) -> float | None:
 
 
 def _autocorrelation(series: Floats, numbers: Floats) -> Floats:
-    """At lags up to half the number of rows. Rows that the window lacks are left out."""
+    """At lags up to three quarters of the number of rows. Rows that the window lacks are left out."""
     recent = numbers > numbers[-1] - 2 * len(numbers)
     places = (numbers[recent] - numbers[recent][0]).astype(np.intp)
-    n_lags = len(series) // 2
+    n_lags = 3 * len(series) // 4
     spaced = np.zeros((2, fft.next_fast_len(int(places[-1]) + 1 + n_lags, real=True)))
     spaced[0, places], spaced[1, places] = series[recent] - series[recent].mean(), 1.0
     spectra = fft.rfft(spaced)

@@ -43,6 +43,10 @@ def fit(
     """
     values, past = history.values, Inheritance.of(last, history.features, history.counters)
     picked = _spread_out(len(values), _sample_size(values))
+    is_familiar = history.familiar[picked] > 0
+    if T.skip and 2 * is_familiar.sum() < len(picked):
+        # The memory of states explains those rows. In the fit they would blunt every scale.
+        picked = picked[~is_familiar]
     facts, columns = new_facts(season), np.zeros(values.shape[1], COLUMN)
     columns["is_counter"], facts["pace"] = history.counters, history.pace
     # A column's spread with the season in it says nothing of its spread without.

@@ -8,7 +8,7 @@ import numpy as np
 from rocpca_stream._numerics.arrays import Floats, Mask
 from rocpca_stream._online.prepare.counters import to_rates
 from rocpca_stream._online.prepare.seasons import Season, Shifts
-from rocpca_stream._online.window import NUMBER, TIME, VALUES
+from rocpca_stream._online.window import FAMILIAR, NUMBER, TIME, VALUES
 
 
 class History(NamedTuple):
@@ -18,6 +18,7 @@ class History(NamedTuple):
     # Oldest first.
     numbers: Floats
     times: Floats
+    familiar: Floats
     values: Floats
     # The tracks that the counters are left with.
     readings: Floats
@@ -33,7 +34,7 @@ class History(NamedTuple):
         if counters.any():
             values = values.copy()
             values[:, counters] = rates
-        return cls(features, counters, pace, numbers, times, values, readings)
+        return cls(features, counters, pace, numbers, times, table[:, FAMILIAR], values, readings)
 
     @property
     def quantities(self) -> list[tuple[Hashable, bool]]:
@@ -42,7 +43,10 @@ class History(NamedTuple):
 
     def take(self, rows: slice | np.ndarray) -> "History":
         return self._replace(
-            numbers=self.numbers[rows], times=self.times[rows], values=self.values[rows]
+            numbers=self.numbers[rows],
+            times=self.times[rows],
+            familiar=self.familiar[rows],
+            values=self.values[rows],
         )
 
     def positions(self, by_clock: bool, shifts: Shifts) -> Floats:

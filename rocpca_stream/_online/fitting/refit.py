@@ -73,7 +73,10 @@ def refit(
 
     arrivals = table[usable, ARRIVAL]
     if stale := _kind(last) != _kind(model) or 2 * np.isnan(arrivals).sum() > len(arrivals):
-        table[usable, ARRIVAL] = arrivals = _cross_validate(history, settings, model)
+        anew = _cross_validate(history, settings, model)
+        # Scoring anew uses no memory of states, so a row of a familiar one keeps what it had.
+        is_known = (history.familiar > 0) & (arrivals < anew)
+        table[usable, ARRIVAL] = arrivals = np.where(is_known, arrivals, anew)
     fitted = np.log(squares + LEAST_SQUARE)
     # A row with no distance of its own takes what the new model gives to a row near it.
     nearby = fitted[np.arange(len(arrivals)) * len(fitted) // len(arrivals)]

@@ -71,9 +71,9 @@ def recall(
             if left < K[6] and not is_covered:
                 is_covered = True
                 seen.n_rows += 1
-                # It turns towards the mean of its rows, and keeps about its length.
+                # It turns towards the mean of its rows, but does not shrink to those on the way there.
                 for j in range(len(white)):
-                    exemplars[k, j] += (white[j] / reach - exemplars[k, j]) / seen.n_rows
+                    exemplars[k, j] += (white[j] / min(reach, 1.0) - exemplars[k, j]) / seen.n_rows
                 seen.size = dot(exemplars[k], exemplars[k])
     if size > least and not is_covered and len(visits):
         _remember(white, size, exemplars, visits, state)
@@ -112,7 +112,7 @@ def _remember(
             place = k
             break
         weight = seen.earlier + (0.3 if seen.last_row >= state.n_rows - _PAUSE else 1.0)
-        worth = weight * _fading(seen, state) * math.log(1 + seen.size) + 1e3 * abs(seen.mark)
+        worth = weight * _fading(seen, state) * math.log(1 + seen.size * seen.n_rows) + 1e3 * abs(seen.mark)
         if worth < least:
             place, least = k, worth
     for j in range(len(white)):
