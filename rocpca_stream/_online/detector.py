@@ -15,9 +15,10 @@ from rocpca_stream._online.inputs import Names, read_table, read_time, read_time
 from rocpca_stream._online.kernel import LEARN, MUTE, N_OUTPUTS, PEEK, SCORE
 from rocpca_stream._online.model import ModelView
 from rocpca_stream._online.processor import mark, process
-from rocpca_stream._online.settings import DetectorSettings, OutlierType, Solver
+from rocpca_stream._online.settings import DetectorSettings
 from rocpca_stream._online.stream import Stream
 from rocpca_stream._online.verdicts import Verdict, Verdicts
+from rocpca_stream._settings import OutlierType, Solver
 
 Row = Mapping[Any, Any]
 Features = Sequence[Hashable] | None

@@ -30,20 +30,23 @@ FACTS = record_type(
     # The score above which a row is flagged.
     threshold=float,
     # As log squared distances: what one normal row in fifteen exceeds; the most that one row adds
-    # to the EWMA; how much more one row needs than the EWMA; and what an absence counts for.
+    # to the EWMA; how much more one row needs than the EWMA; what an absence counts for; and what
+    # a row that breaks a record needs to open an incident.
     high=float,
     ceiling=float,
     discount=float,
     absent=float,
-    least_excess=float,
-    unrest_rate=float,
-    most_unrest=float,
     decisive=float,
-    # The squared distance from which a state is remembered.
+    # The sum of the features' excesses over their ranges that breaks a record.
+    least_excess=float,
+    # The weight of the newest row in the unrest; 0 for shuffled rows.
+    unrest_rate=float,
+    # As squared distances: the most that one row adds to the unrest, and the least that is
+    # remembered as a state.
+    most_unrest=float,
     least_remembered=float,
     hold=RULE,
     incident=RULE,
-    K=(float, 25),
 )
 _NEVER = 2**62
 
@@ -51,8 +54,6 @@ _NEVER = 2**62
 def new_facts(season: Season) -> Records:
     facts = np.zeros(1, FACTS)
     facts["threshold"], facts["least_remembered"] = 1.0, 1.0
-    from rocpca_stream._online.tune import T
-    facts["K"] = [getattr(T, f"k{k}") for k in range(25)]
     return with_season(facts, season)
 
 

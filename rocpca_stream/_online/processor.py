@@ -11,11 +11,11 @@ from rocpca_stream._online import kernel
 from rocpca_stream._online.batch import Batch
 from rocpca_stream._online.blame import Signals, blame
 from rocpca_stream._online.compiled import unchecked
-from rocpca_stream._online.decide import learning
+from rocpca_stream._online.decide import learning, turns
 from rocpca_stream._online.decide.episodes import CLOSED
+from rocpca_stream._online.fitting.history import History
 from rocpca_stream._online.incidents import N_RECENT, IncidentEvent, Outcome, Past
 from rocpca_stream._online.inputs import Names
-from rocpca_stream._online.fitting.history import History
 from rocpca_stream._online.model import Model
 from rocpca_stream._online.prepare.seasons import Shifts
 from rocpca_stream._online.replay import NO_TRACE, replay_prepared
@@ -123,22 +123,22 @@ def _align(stream: Stream, names: Names, block: Floats, mode: int) -> tuple[Name
 def _attend(stream: Stream, todo: int, row: int, out: Floats, batch: Batch | None) -> None:
     """Do what the kernel has left after `row`."""
     episode, events = stream.state["incident"], []
-    if todo & kernel.MAKE_ROOM:
+    if todo & turns.MAKE_ROOM:
         stream.window.make_room()
-    if todo & kernel.CLOSE:
+    if todo & turns.CLOSE:
         events.append(_close(stream, row, int(stream.state["closed"]), "recovered"))
-    if todo & kernel.ACCEPT:
+    if todo & turns.ACCEPT:
         events.append(_close(stream, row, int(episode["opened_at"]), "accepted"))
         learning.accept(stream)
-    elif todo & kernel.END_HOLD:
+    elif todo & turns.END_HOLD:
         learning.end_hold(stream)
-    elif todo & kernel.REVIEW_HOLD:
+    elif todo & turns.REVIEW_HOLD:
         learning.review_hold(stream)
-    if todo & kernel.REOPEN:
+    if todo & turns.REOPEN:
         n_abnormal = max(int(stream.state["n_outside"]), 1)
         events.append(_close(stream, row, int(episode["opened_at"]), "recovered"))
         _open(stream, n_abnormal)
-    if todo & (kernel.OPEN | kernel.REOPEN):
+    if todo & (turns.OPEN | turns.REOPEN):
         if learning.is_explained(stream, stream.n_rows - int(episode["first_row"])):
             stream.state["incident"] = CLOSED
         else:
@@ -178,7 +178,11 @@ def _close(stream: Stream, row: int, incident: int, outcome: Outcome) -> Inciden
 
 
 def _event(
-    stream: Stream, row: int, incident: int, outcome: Outcome | None, lead_up: Callable[[], Signals] | None = None
+    stream: Stream,
+    row: int,
+    incident: int,
+    outcome: Outcome | None,
+    lead_up: Callable[[], Signals] | None = None,
 ) -> IncidentEvent:
     _, _, _, first_row, first_time, last_row, last_time = stream.state["incident"].item()
     return IncidentEvent(

@@ -4,12 +4,9 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Literal, get_args
+from typing import get_args
 
-from rocpca_stream._settings import setting
-
-OutlierType = Literal["row", "element"]
-Solver = Literal["auto", "eigen", "stiefel", "batch"]
+from rocpca_stream._settings import OutlierType, Solver, setting
 
 SMALLEST_WINDOW = 20
 

@@ -90,7 +90,10 @@ def load(data: bytes | memoryview, names: Names | None = None) -> Stream:
     header, parts = _ENVELOPE.open(data)
     name = as_name if names is None else names.__getitem__
     try:
-        arrays, features = Arrays.read(header["arrays"], parts), tuple(map(name, header["features"]))
+        arrays, features = (
+            Arrays.read(header["arrays"], parts),
+            tuple(map(name, header["features"])),
+        )
         if _ENVELOPE.version_of(data) == 1:
             return from_format_1(header, arrays, features)
         return _load_stream(header, arrays, features, name)
@@ -137,7 +140,10 @@ def _load_model(saved: Header, key: str, arrays: Arrays, features: Names) -> Mod
     basis = arrays.finite(f"{key}.basis", -1, -1)
     p, rank = basis.shape
     require(rank < p <= len(features), "rank")
-    facts, profile = arrays.records(f"{key}.facts", FACTS, 1), arrays.finite(f"{key}.profile", -1, p)
+    facts, profile = (
+        arrays.records(f"{key}.facts", FACTS, 1),
+        arrays.finite(f"{key}.profile", -1, p),
+    )
     period, by_clock, origin = facts[["period", "by_clock", "origin"]].item()
     require(bool(period) == bool(len(profile)), "season")
     has_complement = f"{key}.complement" in arrays
@@ -187,7 +193,9 @@ def _load_stream(
     return stream
 
 
-def _load_seasons(stream: Stream, header: Header, arrays: Arrays, name: Callable[[Any], Any]) -> None:
+def _load_seasons(
+    stream: Stream, header: Header, arrays: Arrays, name: Callable[[Any], Any]
+) -> None:
     calendar, saved = stream.seasons.calendar, header["calendar"]
     calendar.quantities = [(name(key), bool(is_counter)) for key, is_counter in saved["quantities"]]
     calendar.next_row = as_count(saved["next_row"])

@@ -1,6 +1,5 @@
 """All that a detector remembers of its stream."""
 
-
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,21 +7,21 @@ import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online import kernel
-from rocpca_stream._online.inputs import Names, RowReader
 from rocpca_stream._online.fitting import refit as fitting
 from rocpca_stream._online.fitting.calendar import Calendar
 from rocpca_stream._online.fitting.history import History
 from rocpca_stream._online.fitting.warm_start import Inheritance
 from rocpca_stream._online.incidents import Past
+from rocpca_stream._online.inputs import Names, RowReader
 from rocpca_stream._online.model import NO_MODEL, Model
 from rocpca_stream._online.prepare.seasons import Shifts
 from rocpca_stream._online.replay import replay_prepared
 from rocpca_stream._online.score import ranges
 from rocpca_stream._online.score.memory import Memory
 from rocpca_stream._online.settings import SMALLEST_WINDOW, DetectorSettings
+from rocpca_stream._online.stored import require
 from rocpca_stream._online.tracks import CALM_LEVEL, ECHO, FALL, LEVEL, READING, new_tracks
 from rocpca_stream._online.window import NUMBER, Window
-from rocpca_stream._online.stored import require
 
 WARM_UP_ROWS = 399
 
@@ -75,7 +74,9 @@ class Stream:
         require(0 <= len(window) - window.n_held <= window.cursor["size"], "counts")
         require(window.n_held >= 0 and not self.is_due, "counts")
         require(state["hold"]["opened_at"] >= 0 or not window.n_held, "held rows")
-        require(max(state["hold"]["opened_at"], self.incident["opened_at"]) < self.n_rows, "episode")
+        require(
+            max(state["hold"]["opened_at"], self.incident["opened_at"]) < self.n_rows, "episode"
+        )
 
     def refit_in(self, n_rows: int) -> None:
         self.state["next_refit"] = self.n_rows + min(n_rows, 2**53)
@@ -94,7 +95,9 @@ class Stream:
         try:
             with np.errstate(all="ignore"):
                 self.install(
-                    *fitting.refit(self.window, self.seasons, self.settings, self.model, self.n_rows)
+                    *fitting.refit(
+                        self.window, self.seasons, self.settings, self.model, self.n_rows
+                    )
                 )
             self.state["n_refits"] += 1
         except (ArithmeticError, ValueError):
@@ -105,14 +108,19 @@ class Stream:
 
     def install(self, model: Model, history: History) -> None:
         """Go on with another model, as if that had scored the newest rows."""
-        past, n_features = Inheritance.of(self.model, model.features, model.counters), len(model.features)
+        past, n_features = (
+            Inheritance.of(self.model, model.features, model.counters),
+            len(model.features),
+        )
         tracks = new_tracks(n_features)
         tracks[:, past.new] = self.tracks[:, past.old]
         replayed = replay_prepared(model, history.values[-fitting.TAIL_ROWS :])
         tracks[[LEVEL, CALM_LEVEL, ECHO]] = replayed.tracks[[LEVEL, CALM_LEVEL, ECHO]]
         fresh = model.counters
         fresh[past.new] = False
-        tracks[READING : FALL + 1, fresh] = history.readings[READING : FALL + 1, fresh[model.counters]]
+        tracks[READING : FALL + 1, fresh] = history.readings[
+            READING : FALL + 1, fresh[model.counters]
+        ]
         for name in ("smoothed", "has_jumped"):
             self.state[name] = replayed.states[0][name]
         is_new_season = bool(model.season.period) != bool(self.model.season.period)

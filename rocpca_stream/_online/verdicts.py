@@ -139,7 +139,11 @@ class Verdicts:
     def _of(cls, out: Floats, batch: Batch) -> "Verdicts":
         """From the kernel's output."""
         columns = out.T.copy()
-        score, threshold, model = columns[SCORE], columns[THRESHOLD], columns[MODEL].astype(np.int64)
+        score, threshold, model = (
+            columns[SCORE],
+            columns[THRESHOLD],
+            columns[MODEL].astype(np.int64),
+        )
         verdicts = object.__new__(cls)
         vars(verdicts).update(
             features=batch.features,

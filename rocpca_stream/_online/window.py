@@ -81,7 +81,10 @@ class Window:
             most = int(self.cursor["size"]) + 2 * self.n_held + 64
             ring = np.full((min(2 * len(self) + 64, most), self.ring.shape[1]), np.nan)
             older = self.ring[self.cursor["start"] :]
-            ring[: len(older)], ring[len(older) : len(self)] = older, self.ring[: len(self) - len(older)]
+            ring[: len(older)], ring[len(older) : len(self)] = (
+                older,
+                self.ring[: len(self) - len(older)],
+            )
             self.ring, self.cursor["start"] = ring, 0
 
     def hold(self, count: int) -> None:

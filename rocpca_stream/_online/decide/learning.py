@@ -19,13 +19,14 @@ from rocpca_stream._online.score.absence import accept_absences, longest_absence
 from rocpca_stream._online.score.memory import FAULT, NORMAL
 from rocpca_stream._online.settings import SMALLEST_WINDOW
 from rocpca_stream._online.stream import FAMILIAR_VISITS, Regime, Stream
-from rocpca_stream._online.tune import T
 
 # A shorter hold is a burst. Trimming deals with those, and the threshold has to know of them.
-SHORTEST_FAULT = 60
+_SHORTEST_FAULT = 60
 # Holds that take up this share of the stream are a part of its normal life.
 _RECURRENT_SHARE = 0.25
+# Rows have settled if at most this share of their variance lies between their thirds.
 _STATIONARY = 0.1
+# The former regimes whose models are kept.
 _N_REGIMES = 2
 
 
@@ -33,7 +34,7 @@ def end_hold(stream: Stream) -> None:
     window = stream.window
     if stream.state["is_known_fault"]:
         window.drop_held(but=HOLD_QUIET_ROWS + 1)
-    elif window.n_held <= T.short or _holds_recur(stream):
+    elif window.n_held <= _SHORTEST_FAULT or _holds_recur(stream):
         window.hold(0)
     else:
         _bring_calendar_up_to_date(stream)
@@ -126,7 +127,7 @@ def _release(stream: Stream) -> None:
 def _holds_recur(stream: Stream) -> bool:
     window = stream.window
     n_kept_out = window.span - len(window) + window.n_held
-    return n_kept_out >= max(stream.settings.regime_rows, T.recur * window.span)
+    return n_kept_out >= max(stream.settings.regime_rows, _RECURRENT_SHARE * window.span)
 
 
 def _is_stationary(stream: Stream, n_rows: int) -> bool:
@@ -134,7 +135,7 @@ def _is_stationary(stream: Stream, n_rows: int) -> bool:
     columns = stream.model.columns
     rows = compress((stream.prepared(n_rows).values - columns["centre"]) / columns["scale"])
     shares = slowness(centred(rows)[1], 3)
-    return bool(shares.sum() <= T.stat * np.count_nonzero(shares > 1e-9))
+    return bool(shares.sum() <= _STATIONARY * np.count_nonzero(shares > 1e-9))
 
 
 def _bring_calendar_up_to_date(stream: Stream, including_held: bool = True) -> None:

@@ -6,7 +6,6 @@ from statistics import NormalDist
 import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
-from rocpca_stream._online.tune import T
 
 # For a history whose rows are all alike.
 LEAST_LIMIT = 0.0
@@ -31,9 +30,9 @@ def quantile(ordered: Floats, share: float) -> float:
     return float(ordered[int(share * len(ordered))])
 
 
-def tail_quantile(ordered: Floats, rate: float, clustered: bool = False, pure: bool = False) -> float:
-    """The value that a share `rate` of the normal rows exceed."""
-    valley = _valley(ordered) if not pure else math.inf
+def tail_quantile(ordered: Floats, rate: float, clustered: bool, *, purged: bool = True) -> float:
+    """The value that a share `rate` of the rows exceed, once `purged` of evident anomalies."""
+    valley = _valley(ordered) if purged else math.inf
     normal = ordered[: ordered.searchsorted(valley)]
     known = max(rate, min(_TAIL_ROWS / len(normal), 0.2), _CLUSTERED_TAIL_SHARE * clustered)
     limit = quantile(normal, 1 - known)

@@ -5,21 +5,39 @@ import math
 import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
-from rocpca_stream._online.compiled import FLOAT, array, Record, entry_point, step
+from rocpca_stream._online.compiled import FLOAT, Record, array, entry_point, step
 from rocpca_stream._online.decide.tails import LEAST_LIMIT, TIE, quantile, tail_quantile
-from rocpca_stream._online.tune import T
 
 # Keeps the logarithm of a row at the very centre finite.
 LEAST_SQUARE = 0.05
 # The weight of the newest row in the EWMA of the log squared distance.
 SMOOTHING_RATE = 0.2
-HOLD_QUIET_ROWS = 20
+# The unrest is a far slower EWMA, of which this share is added to the squared distance. A quiet row
+# amid trouble then ranks above one in calm times. It is too small to flag a row by itself.
+UNREST_RATE, UNREST_WEIGHT = 0.01, 0.5
 # The distance at which the score is one half.
 _MIDPOINT = 4.0
 # Incidents are judged at this rate or a lower one, whatever share of rows the user wants flagged.
 _INCIDENT_RATE = 0.005
 # Fewer dependent rows than this have not yet shown how far their stream wanders.
 _FULL_HISTORY, _CAUTION = 399, 0.7
+# One row adds at most this much more than a rare one to the EWMA, so a spike leaves a short trail.
+_HEADROOM = 1.0
+# A row is unusual if only this share of normal rows is higher. Only such rows consult the memory.
+_UNUSUAL_RATE = 1 / 15
+
+# A hold opens after so many rows over its limit. Holds and incidents close after so many under it.
+_HOLD_ROWS, HOLD_QUIET_ROWS, _QUIET_ROWS = 5.0, 20, 30
+# The CUSUM of incidents counts in this share of the way from a typical score to its reference.
+_UNIT = 0.7
+# For independent rows, the total that opens an incident and the most that one row adds to it.
+_INDEPENDENT_CUSUM = 5.0, 1.7
+# Smoothed scores are autocorrelated, so they need more. Their reference lies this far along from
+# the unusual to the limit, and their unit has a floor, for streams whose scores hardly vary.
+_DEPENDENT_CUSUM, _REFERENCE, _LEAST_UNIT = (10.0, 2.5), 0.75, 0.7
+# How far over the limit an absence is, and a broken record has to be: among dependent rows, and
+# among independent ones, where the length of the tail is added.
+_ABSENT, _DECISIVE, _DECISIVE_IN_TAIL = 3.0, 1.4, 0.8
 
 
 @step
@@ -28,47 +46,66 @@ def to_score(square: float) -> float:
     return 1 - _MIDPOINT / (math.sqrt(square) + _MIDPOINT)
 
 
-def set_thresholds(facts: Record, arrivals: Floats, fitted: Floats, n_rows: int, rate: float) -> None:
+def set_thresholds(
+    facts: Record, arrivals: Floats, fitted: Floats, n_rows: int, rate: float
+) -> None:
     """`arrivals` are the log squared distances that the window's rows got before they were learned.
 
     `fitted` are those that the new model gives to a sample of its own `n_rows` rows.
     """
     dependent = bool(facts.is_dependent)
-    scores = np.sort(arrivals)
+    in_turn, scores = arrivals, np.sort(arrivals)
     rare = tail_quantile(scores, _INCIDENT_RATE / 2, dependent)
+    facts.least_remembered = max(math.exp(rare), 2.0)
     if dependent:
-        facts.ceiling = rare + T.ceil
-        smoothed = _smoothed(np.minimum(arrivals, facts.ceiling), SMOOTHING_RATE)
-        # One row counts by itself if it is as rare as a smoothed one.
-        as_rare = tail_quantile(np.sort(smoothed), _INCIDENT_RATE / 2, dependent)
-        facts.discount = max(rare - as_rare, 0.0)
-        caution = _CAUTION * math.sqrt(max(_FULL_HISTORY / n_rows - 1, 0))
-        in_turn = np.maximum(smoothed, arrivals - facts.discount) + caution
+        in_turn = _set_smoothing(facts, arrivals, rare)
+        in_turn += _CAUTION * math.sqrt(max(_FULL_HISTORY / n_rows - 1, 0))
         scores = np.sort(in_turn)
-        fitted = _smoothed(fitted, 1 - (1 - SMOOTHING_RATE) ** round(n_rows / len(fitted)))
-    limit = tail_quantile(scores, min(rate, _INCIDENT_RATE), dependent, T.valley & (2 if dependent else 4))
-    facts.most_unrest = math.exp(T.k16 + (tail_quantile(scores, _INCIDENT_RATE, dependent) if T.uv else limit))
-    unrest = _smoothed(np.minimum(np.exp(arrivals), facts.most_unrest) - 1, facts.unrest_rate) + 1
-    shown = np.sort(np.log(np.exp(in_turn if dependent else arrivals) + T.k14 * unrest))
-    flag = tail_quantile(shown, rate, dependent)
+    flag = _set_flags(facts, arrivals, in_turn, scores, rate)
+
+    # Scattered anomalies are to be flagged, but a stream that always has some is in no incident.
+    limit = tail_quantile(scores, min(rate, _INCIDENT_RATE), dependent, purged=dependent)
     typical = quantile(scores, 0.5)
-    high = min(max(quantile(scores, 14 / 15), LEAST_LIMIT) + TIE, limit)
-    facts.threshold, facts.high = to_score(math.exp(flag)), high
-    facts.least_remembered = max(math.exp(T.lr_mix * rare + (1 - T.lr_mix) * high) * T.lr, 2.0)
+    facts.high = high = min(max(quantile(scores, 1 - _UNUSUAL_RATE), LEAST_LIMIT) + TIE, limit)
+    facts.absent = max(limit, flag) + _ABSENT
+    if dependent:
+        # Holding normal rows back for a while costs little. A smoothed score stays high for long
+        # by chance, so the bulk has to set the limit.
+        fitted = _smoothed(fitted, 1 - (1 - SMOOTHING_RATE) ** round(n_rows / len(fitted)))
+        held = min(max(_beyond_bulk(fitted), typical + TIE), limit)
+        reference = high + _REFERENCE * (limit - high)
+        least_unit, (needed, most_gain) = _LEAST_UNIT, _DEPENDENT_CUSUM
+        facts.decisive = limit + _DECISIVE
+    else:
+        held = reference = high
+        least_unit, (needed, most_gain) = TIE, _INDEPENDENT_CUSUM
+        facts.decisive = limit + _DECISIVE_IN_TAIL + (limit - high)
+    # With a tiny unit, the hold's CUSUM only counts the rows on either side of its limit.
+    facts.hold = (held, 1e-9, 1.0, _HOLD_ROWS, held, HOLD_QUIET_ROWS)
+    unit = max(_UNIT * (reference - typical), least_unit)
+    facts.incident = (reference, unit, most_gain, needed, limit, _QUIET_ROWS)
 
-    # Holding normal rows back for a while costs little. A smoothed score stays high for long by
-    # chance, so there the bulk has to set the limit.
-    unusual = min(max(_unusual(fitted), typical + TIE), limit) if dependent else high
-    facts.hold = (unusual, 1e-9, 1.0, 5.0, unusual, HOLD_QUIET_ROWS)
 
-    # Smoothed scores are autocorrelated, so their CUSUM has a higher reference and limit.
-    reference = high + T.ref * (limit - high) * dependent + T.refadd * dependent
-    unit = max(T.unit * (reference - typical), T.umin if dependent else 1e-9)
-    needed = T.need if dependent else 5.0
-    gain = T.gain if dependent else T.gain_i
-    facts.incident = (reference, unit, gain, needed, limit, T.quiet)
-    facts.decisive = max(limit + T.k20, rare + T.gd) if dependent else limit + T.gi + T.gt * (limit - high)
-    facts.absent = max(limit, flag) + T.dec
+def _set_smoothing(facts: Record, arrivals: Floats, rare: float) -> Floats:
+    """One row counts by itself if it is as rare as a smoothed one. Gives the rows' scores."""
+    facts.ceiling = rare + _HEADROOM
+    smoothed = _smoothed(np.minimum(arrivals, facts.ceiling), SMOOTHING_RATE)
+    facts.discount = max(rare - tail_quantile(np.sort(smoothed), _INCIDENT_RATE / 2, True), 0.0)
+    scores: Floats = np.maximum(smoothed, arrivals - facts.discount)
+    return scores
+
+
+def _set_flags(
+    facts: Record, arrivals: Floats, in_turn: Floats, ordered: Floats, rate: float
+) -> float:
+    """The threshold is for the score as users see it, with the unrest."""
+    dependent = bool(facts.is_dependent)
+    facts.most_unrest = math.exp(tail_quantile(ordered, _INCIDENT_RATE, dependent))
+    unrest = 1 + _smoothed(np.minimum(np.exp(arrivals), facts.most_unrest) - 1, facts.unrest_rate)
+    shown = np.sort(np.log(np.exp(in_turn) + UNREST_WEIGHT * unrest))
+    flag = tail_quantile(shown, rate, dependent)
+    facts.threshold = to_score(math.exp(flag))
+    return flag
 
 
 def _smoothed(values: Floats, rate: float) -> Floats:
@@ -85,7 +122,7 @@ def _smooth(values: Floats, rate: float) -> None:
         values[i] = average
 
 
-def _unusual(log_squares: Floats) -> float:
+def _beyond_bulk(log_squares: Floats) -> float:
     ordered = np.sort(log_squares)
     median, high = quantile(ordered, 0.5), quantile(ordered, 0.9)
-    return max(median + T.susp * (high - median), LEAST_LIMIT) + TIE
+    return max(median + 2 * (high - median), LEAST_LIMIT) + TIE

@@ -6,11 +6,12 @@ import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online.fitting.history import History
-from rocpca_stream._online.prepare.seasons import Season, Shifts
-from rocpca_stream._online.tune import T
+from rocpca_stream._online.prepare.seasons import REMOVED_SHARE, Season, Shifts
 
 DAY, SLOT, N_SLOTS, N_DAYS = 86400, 900, 96, 28
 _HOUR = 3600
+# A day's profile, or a weekday's, is used if it leaves at most this share of the error without it.
+_MOST_ERROR = 0.7
 # A change of the clocks must explain these slots, which hold one morning and one evening.
 _RECENT_SLOTS = 72
 _MOST_ERROR_AFTER_SHIFT = 0.3
@@ -50,7 +51,9 @@ class Calendar:
                 self.days[day] = np.full((N_SLOTS, len(self.quantities)), np.nan, np.float32)
             within = slots[days == day]
             old, new = self.days[day][within], means[days == day]
-            self.days[day][within] = np.where(np.isnan(old + new), np.fmax(old, new), old / 2 + new / 2)
+            self.days[day][within] = np.where(
+                np.isnan(old + new), np.fmax(old, new), old / 2 + new / 2
+            )
         self.days = {d: self.days[d] for d in sorted(self.days) if -N_DAYS < d - today <= 1}
 
     def season(self, times: Floats) -> Season | None:
@@ -73,22 +76,24 @@ class Calendar:
                 own = table[:, :, days]
                 errors = _errors(own, np.arange(len(days)) % 2 == 0)
                 errors = np.where(np.isnan(errors), daily[:, :, days], errors)
-                is_better = _total(errors) < T.week * _total(daily[:, :, days])
+                is_better = _total(errors) < _MOST_ERROR * _total(daily[:, :, days])
                 if is_better.any():
                     medians = _median(own[is_better])
-                    week[is_better, weekday] = np.where(np.isnan(medians), usual[is_better], medians)
+                    week[is_better, weekday] = np.where(
+                        np.isnan(medians), usual[is_better], medians
+                    )
                     best[np.ix_(is_better, np.arange(N_SLOTS), days)] = errors[is_better]
                     has_week = True
         # Roots, so that a short job, which a quarter of an hour would blur, makes no season.
         flat[np.isnan(best)] = np.nan
-        follows = _total(np.sqrt(best)) ** 2 < T.explained * _total(np.sqrt(flat)) ** 2
+        follows = _total(np.sqrt(best)) ** 2 < _MOST_ERROR * _total(np.sqrt(flat)) ** 2
         follows &= (~np.isnan(best)).any(axis=2).sum(axis=1) >= N_SLOTS // 8
         if not follows.any():
             return None
         curves = week.reshape(len(week), -1) if has_week else usual
         profile = np.zeros((curves.shape[1], len(curves)))
         for j in np.flatnonzero(follows):
-            profile[:, j] = T.cremoved * _without_gaps(curves[j])
+            profile[:, j] = REMOVED_SHARE * _without_gaps(curves[j])
         origin = float(np.nanmean(times % SLOT)) if np.isfinite(times).any() else SLOT / 2
         return Season(float(len(profile) * SLOT), True, profile, origin)
 
@@ -107,7 +112,7 @@ class Calendar:
 
         def error(shift: float) -> float:
             positions = slots[recent] * SLOT + season.origin + shift
-            left = (season.taken_from(T.cremoved * means[recent], positions) / scale)[:, follows]
+            left = (season.taken_from(REMOVED_SHARE * means[recent], positions) / scale)[:, follows]
             return float(np.nansum((left - _median(left.T)) ** 2))
 
         shift = min(-_HOUR, _HOUR, key=error)

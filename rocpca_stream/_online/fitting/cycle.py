@@ -10,18 +10,21 @@ from rocpca_stream._numerics.arrays import Floats, column_means, positive, squar
 from rocpca_stream._numerics.subspace import leading_directions
 from rocpca_stream._online.compiled import array, entry_point, summing_step
 from rocpca_stream._online.prepare.scaling import KNEE
-from rocpca_stream._online.prepare.seasons import Season
-from rocpca_stream._online.tune import T
+from rocpca_stream._online.prepare.seasons import REMOVED_SHARE, Season
 
-_FEWEST_ROWS, _FEWEST_CYCLES = 1000, 5
+_FEWEST_ROWS, _FEWEST_CYCLES = 1000, 3
 # A shorter cycle is left to the levels.
 _SHORTEST_PERIOD = 48
-_LEAST_REPETITION = 0.6
+# The autocorrelation at the period and its multiples. Under five cycles, chance reaches the first.
+_LEAST_REPETITION, _LEAST_OF_FEW = 0.6, 0.75
 _MOST_PHASES = 512
 # A feature follows the cycle if the cycle explains this much of its variance.
 _LEAST_EXPLAINED = 0.3
+# Of each phase's rows, the nearest make its mean.
 _KEPT_SHARE = 0.8
+# The rows that are enough to find the leading direction, and a slip of the phase.
 _DIRECTION_ROWS, _SLIP_ROWS = 250, 100
+# A slip must leave at most this share of the squared error.
 _MOST_ERROR_AFTER_SHIFT = 0.2
 
 
@@ -49,7 +52,9 @@ def find_cycle(values: Floats, positions: Floats, centre: Floats, scale: Floats)
     # The odd offset keeps rows off the edges between phases, where rounding would decide.
     phases = (positions * (n_phases / period) + 0.4567).astype(np.intp) % n_phases
     profile, explained = _fit_profile(rows, phases, n_phases)
-    return Season(period, False, T.removed * profile * np.where(explained > _LEAST_EXPLAINED, scale, 0))
+    return Season(
+        period, False, REMOVED_SHARE * profile * np.where(explained > _LEAST_EXPLAINED, scale, 0)
+    )
 
 
 def find_slip(season: Season, values: Floats, positions: Floats, scale: Floats) -> float:
@@ -59,7 +64,7 @@ def find_slip(season: Season, values: Floats, positions: Floats, scale: Floats) 
     """
     follows, some = season.profile.any(axis=0), slice(None, None, len(values) // _SLIP_ROWS + 1)
     values, positions = values[some], positions[some]
-    profile = (season.profile / scale / T.removed)[:, follows]
+    profile = (season.profile / scale / REMOVED_SHARE)[:, follows]
     rows = _zeroed((values / scale)[:, follows])
     phases = (positions / season.period * len(profile) + 0.5).astype(np.intp) % len(profile)
     moved = (phases[:, None] + np.arange(len(profile))) % len(profile)
@@ -78,7 +83,7 @@ def _zeroed(rows: Floats) -> Floats:
 def _period(series: Floats, numbers: Floats) -> float | None:
     """The first lag at which the series comes back, refined on a multiple of that lag."""
     correlations = _autocorrelation(series, numbers)
-    longest = len(series) // T.cycles
+    longest = len(series) // _FEWEST_CYCLES
     gone = np.maximum.accumulate(correlations[: longest + 2] < 0)
     returns = np.where(gone, correlations[: longest + 2], 0.0)
     inner = returns[1:-1]
@@ -86,7 +91,7 @@ def _period(series: Floats, numbers: Floats) -> float | None:
     period, multiple = float(peaks.argmax() + 1), 1
     if not peaks.any() or period < _SHORTEST_PERIOD:
         return None
-    least = _LEAST_REPETITION if period * 5 < len(series) else T.few
+    least = _LEAST_REPETITION if period * 5 < len(series) else _LEAST_OF_FEW
     while (multiple + 0.25) * period < len(correlations) - 2:
         low, high = int((multiple - 0.25) * period), int((multiple + 0.25) * period) + 2
         lag = low + int(correlations[low : min(high, len(correlations) - 1)].argmax())
@@ -101,7 +106,7 @@ def _period(series: Floats, numbers: Floats) -> float | None:
 
 
 def _autocorrelation(series: Floats, numbers: Floats) -> Floats:
-    """At lags up to three quarters of the number of rows. Rows that the window lacks are left out."""
+    """At lags up to three quarters of the rows. Rows that the window lacks are left out."""
     recent = numbers > numbers[-1] - 2 * len(numbers)
     places = (numbers[recent] - numbers[recent][0]).astype(np.intp)
     n_lags = 3 * len(series) // 4

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from rocpca_stream._batch.problem import Start
 from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._online.decide.thresholds import UNREST_RATE
 from rocpca_stream._online.fitting import subspace, views
 from rocpca_stream._online.fitting.history import History
 from rocpca_stream._online.fitting.warm_start import Inheritance
@@ -16,14 +17,15 @@ from rocpca_stream._online.score.levels import levels_before
 from rocpca_stream._online.score.ranges import least_excess
 from rocpca_stream._online.settings import DetectorSettings
 from rocpca_stream._online.tracks import COLUMN, READING
-from rocpca_stream._online.tune import T
 
 # Levels, seasons and thresholds use every row. The rest gains nothing from more than these.
 _SAMPLE_SIZE = 600
 # A spread that a column once had is half forgotten after this many windows.
 _HALF_LIFE = 10
+# Pairs of successive rows, from which their dependence is judged.
 _PAIRS = 250
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
+# A counter's rate is no more exact than this share of its reading.
 _ROUNDING = 1e-14
 # A row that ROC-PCA set aside is reported as trimmed at this many times the typical square.
 _OUTLYING = 9.0
@@ -44,7 +46,7 @@ def fit(
     values, past = history.values, Inheritance.of(last, history.features, history.counters)
     picked = _spread_out(len(values), _sample_size(values))
     is_familiar = history.familiar[picked] > 0
-    if T.skip and 2 * is_familiar.sum() < len(picked):
+    if 2 * is_familiar.sum() < len(picked):
         # The memory of states explains those rows. In the fit they would blunt every scale.
         picked = picked[~is_familiar]
     facts, columns = new_facts(season), np.zeros(values.shape[1], COLUMN)
@@ -69,7 +71,7 @@ def fit(
         some = slice(None, None, max(len(picked) // _PAIRS, 1))
         dependent = views.are_dependent(clipped(values[picked[some] - 1], columns), sample[some])
     facts["is_dependent"] = dependent
-    facts["unrest_rate"] = T.k15 if dependent or views.have_order(sample) else 0.0
+    facts["unrest_rate"] = UNREST_RATE if dependent or views.have_order(sample) else 0.0
     if dependent:
         before = levels_before(values, columns, picked)
         both, squares, columns["persistence"] = fitter.for_dependent_rows(sample, before)
@@ -78,7 +80,9 @@ def fit(
     if not (np.isfinite(squares).all() and np.isfinite(both).all()):
         raise FloatingPointError("the fit is not finite")
     both = np.ascontiguousarray(both)
-    fitted = Start(*(None if a is None else np.ascontiguousarray(a) for a in (fitted.centre, fitted.basis, fitted.complement)))
+    # In C order, as a loaded model has them, so that the next fit rounds alike.
+    parts = fitted.centre, fitted.basis, fitted.complement
+    fitted = Start(*(a if a is None else np.ascontiguousarray(a) for a in parts))  # type: ignore[arg-type]
     trimmed_share = float(np.mean(~kept & (squares > _OUTLYING)))
     turn = subspace.largest_angle(start.basis, fitted.basis) if start else 0.0
     model = Model(history.features, facts, columns, both, season, fitted, trimmed_share, turn, now)
@@ -88,7 +92,7 @@ def fit(
 def _sample_size(values: Floats) -> int:
     """A rare feature needs more rows to show enough of itself."""
     rarest = 1 - np.isnan(values[_spread_out(len(values), 200)]).mean(axis=0).max()
-    return max(T.sample, int(_SAMPLE_SIZE / 3 / max(rarest, 0.04)))
+    return max(_SAMPLE_SIZE, int(_SAMPLE_SIZE / 3 / max(rarest, 0.04)))
 
 
 def _spread_out(n_rows: int, count: int) -> NDArray[np.intp]:

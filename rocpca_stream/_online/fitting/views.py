@@ -28,15 +28,22 @@ from rocpca_stream._online.score.distance import (
     whitened,
 )
 from rocpca_stream._online.score.levels import LEVEL_RATE
-from rocpca_stream._online.tune import T
 
 # Variance added to each feature's noise, in standard units.
-RIDGE, _LEVEL_RIDGE = 0.02, 0.002
+RIDGE, _INNOVATION_RIDGE, _LEVEL_RIDGE = 0.02, 0.03, 0.003
+# Of a feature that lies almost wholly in V, the residual shows too little to be scaled up further.
+_LEAST_FREEDOM = 0.05
+# The cut of the element view lies this far past the universal threshold, and at least this many
+# times the feature's own 99th percentile. It follows noise that is below the ridge only so far.
+_CUT_MARGIN, _CUT_FACTOR, _LEAST_NOISE = 3.0, 2.0, 0.2
+# Rows are dependent from this mean correlation of successive signs.
 _LEAST_AUTOCORRELATION = 0.1
+# A feature is slow if it differs between so many stretches of the window.
 _STRETCHES = 8
 # Of χ² with 7 degrees of freedom, one value in 10,000 is larger.
 _BEYOND_CHANCE = 30.0
-_SHORT_HISTORY = 400
+# In a history of this length, a wholly slow feature may wander this much farther than it has.
+_SHORT_HISTORY, _DOUBT = 400, 5.0
 
 
 class ViewFitter(NamedTuple):
@@ -48,7 +55,7 @@ class ViewFitter(NamedTuple):
     n_rows: int
 
     def for_independent_rows(self, sample: Floats) -> tuple[Floats, Floats]:
-        view = self._fit(sample, T.ri)
+        view = self._fit(sample, RIDGE)
         squares = _normalise(view, sample, 1.0)
         return np.stack([view, view]), squares
 
@@ -57,12 +64,14 @@ class ViewFitter(NamedTuple):
         innovations = sample - before
         levels = before + LEVEL_RATE * innovations
         deviations = centred(sample)[1]
-        views = np.stack([self._fit(innovations, T.r0), self._fit(levels, T.r1)])
+        views = np.stack(
+            [self._fit(innovations, _INNOVATION_RIDGE), self._fit(levels, _LEVEL_RIDGE)]
+        )
         # A short history holds few independent values of a slow feature, such as a temperature,
         # and so understates how far its level normally wanders.
-        doubt = T.distrust * math.sqrt(_SHORT_HISTORY / self.n_rows)
+        doubt = _DOUBT * math.sqrt(_SHORT_HISTORY / self.n_rows)
         views[1, WEIGHT] /= 1 + doubt * slowness(deviations, _STRETCHES) ** 2
-        squares = _normalise(views[0], innovations, T.w0) + _normalise(views[1], levels, 1 - T.w0)
+        squares = _normalise(views[0], innovations, 0.5) + _normalise(views[1], levels, 0.5)
         steps = centred(innovations)[1]
         ratios = column_products(steps, steps) / (column_products(deviations, deviations) + 1e-9)
         return views, squares, (1 - ratios).clip(0, 1)
@@ -83,16 +92,18 @@ def fit_view(rows: Floats, basis: Floats, ridge: Floats | float) -> Floats:
     view = np.zeros((AXES + rank, n_columns))
     view[CENTRE] = centre
     # A residual shows only this share of its feature's noise; V has taken the rest.
-    freedom = np.maximum(1 - squared_norms(basis), T.lev)
+    freedom = np.maximum(1 - squared_norms(basis), _LEAST_FREEDOM)
     for n_left in reversed(range(1 if present is None else 2)):
         residuals = project_off(deviations, basis)
         if present is not None:
             residuals *= present
-        view[WEIGHT] = weights = (column_products(residuals, residuals) / (counts * freedom) + ridge) ** -0.5
+        view[WEIGHT] = weights = (
+            column_products(residuals, residuals) / (counts * freedom) + ridge
+        ) ** -0.5
         axes = orthonormalise(basis * weights[:, None])
         coordinates = deviations @ (axes * weights[:, None])
         variances, rotation = np.linalg.eigh(coordinates.T @ coordinates / len(rows))
-        view[AXES:], view[GAIN, :rank] = (axes @ rotation).T, (variances + T.eucl).clip(1.0) ** -0.5
+        view[AXES:], view[GAIN, :rank] = (axes @ rotation).T, variances.clip(1.0) ** -0.5
         if n_left:
             deviations = completed(rows - centre, view)
     return view
@@ -109,12 +120,14 @@ def _normalise(view: Floats, sample: Floats, typical: float) -> Floats:
     median = float(middle(squares[seen] / (1 - absent[seen])))
     factor = typical / max(median, 0.5)
     view[WEIGHT] *= math.sqrt(factor)
-    # The universal threshold, which the largest of so many Gaussian residuals seldom passes.
     cells = np.square(white.T, order="C")
     cells.sort()
-    universal = (2 * math.log(n_columns) + T.cut) * min(max(median / n_columns, T.cs), 1)
+    # The largest of so many Gaussian residuals seldom passes this.
+    universal = (2 * math.log(n_columns) + _CUT_MARGIN) * min(
+        max(median / n_columns, _LEAST_NOISE), 1
+    )
     top = cells[:, -1 - len(white) // 100]
-    view[CUT] = np.maximum(universal, T.cutq * top)
+    view[CUT] = np.maximum(universal, _CUT_FACTOR * top)
     white *= white
     white -= view[CUT]
     excess = white.clip(0, out=white) @ np.full(n_columns, math.sqrt(n_columns) - 1)

@@ -26,7 +26,10 @@ class Inheritance(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, features: Sequence[Hashable], counters: Mask) -> "Inheritance":
-        known = {key: j for j, key in enumerate(zip(model.features, model.counters.tolist(), strict=True))}
+        known = {
+            key: j
+            for j, key in enumerate(zip(model.features, model.counters.tolist(), strict=True))
+        }
         keys = zip(features, counters.tolist(), strict=True)
         places = np.array([known.get(key, -1) for key in keys], dtype=np.intp)
         return cls(model, places[places >= 0], np.flatnonzero(places >= 0), len(features))

@@ -8,6 +8,10 @@ import numpy as np
 from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online.compiled import array, entry_point, step
 
+# A profile holds this share of its season. The rest stays in V, where a day that is merely busier
+# or later than usual is near.
+REMOVED_SHARE = 0.75
+
 
 class Season(NamedTuple):
     # In seconds or in rows; 0 if there is no season.
@@ -63,4 +67,7 @@ class Shifts(list[tuple[int, float]]):
         return totals[np.searchsorted([first for first, _ in self], numbers, side="right")]
 
     def add(self, first_row: int, shift: float) -> None:
-        self[:] = [*(old for old in self[-15:] if old[0] < first_row), (first_row, self.now + shift)]
+        self[:] = [
+            *(old for old in self[-15:] if old[0] < first_row),
+            (first_row, self.now + shift),
+        ]

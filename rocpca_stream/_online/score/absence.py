@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
-from rocpca_stream._online.compiled import array, Records, entry_point, step
+from rocpca_stream._online.compiled import Records, array, entry_point, step
 from rocpca_stream._online.tracks import LAST_VALUE, SILENT_ROWS, STUCK_ROWS
 from rocpca_stream._online.window import VALUES
 
 # As `blame.KINDS` numbers them.
 STUCK, MISSING = 2, 3
+# What a row has: no absence, one that goes on, or one that has just become a fault.
+NONE, OLD, NEW = range(3)
 # A run is a fault at this many times the window's second longest, and no sooner than the least.
 _MARGIN, _LEAST_STUCK, _LEAST_SILENT = 3, 40, 20
 # Only a feature that changes in this share of its rows can be stuck.
@@ -20,8 +22,11 @@ _ACCEPTED = -1e15
 
 
 @step
-def watch(columns: Records, tracks: Floats, values: Floats, kinds: Floats) -> tuple[bool, bool]:
-    """Whether any feature is absent, and whether one has just become so."""
+def watch(
+    columns: Records, tracks: Floats, values: Floats, is_familiar: bool, kinds: Floats
+) -> int:
+    """Count each feature's runs. Not even a long one is a fault in a familiar state: a machine
+    that is off has readings that stand still."""
     is_absent = is_new = False
     for j in range(len(kinds)):
         if math.isnan(values[j]):
@@ -34,7 +39,7 @@ def watch(columns: Records, tracks: Floats, values: Floats, kinds: Floats) -> tu
         kinds[j] = kind if run >= limit else 0
         is_absent |= run >= limit
         is_new |= run == limit
-    return is_absent, is_new
+    return NONE if is_familiar or not is_absent else NEW if is_new else OLD
 
 
 def longest_absence(columns: Records, tracks: Floats) -> int:

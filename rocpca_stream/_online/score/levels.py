@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocpca_stream._numerics.arrays import Floats, middle
-from rocpca_stream._online.compiled import array, Records, entry_point, step
+from rocpca_stream._online.compiled import Records, array, entry_point, step
 from rocpca_stream._online.prepare.scaling import KNEE, clipped
 from rocpca_stream._online.tracks import (
     INNOVATION,

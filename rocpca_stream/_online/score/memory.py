@@ -26,66 +26,88 @@ VISITS = record_type(
 )
 NORMAL, FAULT = 1, -1
 
-# A visit counts half after this many rows and this many seconds.
+# A visit counts half after this many rows or this many seconds, whichever is later.
 _HALF_LIFE_ROWS, _HALF_LIFE_SECONDS = 5000, 3 * 86400
-# Three recent visits reach this, and two never do.
-_FAMILIAR = 1.9
-# Visits are this many rows apart.
-_PAUSE = 50
-# Independent rows are in a state once so many in a row have been unusual.
-_STATE_ROWS = 3
-# All of an incident is remembered, however faint, so that a mark on it has something to hold.
-_LEAST_IN_INCIDENT = 1.5
+# A state is familiar once its earlier visits add up to this: three recent ones, but hardly two.
+_FAMILIAR = 1.85
+# Until then, a state that has been seen before has this part of its log distance explained.
+_PARTIAL_TRUST = 0.4
+# A return after fewer rows than this is the same visit.
+_PAUSE_ROWS = 200
+# A row's reach is how far along an exemplar it lies. The exemplar stretches so far to explain it,
+# and says nothing of a row beyond the most. Only a row past the least is a visit.
+_LEAST_REACH, _STRETCH, _MOST_REACH = 0.6, 1.2, 1.4
+# Each feature may miss by this share of its own part in the state.
+_SLACK = 0.15
+# As squared distances, of which a typical row has 1. What is left of a visit is at most 1 and this
+# share; a row of which less than `_COVERED` is left needs no exemplar of its own; and an explained
+# row still counts for what is typical of one view.
+_VISIT_SHARE, _COVERED, _TYPICAL = 0.1, 1.5, 0.5
+# An exemplar of the last so many rows is worth less than one of a past visit.
+_CURRENT_ROWS, _CURRENT_WORTH = 50, 0.3
+# A marked one gives way only to another.
+_MARKED_WORTH = 1e3
 
 
 @step
 def recall(
-    white: Floats, exemplars: Floats, visits: Records, state: Record, least: float, K: Floats
+    white: Floats, square: float, exemplars: Floats, visits: Records, state: Record, least: float
 ) -> tuple[float, float]:
-    """The share of a squared distance that is new. A row over `least` is remembered."""
+    """The shares of a view's squared distance that all states, and familiar ones, leave.
+
+    A row over `least` is remembered; with infinity, nothing changes but `is_known_fault`.
+    """
+    if square <= 1:
+        return 1.0, 1.0
     size = dot(white, white)
-    novelty, unfamiliar, is_covered = 1.0, 1.0, False
+    novel, unfamiliar, is_covered = 1.0, 1.0, False
     for k in range(len(visits)):
         seen = visits[k]
         if not seen.size:
             break
         overlap = dot(white, exemplars[k])
+        # Only an exemplar within 45° counts.
         if overlap <= 0 or 2 * overlap * overlap < size * seen.size:
             continue
         reach = overlap / seen.size
-        left = _unexplained(white, exemplars[k], min(reach, K[0]), K[1])
-        is_visit = reach > K[2] and left < 1 + K[3] * size
+        left = _unexplained(white, exemplars[k], min(reach, _STRETCH))
+        is_visit = reach > _LEAST_REACH and left < 1 + _VISIT_SHARE * size
         if seen.mark == FAULT:
             if is_visit:
                 state.is_known_fault = is_covered = True
             continue
-        is_return = seen.last_row < min(state.n_rows - K[7], state.incident.first_row)
+        is_return = seen.last_row < min(state.n_rows - _PAUSE_ROWS, state.incident.first_row)
         earlier = (seen.earlier + is_return) * _fading(seen, state)
-        trust = 1.0 if earlier >= K[9] or seen.mark == NORMAL else K[4] * min(earlier * K[8], 1.0)
-        if reach < K[24]:
-            novelty = min(novelty, math.exp(trust * math.log((left + K[5]) / size)))
-            if trust == 1:
-                unfamiliar = min(unfamiliar, (left + K[5]) / size)
+        share = (left + _TYPICAL) / size if reach < _MOST_REACH else 1.0
+        if earlier >= _FAMILIAR or seen.mark == NORMAL:
+            novel, unfamiliar = min(novel, share), min(unfamiliar, share)
+        elif earlier:
+            novel = min(novel, math.exp(_PARTIAL_TRUST * min(1.5 * earlier, 1.0) * math.log(share)))
         if is_visit and least < math.inf:
             seen.earlier, seen.last_row, seen.last_time = earlier, state.n_rows, state.time
-            if left < K[6] and not is_covered:
+            if left < _COVERED and not is_covered:
                 is_covered = True
-                seen.n_rows += 1
-                # It turns towards the mean of its rows, but does not shrink to those on the way there.
-                for j in range(len(white)):
-                    exemplars[k, j] += (white[j] / min(reach, 1.0) - exemplars[k, j]) / seen.n_rows
-                seen.size = dot(exemplars[k], exemplars[k])
+                _absorb(white, reach, exemplars[k], seen)
     if size > least and not is_covered and len(visits):
         _remember(white, size, exemplars, visits, state)
-    return (1.0, 1.0) if state.is_known_fault else (novelty, unfamiliar)
+    return (1.0, 1.0) if state.is_known_fault else (novel, unfamiliar)
+
+
+@step
+def _absorb(white: Floats, reach: float, exemplar: Floats, seen: Record) -> None:
+    """An exemplar moves to the mean of its rows, but does not shrink to those on the way there."""
+    seen.n_rows += 1
+    for j in range(len(white)):
+        exemplar[j] += (white[j] / min(reach, 1.0) - exemplar[j]) / seen.n_rows
+    seen.size = dot(exemplar, exemplar)
 
 
 @summing_step
-def _unexplained(white: Floats, exemplar: Floats, reach: float, slack: float) -> float:
-    """Each feature may miss by a share of its own part in the state, and the others by nothing."""
+def _unexplained(white: Floats, exemplar: Floats, reach: float) -> float:
+    """A feature that has no part in the state gets no slack, so a fault within it shows."""
     total = 0.0
     for j in range(len(white)):
-        miss = abs(white[j] - reach * exemplar[j]) - slack * abs(reach * exemplar[j])
+        miss = abs(white[j] - reach * exemplar[j]) - _SLACK * abs(reach * exemplar[j])
         total += miss * miss if miss > 0 else 0.0
     return total
 
@@ -111,8 +133,10 @@ def _remember(
         if not seen.size:
             place = k
             break
-        weight = seen.earlier + (0.3 if seen.last_row >= state.n_rows - _PAUSE else 1.0)
-        worth = weight * _fading(seen, state) * math.log(1 + seen.size * seen.n_rows) + 1e3 * abs(seen.mark)
+        is_current = seen.last_row >= state.n_rows - _CURRENT_ROWS
+        weight = seen.earlier + (_CURRENT_WORTH if is_current else 1.0)
+        worth = weight * _fading(seen, state) * math.log(1 + seen.size * seen.n_rows)
+        worth += _MARKED_WORTH * abs(seen.mark)
         if worth < least:
             place, least = k, worth
     for j in range(len(white)):
@@ -143,7 +167,7 @@ class Memory:
             self.visits["mark"][within] = mark
 
     def replace(self, exemplars: Floats) -> None:
-        """Take the same states in a new model's units. Those of which nothing is left are forgotten."""
+        """Take the same states in a new model's units, and forget any of which nothing is left."""
         self.visits["size"] = np.nan_to_num(np.vecdot(exemplars, exemplars), posinf=0.0)
         order = np.argsort(~(self.visits["size"] > 0), axis=1, kind="stable")
         self.visits = np.ascontiguousarray(self.visits[[[0], [1]], order])

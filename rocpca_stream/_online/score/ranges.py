@@ -18,18 +18,19 @@ from rocpca_stream._online.tracks import (
     RECENT_HIGH,
     RECENT_LOW,
 )
-from rocpca_stream._online.tune import T
 
+# Of one feature, as a share of its range.
+_LEAST_EXCESS = 0.09
 # The range takes rows in so many at a time, so that a steep ramp does not carry it along.
-STRETCH_ROWS = 10
+_STRETCH_ROWS = 10
 # A record is half forgotten after this many rows.
 _HALF_LIFE_ROWS = 10_000
-_FADING = STRETCH_ROWS * math.log(2) / _HALF_LIFE_ROWS
+_FADING = _STRETCH_ROWS * math.log(2) / _HALF_LIFE_ROWS
 
 
 def least_excess(columns: Records) -> float:
     """The sum of excesses that counts. More features break more records by chance."""
-    return float(T.th * max(columns["is_graded"].sum(), 1) ** T.pw)
+    return _LEAST_EXCESS * math.sqrt(max(columns["is_graded"].sum(), 1))
 
 
 @step
@@ -59,7 +60,7 @@ def follow(tracks: Floats, values: Floats, number: int) -> None:
         value, low, high = values[j], tracks[RECENT_LOW, j], tracks[RECENT_HIGH, j]
         tracks[RECENT_LOW, j] = value if value < low else low
         tracks[RECENT_HIGH, j] = value if value > high else high
-    if number % STRETCH_ROWS:
+    if number % _STRETCH_ROWS:
         return
     for j in range(len(values)):
         low, high = tracks[LOWEST, j], tracks[HIGHEST, j]

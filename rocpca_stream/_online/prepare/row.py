@@ -1,0 +1,55 @@
+"""One row, from its raw values and its time to standard units."""
+
+import math
+
+from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._online.compiled import Record, Records, step
+from rocpca_stream._online.prepare import counters, scaling, seasons
+from rocpca_stream._online.tracks import ADJUSTED, ELAPSED, LAST_VALUE, OBSERVED, SEASONAL, STANDARD
+
+
+@step
+def tell_time(state: Record, t: float, values: Floats, tracks: Floats) -> bool:
+    """Whether the row is a second delivery of the last one."""
+    if not math.isfinite(t):
+        return False
+    is_repeat = t == state.time and state.has_advanced and tracks.shape[1] > 0
+    if is_repeat:
+        for j in range(tracks.shape[1]):
+            is_repeat &= values[j] == tracks[LAST_VALUE, j] or math.isnan(values[j])
+    state.n_late_rows += 1 if is_repeat or t < state.time else 0
+    state.time, state.has_advanced = t, t > state.time
+    return is_repeat
+
+
+@step
+def prepare(
+    values: Floats,
+    t: float,
+    state: Record,
+    facts: Record,
+    columns: Records,
+    profile: Floats,
+    tracks: Floats,
+    work: Floats,
+) -> tuple[int, bool]:
+    """Counters to rates, seasons out, standard units.
+
+    Gives the number of features that have a value, and whether the row holds an infinity.
+    """
+    position = state.time if facts.by_clock else state.n_rows
+    seasons.look_up(profile, (position + state.shift - facts.origin) / facts.period, work[SEASONAL])
+    n_present, is_infinite = 0, False
+    for j in range(len(columns)):
+        column = columns[j]
+        value = math.nan if math.isinf(values[j]) else values[j]
+        if column.is_counter:
+            value, work[ELAPSED, j] = counters.rate(
+                tracks, j, value, state.n_rows, t, column.centre + column.scale, facts.pace
+            )
+        work[OBSERVED, j], work[ADJUSTED, j] = value, value - work[SEASONAL, j]
+        work[STANDARD, j] = scaling.standardise(work[ADJUSTED, j], column.centre, column.scale)
+        n_present += 0 if math.isnan(value) else 1
+    for j in range(len(values)):
+        is_infinite |= math.isinf(values[j])
+    return n_present, is_infinite and len(columns) > 0
