@@ -55,7 +55,7 @@ class Traffic(ExitStack):
         super().__init__()
         self.n_rows = 0
         self.arrivals = {name: [] for name in GUARANTEES}
-        self.reached = {name: [0] * N_PARTITIONS for name in GUARANTEES}
+        self._answered = {name: set() for name in GUARANTEES}
         self._messages = cycle(interleaved(ENTITIES, 3000))
         self._cluster = self.enter_context(Cluster(address))
         self._enough, self._done = threading.Event(), threading.Event()
@@ -66,7 +66,7 @@ class Traffic(ExitStack):
         self._reading = [pool.submit(self._read, name) for name in GUARANTEES]
 
     def settle(self, check):
-        """Wait until each group has answered a row from after this call, in every partition."""
+        """Wait until each group has answered more rows than were sent before this call."""
         sent = self.n_rows + len(ENTITIES) * 3
 
         def has_settled():
@@ -74,7 +74,7 @@ class Traffic(ExitStack):
             for work in (self._feeding, *self._reading):
                 if work.done():
                     work.result()
-            return all(sum(reached) >= min(sent, self.n_rows) for reached in self.reached.values())
+            return all(len(rows) >= min(sent, self.n_rows) for rows in self._answered.values())
 
         wait_for(lambda: self._enough.is_set() or self.n_rows >= sent)
         wait_for(has_settled, SETTLE_SECONDS)
@@ -100,8 +100,8 @@ class Traffic(ExitStack):
             for message in consumer.consume(1000, TICK_SECONDS):
                 if not message.error():
                     _, partition, offset, _ = source_of(orjson.loads(message.value()))
-                    is_new = offset >= self.reached[name][partition]
-                    self.reached[name][partition] = max(offset + 1, self.reached[name][partition])
+                    is_new = (partition, offset) not in self._answered[name]
+                    self._answered[name].add((partition, offset))
                     self.arrivals[name].append((time.monotonic(), partition, is_new))
         consumer.close()
 
