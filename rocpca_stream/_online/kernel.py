@@ -74,7 +74,7 @@ _MOST_OVER_LIMIT = 1.0
 def new_state() -> Records:
     """The state, and a second record in which `PEEK` works."""
     states = np.zeros(2, STATE)
-    states["time"] = np.nan
+    states["time"], states["unrest"] = np.nan, 1.0
     states["hold"] = states["incident"] = episodes.CLOSED
     return states
 

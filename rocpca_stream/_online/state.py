@@ -7,7 +7,7 @@ import numpy as np
 
 from rocpca_stream._batch.problem import Start
 from rocpca_stream._online.envelope import Envelope
-from rocpca_stream._online.fitting.calendar import N_SLOTS
+from rocpca_stream._online.fitting.calendar import N_DAYS, N_SLOTS
 from rocpca_stream._online.incidents import Past
 from rocpca_stream._online.inputs import Names
 from rocpca_stream._online.kernel import STATE, new_work
@@ -27,7 +27,7 @@ from rocpca_stream._online.stored import (
     require,
 )
 from rocpca_stream._online.stream import Regime, Stream
-from rocpca_stream._online.tracks import COLUMN, N_TRACKS
+from rocpca_stream._online.tracks import CALM_LEVEL, COLUMN, LEVEL, N_TRACKS
 from rocpca_stream._online.window import ARRIVAL, FAMILIAR, NUMBER, TIME
 
 _ENVELOPE = Envelope("saved detector", b"ROCPCA-D", 2)
@@ -45,7 +45,10 @@ def save(stream: Stream, spell: Callable[[Hashable], object] = plain) -> bytes:
     arrays["state"] = as_table(state)
     _save_window(stream, arrays)
     if calendar.days:
-        arrays["calendar"] = np.stack(list(calendar.days.values()))
+        # Rows that come once an hour leave most slots empty.
+        slots = np.concatenate(list(calendar.days.values()))
+        filled = np.flatnonzero(~np.isnan(slots).all(axis=1))
+        arrays["calendar"], arrays["slots"] = slots[filled], filled.astype(float)
     named = {
         "only_rises": [spell(name) for name in settings.only_rises],
         "only_falls": [spell(name) for name in settings.only_falls],
@@ -85,6 +88,7 @@ def save_with_names(stream: Stream) -> tuple[bytes, Names]:
     return save(stream, lambda name: places.setdefault(name, len(places))), tuple(places)
 
 
+@np.errstate(all="ignore")
 def load(data: bytes | memoryview, names: Names | None = None) -> Stream:
     """`names` are those of a state that only numbers them."""
     header, parts = _ENVELOPE.open(data)
@@ -146,12 +150,17 @@ def _load_model(saved: Header, key: str, arrays: Arrays, features: Names) -> Mod
     )
     period, by_clock, origin = facts[["period", "by_clock", "origin"]].item()
     require(bool(period) == bool(len(profile)), "season")
+    arrays.finite(f"{key}.facts", 1, -1)
+    require(facts["review_rows"][0] > 0 and 0 <= period < 2**53, "season")
+    columns = arrays.records(f"{key}.columns", COLUMN, p)
+    units = np.stack([columns["centre"], columns["scale"], columns["persistence"]])
+    require(bool(np.isfinite(units).all() and (columns["scale"] > 0).all()), "scales")
     has_complement = f"{key}.complement" in arrays
     complement = arrays.finite(f"{key}.complement", p, p - rank) if has_complement else None
     return Model(
         features[:p],
         facts,
-        arrays.records(f"{key}.columns", COLUMN, p),
+        columns,
         arrays.finite(f"{key}.views", 2, AXES + rank, p),
         Season(period, by_clock, profile, origin),
         Start(arrays.finite(f"{key}.centre", p), basis, complement),
@@ -181,6 +190,7 @@ def _load_stream(
         stream.model = _load_model(header["model"], "model", arrays, features)
         p = len(stream.model.features)
         stream.tracks, stream.work = arrays.shaped("tracks", N_TRACKS, p), new_work(p)
+        require(bool(np.isfinite(stream.tracks[[LEVEL, CALM_LEVEL]]).all()), "levels")
         stream.memory = memory = Memory(p)
         for k in range(2):
             states = arrays.finite(f"exemplars{k}", -1, p)
@@ -188,6 +198,7 @@ def _load_stream(
             memory.visits[k, : len(states)] = arrays.records(f"visits{k}", VISITS, len(states))
     for k, saved in enumerate(header["regimes"]):
         model = _load_model(saved, f"regime{k}", arrays, features)
+        require(model.reads_like(stream.model), "regimes")
         stream.regimes.append(Regime(model, as_count(saved["n_visits"])))
     stream.check()
     return stream
@@ -201,7 +212,10 @@ def _load_seasons(
     calendar.next_row = as_count(saved["next_row"])
     if numbers := [int(as_finite(day)) for day in saved["days"]]:
         require(max(map(abs, numbers)) < 2**40 and numbers == sorted(set(numbers)), "days")
-        days = arrays.shaped("calendar", len(numbers), N_SLOTS, len(calendar.quantities))
-        calendar.days = dict(zip(numbers, days.astype(np.float32), strict=True))
+        require(len(numbers) <= N_DAYS + 1, "days")
+        filled, width = arrays.finite("slots", -1).astype(np.intp), len(calendar.quantities)
+        slots = np.full((len(numbers) * N_SLOTS, width), np.nan, np.float32)
+        slots[filled] = arrays.shaped("calendar", len(filled), width)
+        calendar.days = dict(zip(numbers, np.split(slots, len(numbers)), strict=True))
     for shifts, key in ((calendar.shifts, "by_clock"), (stream.seasons.slips, "by_row")):
         shifts += [(as_count(row), as_finite(shift)) for row, shift in header["shifts"][key]]

@@ -69,14 +69,19 @@ class Stream:
         """That the parts of a loaded state fit together."""
         window, state = self.window, self.state
         numbers = window.table()[:, NUMBER]
+        averages = state["smoothed"], state["unrest"], state["damping"]
+        require(bool(np.isfinite(averages).all()) and min(averages[1:]) >= 0, "averages")
+        require(state["regime_rows"] == min(self.settings.regime_rows, 2**53), "settings")
+        require(window.cursor["size"] == min(self.settings.window_size, 2**53), "settings")
+        require(0 <= self.n_rows < 2**53, "counts")
+        for episode in (state["hold"], self.incident):
+            rows = episode["opened_at"], episode["first_row"], episode["last_row"]
+            require(rows[0] == -1 or all(0 <= row < self.n_rows for row in rows), "episode")
         require(len(set(window.features)) == len(window.features), "features")
         require(bool((np.diff(numbers, prepend=-1, append=self.n_rows) > 0).all()), "row numbers")
         require(0 <= len(window) - window.n_held <= window.cursor["size"], "counts")
         require(window.n_held >= 0 and not self.is_due, "counts")
         require(state["hold"]["opened_at"] >= 0 or not window.n_held, "held rows")
-        require(
-            max(state["hold"]["opened_at"], self.incident["opened_at"]) < self.n_rows, "episode"
-        )
 
     def refit_in(self, n_rows: int) -> None:
         self.state["next_refit"] = self.n_rows + min(n_rows, 2**53)

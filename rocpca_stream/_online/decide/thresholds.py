@@ -13,8 +13,10 @@ LEAST_SQUARE = 0.05
 # The weight of the newest row in the EWMA of the log squared distance.
 SMOOTHING_RATE = 0.2
 # The unrest is a far slower EWMA, of which this share is added to the squared distance. A quiet row
-# amid trouble then ranks above one in calm times. It is too small to flag a row by itself.
+# amid trouble then ranks above one in calm times.
 UNREST_RATE, UNREST_WEIGHT = 0.01, 0.5
+# A row adds at most this many times the limit, so that unrest alone never flags a row.
+_MOST_UNREST = 1.65
 # The distance at which the score is one half.
 _MIDPOINT = 4.0
 # Incidents are judged at this rate or a lower one, whatever share of rows the user wants flagged.
@@ -37,7 +39,7 @@ _INDEPENDENT_CUSUM = 5.0, 1.7
 _DEPENDENT_CUSUM, _REFERENCE, _LEAST_UNIT = (10.0, 2.5), 0.75, 0.7
 # How far over the limit an absence is, and a broken record has to be: among dependent rows, and
 # among independent ones, where the length of the tail is added.
-_ABSENT, _DECISIVE, _DECISIVE_IN_TAIL = 3.0, 1.4, 0.8
+_ABSENT, _DECISIVE, _DECISIVE_IN_TAIL = 3.0, 1.4, 1.2
 
 
 @step
@@ -100,7 +102,7 @@ def _set_flags(
 ) -> float:
     """The threshold is for the score as users see it, with the unrest."""
     dependent = bool(facts.is_dependent)
-    facts.most_unrest = math.exp(tail_quantile(ordered, _INCIDENT_RATE, dependent))
+    facts.most_unrest = _MOST_UNREST * math.exp(tail_quantile(ordered, _INCIDENT_RATE, dependent))
     unrest = 1 + _smoothed(np.minimum(np.exp(arrivals), facts.most_unrest) - 1, facts.unrest_rate)
     shown = np.sort(np.log(np.exp(in_turn) + UNREST_WEIGHT * unrest))
     flag = tail_quantile(shown, rate, dependent)

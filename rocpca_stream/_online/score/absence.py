@@ -54,35 +54,38 @@ def accept_absences(columns: Records, tracks: Floats) -> None:
 
 def fit_limits(table: Floats, columns: Records) -> None:
     """By the second longest run, so that one fault in the window does not excuse the next."""
-    stuck, silent = runs = np.zeros((2, 4, len(columns)))
-    _count_runs(np.ascontiguousarray(table), np.full(len(columns), np.nan), runs)
+    values = np.ascontiguousarray(table)
+    stuck, silent = runs = np.zeros((2, 3, len(columns)))
+    _count_runs(values, runs)
     changing = stuck[_TOTAL] <= (1 - _LEAST_CHANGING) * (len(table) - silent[_TOTAL])
     stuck_limit = np.maximum(_MARGIN * stuck[_SECOND], _LEAST_STUCK)
     columns["stuck_limit"] = np.where(changing, stuck_limit, np.inf)
     columns["silence_limit"] = np.maximum(_MARGIN * silent[_SECOND], _LEAST_SILENT)
 
 
-_CURRENT, _LONGEST, _SECOND, _TOTAL = range(4)
+_LONGEST, _SECOND, _TOTAL = range(3)
 
 
-@entry_point(array(2), array(1), array(3))
-def _count_runs(table: Floats, last: Floats, runs: Floats) -> None:
+@entry_point(array(2), array(3))
+def _count_runs(table: Floats, runs: Floats) -> None:
     """Of one value, and of none. A gap neither ends nor extends a run of one value."""
-    for i in range(len(table)):
-        row = table[i, VALUES:]
-        for j in range(len(last)):
-            is_gap = math.isnan(row[j])
-            _tally(runs[0], j, row[j] == last[j], not is_gap and row[j] != last[j])
-            last[j] = last[j] if is_gap else row[j]
-        for j in range(len(last)):
-            _tally(runs[1], j, math.isnan(row[j]), not math.isnan(row[j]))
+    for j in range(runs.shape[2]):
+        stuck = silent = (0, 0, 0, 0)
+        last = math.nan
+        for value in table[:, VALUES + j]:
+            if math.isnan(value):
+                silent = _tally(silent, True)
+            else:
+                stuck, last = _tally(stuck, value == last), value
+                silent = _tally(silent, False) if silent[3] else silent
+        runs[0, _LONGEST, j], runs[0, _SECOND, j], runs[0, _TOTAL, j], _ = stuck
+        runs[1, _LONGEST, j], runs[1, _SECOND, j], runs[1, _TOTAL, j], _ = silent
 
 
 @step
-def _tally(runs: Floats, j: int, goes_on: bool, ends: bool) -> None:
-    """Without branches, which a noisy column would mispredict."""
-    ended, longest, added = runs[_CURRENT, j] if ends else 0.0, runs[_LONGEST, j], 1.0 * goes_on
-    runs[_SECOND, j] = max(runs[_SECOND, j], min(ended, longest))
-    runs[_LONGEST, j] = max(longest, ended)
-    runs[_CURRENT, j] += added - ended
-    runs[_TOTAL, j] += added
+def _tally(counts: tuple[int, int, int, int], goes_on: bool) -> tuple[int, int, int, int]:
+    """Without branches, which a coarse feature would mispredict."""
+    longest, second, total, current = counts
+    ended = current * (1 - goes_on)
+    second = max(second, min(ended, longest))
+    return max(longest, ended), second, total + goes_on, (current + 1) * goes_on

@@ -63,7 +63,8 @@ def weigh(
             white = work[WHITE_LEVEL if view else WHITE_INNOVATION]
             shares = memory.recall(white, part, exemplars[view], visits[view], state, least)
             novel, unfamiliar = novel + shares[0] * part, unfamiliar + shares[1] * part
-        own = math.log(novel) if is_state else own
+        if is_state:
+            own = math.log(novel if facts.is_dependent else unfamiliar)
         # The limits are those of rows as they are, but for the far ones that memory explains.
         arrival = own if square > facts.least_remembered else arrival
     else:
