@@ -30,11 +30,12 @@ FACTS = record_type(
     # The score above which a row is flagged.
     threshold=float,
     # As log squared distances: what one normal row in fifteen exceeds; the most that one row adds
-    # to the EWMA; how much more one row needs than the EWMA; what an absence counts for; and what
-    # a row that breaks a record needs to open an incident.
+    # to the EWMA; how much more one row needs than the EWMA; what is surely flagged; what an
+    # absence counts for; and what a row that breaks a record needs to open an incident.
     high=float,
     ceiling=float,
     discount=float,
+    flagged=float,
     absent=float,
     decisive=float,
     # The sum of the features' excesses over their ranges that breaks a record.

@@ -39,7 +39,7 @@ _INDEPENDENT_CUSUM = 5.0, 1.7
 _DEPENDENT_CUSUM, _REFERENCE, _LEAST_UNIT = (10.0, 2.5), 0.75, 0.7
 # How far over the limit an absence is, and a broken record has to be: among dependent rows, and
 # among independent ones, where the length of the tail is added.
-_ABSENT, _DECISIVE, _DECISIVE_IN_TAIL = 3.0, 1.4, 1.2
+_ABSENT, _DECISIVE, _DECISIVE_IN_TAIL = 3.0, 1.6, 1.5
 
 
 @step
@@ -69,7 +69,8 @@ def set_thresholds(
     limit = tail_quantile(scores, min(rate, _INCIDENT_RATE), dependent, purged=dependent)
     typical = quantile(scores, 0.5)
     facts.high = high = min(max(quantile(scores, 1 - _UNUSUAL_RATE), LEAST_LIMIT) + TIE, limit)
-    facts.absent = max(limit, flag) + _ABSENT
+    facts.flagged = max(limit, flag) + TIE
+    facts.absent = facts.flagged + _ABSENT
     if dependent:
         # Holding normal rows back for a while costs little. A smoothed score stays high for long
         # by chance, so the bulk has to set the limit.

@@ -73,8 +73,8 @@ def weigh(
 
     score = _smooth(own, unfamiliar, state, facts)
     # The farther a record is broken, the less the distance has to say.
-    is_decisive = excess > 1 and math.log(unfamiliar * math.sqrt(excess)) > facts.decisive
-    score = max(score, math.log(unfamiliar)) if is_decisive else score
+    is_decisive = excess > 1 and math.log(unfamiliar * excess) > facts.decisive
+    score = max(score, math.log(unfamiliar), facts.flagged) if is_decisive else score
     is_familiar = unfamiliar < _FAMILIAR_SHARE * square
     return Evidence(score, arrival, squares.orthogonal, squares.principal, is_decisive, is_familiar)
 
