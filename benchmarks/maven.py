@@ -37,5 +37,9 @@ def _fetch(name, pom, goal, *options):
         done = subprocess.run(command, cwd=scratch, capture_output=True, text=True, timeout=900)
         if done.returncode:
             raise RuntimeError(f"Maven could not fetch {name}:\n{done.stdout}{done.stderr}")
-        Path(scratch, "fetched").rename(cache / name)  # so that a cut download is never used
+        try:
+            Path(scratch, "fetched").rename(cache / name)  # so that a cut download is never used
+        except OSError:
+            if not (cache / name).is_dir():  # or another process was quicker
+                raise
     return cache / name

@@ -18,6 +18,7 @@ def main():
         "service": [data],
         "service_recovery": [],
         "memory": [],
+        "samples": [],
     }
     failed = []
     for name, arguments in benchmarks.items():

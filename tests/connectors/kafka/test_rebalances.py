@@ -24,6 +24,7 @@ def owned(service):
     }
 
 
+@pytest.mark.apache  # the embedded broker can stall when a second instance joins
 def test_a_handover_repeats_no_result_and_leaves_nothing_to_replay(cluster, start, exactly_once):
     def feed(messages):
         for partition in (0, 1):
@@ -121,6 +122,7 @@ def test_a_stuck_loop_is_unhealthy_until_it_turns_again(cluster, start):
     assert service.answered(1).metrics.health.why_unhealthy() is None
 
 
+@pytest.mark.apache
 def test_a_static_member_returns_to_its_partition(cluster, start):
     cluster.create("in", 2)
     staying = start(kafka={"group_instance_id": "a"}).ready()
