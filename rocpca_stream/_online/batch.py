@@ -96,4 +96,5 @@ def _with_odd_rows(shares: Floats, infinite: np.ndarray, n_given: int) -> Floats
     """Infinities take all of the blame. A row with nothing to blame has equal shares."""
     shares = np.where(infinite.any(axis=1, keepdims=True), infinite, shares)
     shares[~shares.any(axis=1), :n_given] = 1.0
-    return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+    return shares

@@ -34,13 +34,13 @@ def record_type(**fields: Any) -> np.dtype[Any]:
 def step(function: Function) -> Function:
     """A part of a kernel. Called from Python, it runs as plain Python."""
     _STEPS.add(function)
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return register_jitable(**_OPTIONS)(function)
 
 
 def summing_step(function: Function) -> Function:
     """A step whose sums may be vectorised. Their order is fixed once it is compiled."""
     _STEPS.add(function)
-    return cast(Function, register_jitable(fastmath={"reassoc"}, **_OPTIONS)(function))
+    return register_jitable(fastmath={"reassoc"}, **_OPTIONS)(function)
 
 
 def array(n_dimensions: int, dtype: Any = float) -> Any:
@@ -52,10 +52,11 @@ def entry_point(*signature: Any) -> Callable[[Function], Function]:
     """A function that Python calls. It is compiled, or loaded from the cache, on first use."""
 
     def decorate(function: Function) -> Function:
-        dispatcher: Any = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+        options: dict[str, Any] = _OPTIONS | {"no_cfunc_wrapper": True}
+        dispatcher: Any = numba.njit(**options)(function)
         # numba raises this if it finds no folder for a cache. Each process then compiles anew.
         with contextlib.suppress(RuntimeError):
-            dispatcher._cache = _Cache(function)
+            dispatcher._cache = _Cache(function)  # type: ignore[no-untyped-call]
         ENTRY_POINTS.append((dispatcher, signature))
         return cast(Function, dispatcher)
 
@@ -80,7 +81,7 @@ class _ReadOnlyLocator(caching.InTreeCacheLocator):
 
 
 class _CacheImpl(caching.CompileResultCacheImpl):
-    _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _ReadOnlyLocator)
+    _locator_classes = [*caching.CompileResultCacheImpl._locator_classes, _ReadOnlyLocator]  # noqa: RUF012
 
 
 class _Cache(caching.FunctionCache):
@@ -90,7 +91,8 @@ class _Cache(caching.FunctionCache):
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         recipe = "\n".join(_ingredients(self._py_func, set()))
-        return *super()._index_key(sig, codegen), hashlib.sha256(recipe.encode()).hexdigest()
+        key = super()._index_key(sig, codegen)  # type: ignore[no-untyped-call]
+        return *key, hashlib.sha256(recipe.encode()).hexdigest()
 
     def _guard_against_spurious_io_errors(self) -> Any:
         return contextlib.suppress(OSError)

@@ -162,7 +162,7 @@ def _load_model(saved: Header, key: str, arrays: Arrays, features: Names) -> Mod
         facts,
         columns,
         arrays.finite(f"{key}.views", 2, AXES + rank, p),
-        Season(period, by_clock, profile, origin),
+        Season(period, bool(by_clock), profile, origin),
         Start(arrays.finite(f"{key}.centre", p), basis, complement),
         as_finite(saved["trimmed_share"]),
         as_finite(saved["turn"]),
@@ -184,7 +184,10 @@ def _load_stream(
     _load_window(stream, arrays, features)
     for count in _COUNTS:
         setattr(stream, count, as_count(header["counts"][count]))
-    stream.past = [Past(*map(as_count, rows), bool(was)) for *rows, was in header["past"]]
+    stream.past = [
+        Past(as_count(incident), as_count(first_row), as_count(closed_at), bool(was_accepted))
+        for incident, first_row, closed_at, was_accepted in header["past"]
+    ]
     _load_seasons(stream, header, arrays, name)
     if header["model"] is not None:
         stream.model = _load_model(header["model"], "model", arrays, features)

@@ -75,8 +75,8 @@ class Verdict:
 
     def _explain(self) -> None:
         if batch := vars(self).pop("_batch", None):
-            blamed = _blame_of(batch.features, *batch.explain(np.zeros(1, np.intp)), 0)
-            vars(self).update(blamed)
+            signals, expected = batch.explain(np.zeros(1, np.intp))
+            vars(self).update(_blame_of(batch.features, signals, expected, 0))
 
     def __getstate__(self) -> dict[str, Any]:
         self._explain()

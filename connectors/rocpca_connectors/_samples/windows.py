@@ -154,11 +154,12 @@ class Windows:
         if (column := spans["conflict"].max()) >= 0:
             self.conflict = features[column]
         is_known = ~np.isnan(values)
-        has_value = is_known.any(axis=1)  # the first samples of counters make a row with none
+        # The first samples of counters make a row with no value.
+        has_value = np.logical_or.reduce(is_known, axis=1)
         resets = [False] * len(spans)
         if (column := self.columns.places.get(RESET_FIELD)) is not None:
             resets, values[:, column] = (values[:, column] > 0).tolist(), math.nan
-        is_present = is_known.any(axis=0)
+        is_present = np.logical_or.reduce(is_known, axis=0)
         if is_present.mean() < 0.5:  # where series come and go, rows must not carry them all
             features = tuple(compress(features, is_present.tolist()))
             values = values.compress(is_present, axis=1)

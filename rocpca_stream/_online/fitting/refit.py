@@ -101,7 +101,7 @@ def _choose(values: Floats, n_free: int) -> tuple[list[int], list[int], slice | 
     if values.size and n_free >= 2 * _FOLDS and not missing.any():
         return list(range(values.shape[1])), [], slice(n_free)
     free = (~missing[:n_free]).astype(np.float32)
-    n_filled = np.count_nonzero(free @ np.ones(values.shape[1], np.float32))
+    n_filled = int(np.count_nonzero(free @ np.ones(values.shape[1], np.float32)))
     counts = np.ones(n_free, np.float32) @ free
     chosen = counts >= max(min(_FEWEST_VALUES, n_filled // 2), 2 * _FOLDS)
     if not chosen.any():

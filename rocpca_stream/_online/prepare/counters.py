@@ -99,4 +99,4 @@ def _rises(column: Floats) -> bool:
     rises, falls = np.count_nonzero(after > before), np.count_nonzero(after < before)
     # A fall that is no restart counts for five.
     dips = np.count_nonzero((after < before) & (after >= before / 2))
-    return bool(rises >= max(_FEWEST_RISES, _RISES_PER_FALL * (falls + 4 * dips)))
+    return bool(rises >= max(_FEWEST_RISES, _RISES_PER_FALL * int(falls + 4 * dips)))

@@ -13,7 +13,7 @@ def tell_time(state: Record, t: float, values: Floats, tracks: Floats) -> bool:
     """Whether the row is a second delivery of the last one."""
     if not math.isfinite(t):
         return False
-    is_repeat = t == state.time and state.has_advanced and tracks.shape[1] > 0
+    is_repeat: bool = t == state.time and state.has_advanced and tracks.shape[1] > 0
     if is_repeat:
         for j in range(tracks.shape[1]):
             is_repeat &= values[j] == tracks[LAST_VALUE, j] or math.isnan(values[j])
