@@ -12,7 +12,14 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from rocpca_connectors._pipeline.incidents.evidence import MOST_POINTS
-from rocpca_connectors._pipeline.incidents.incident import MOST_TRACED_FEATURES
+from rocpca_connectors._pipeline.incidents.incident import (
+    MOST_TRACED_FEATURES,
+    Incident,
+    Moment,
+    Stretch,
+)
+from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+from rocpca_stream._online.blame import KINDS, Signals
 from rocpca_stream._online.settings import DetectorSettings
 from tests.connectors.pipeline.streams import START, Rig, machine, message, messages_of, numbered
 from tests.connectors.report.pages import Html, page_of
@@ -108,6 +115,24 @@ def test_a_dip_that_flickers_is_shown_as_a_dip():
     rows = [row | {"flow": flow} for row, flow in zip(machine(900), flows.tolist(), strict=True)]
     closed = records_of(rows)[-1]
     assert closed["summary"].startswith("flow fell to 29, where 32")
+
+
+@pytest.mark.parametrize(
+    ("values", "expected", "summary"),
+    [
+        ([150, 150, 70, 70, 70], [70, 70, 150, 150, 140], "heat rose to 150, where 70"),
+        ([10, 10, 70, 70, 70], [70, 70, 10, 10, 20], "heat fell to 10, where 70"),
+        ([72, 10, 10, 10, 10], [70, 70, 70, 70, 70], "heat fell to 10, where 70"),
+    ],
+)
+def test_the_end_of_a_step_is_not_told_as_the_fault(values, expected, summary):
+    """A model that follows a step is surprised again when the step ends."""
+    values, expected = np.array([values, expected], float)[..., None]
+    kinds = np.where(values < expected, KINDS.index("low"), KINDS.index("high"))
+    signals = Signals(("heat",), values, expected, np.ones((5, 1)), kinds, values < 0, True)
+    stretch = Stretch(np.arange(5), np.arange(5.0), signals, np.ones(5, bool))
+    incident = Incident("0:0", *[Moment(0, 0.0)] * 3).tracing([stretch])
+    assert IncidentRecord(None, incident).summary == f"{summary} was expected"
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -15,6 +15,8 @@ LEAST_OF_LEADING_SHARE = 0.05
 _DIGITS = 4
 # A sensor that sticks reads high or low until it is found out, and "stuck" says more than either.
 _KIND_WEIGHTS = [3.0 if kind in ("stuck", "missing") else 1.0 for kind in KINDS]
+_DIRECTIONS = {KINDS.index("high"), KINDS.index("low")}
+_WEIGHT_OF_FIRST_DIRECTION = 3.0
 
 
 def causes_of(incident: Incident) -> list[dict[str, Any]]:
@@ -48,7 +50,7 @@ def _witness(incident: Incident, column: int) -> dict[str, Any]:
 
     The row with the highest score will not do: a smoothed score peaks after the dip has passed.
     """
-    points, kind = incident.evidence.points, (incident.blame[column] * _KIND_WEIGHTS).argmax()
+    points, kind = incident.evidence.points, _kind_of(incident, column)
     points = _prefer(points, points["row"] >= incident.started.row)
     points = _prefer(points, points["row"] <= incident.latest.row)
     points = _prefer(points, points["kind"][:, column] == kind)
@@ -64,6 +66,15 @@ def _witness(incident: Incident, column: int) -> dict[str, Any]:
         "expected": as_estimate(point["expected"].item(column), scale),
     }
     return witness | ({"rate": incident.rate_unit} if point["is_rate"][column] else {})
+
+
+def _kind_of(incident: Incident, column: int) -> int:
+    """The end of a step is as sudden as its start, and must not be told as the fault."""
+    blame, points = incident.blame[column], incident.evidence.points
+    kind = int((blame * _KIND_WEIGHTS).argmax())
+    first: int = _prefer(points, points["row"] >= incident.opened.row)["kind"].item(0, column)
+    is_return = {first, kind} == _DIRECTIONS
+    return first if is_return and _WEIGHT_OF_FIRST_DIRECTION * blame[first] > blame[kind] else kind
 
 
 def _prefer(points: Points, is_wanted: NDArray[np.bool_]) -> Points:
