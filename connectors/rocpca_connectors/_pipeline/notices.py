@@ -1,10 +1,12 @@
 """Warnings about the input, which may repeat itself a million times."""
 
 import logging
+import re
 
 logger = logging.getLogger(__name__)
 
 _MOST_NOTICES = 100
+_PLACE_IN_ARRAY = re.compile(r"\.\d+(?=[.'])")
 
 
 class Notices:
@@ -14,8 +16,8 @@ class Notices:
         self._given: set[str] = set()
 
     def __call__(self, notice: str, topic: str | None = None) -> None:
-        """Of the notices on one `topic`, only the first is logged."""
-        topic = topic or notice
+        """Of the notices on one `topic`, only the first is logged. An array is one topic."""
+        topic = topic or _PLACE_IN_ARRAY.sub("", notice)
         if topic not in self._given and len(self._given) < _MOST_NOTICES:
             self._given.add(topic)
             logger.warning("%s", notice)

@@ -38,7 +38,7 @@ _LONE_CLOCK = re.compile(
     r"[012]?\d(:\d\d.{0,24}|:\d:\d.{0,24}|h\d\d|([.-])[0-5]\d\2[0-5]\d([.,]\d+)?)"
 )
 _DAY_AND_CLOCK = re.compile(r"\d\d?[-/.]\d\d?\.? +\d\d?:\d\d")
-_COMPACT = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{6})?")
+_COMPACT = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?")
 _END_OF_DAY = re.compile(r"(?<=[ T])24:00(?::00)?(?![:\d])")
 _LOG_CLOCK = re.compile(r"(?<=/\d{4}):")
 _SPELT_CLOCK = re.compile(

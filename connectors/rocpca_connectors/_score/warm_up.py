@@ -12,6 +12,8 @@ from rocpca_stream._online.settings import SMALLEST_WINDOW
 from rocpca_stream._online.stream import WARM_UP_ROWS
 
 _MOST_NAMED = 5
+# More than both suggest a table on its side.
+_MANY_FEATURES, _FEATURES_A_ROW = 100, 5
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +56,13 @@ class WarmUpWatch(Observer):
     def _why_none(self, entities: Collection[Entity], n_rows: int) -> str:
         needed = counted(self._n_needed, "row")
         longest = max((entity.detector.n_rows for entity in entities), default=0)
+        widest = max((len(entity.quota.in_use) for entity in entities), default=0)
+        if widest > _MANY_FEATURES and widest > _FEATURES_A_ROW * longest:
+            return (
+                f"the input has {widest:,} features and only {counted(longest, 'row')}; if a row "
+                "holds a whole series, turn the table so that each row is one time; if not, use "
+                "rocpca fit"
+            )
         if len(entities) > max(n_rows / 2, 1):
             return "nearly every row is an entity of its own; --entity should name the machine"
         if longest > self._n_needed:

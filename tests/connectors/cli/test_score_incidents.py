@@ -100,6 +100,13 @@ def test_a_short_file_names_a_window_that_scores_it(rocpca):
     assert sum(each["status"] != "warming" for each in again.records) >= 150
 
 
+def test_a_table_on_its_side_is_pointed_out(rocpca):
+    table = write_csv(readings(600).T, names=[f"at {second} s" for second in range(600)])
+    assert (
+        "600 features and only 6 rows; if a row holds a whole series" in rocpca("score", table).err
+    )
+
+
 def test_entities_that_expire_between_their_rows_name_the_option_once(rocpca):
     north, names = timed(readings(450), step=100 * 86_400 // 3, site="north")
     south, _ = timed(readings(450, seed=1), step=100 * 86_400 // 3, site="south")

@@ -56,6 +56,7 @@ def east(spelling):
         {"Date": lambda time: int(serial(time)), "Time": "%T"},
         {"at": "%d.%m.%Y %H.%M"},
         {"at": "%F %H.%M.%S"},
+        {"TIMESTAMP_START": "%Y%m%d%H%M"},
         {"at": "%F_%H-%M-%S"},
         {"at": "%F %T:000"},
         {"at": "%b %d, %Y @ %T.000"},

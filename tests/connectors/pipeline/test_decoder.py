@@ -86,6 +86,11 @@ def test_text_is_logged_once(caplog):
     assert caplog.messages == ["the field 'note' holds text or a time, which is left out"]
 
 
+def test_an_array_of_text_is_logged_once(caplog):
+    decode(message({"a": 1, "tags": ["old", "noisy", "east"]}))
+    assert caplog.messages == ["the field 'tags.0' holds text or a time, which is left out"]
+
+
 def test_ever_new_text_fields_do_not_flood_the_log(caplog):
     decode(*[message({"a": 1, f"note {i}": "text"}) for i in range(500)])
     assert len(caplog.messages) == 100
