@@ -23,6 +23,7 @@ from rocpca_connectors._kafka.output import Commit, Output
 from rocpca_connectors._kafka.partition import OwnedPartition, label
 from rocpca_connectors._kafka.recovery import Recovery
 from rocpca_connectors._kafka.scored import ScoredPartition
+from rocpca_connectors._kafka.words import PlacedWord
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._wording import counted
@@ -125,6 +126,11 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
         partition.save(self._recovery.store)
         log.debug("%s: checkpoint at offset %d", label(partition.source), partition.position)
 
+    def obey(self, partition: ScoredPartition, words: Sequence[PlacedWord]) -> None:
+        if output := partition.obey(words):
+            self.deliver([output])
+            self.save(partition)
+
     def close(self) -> None:
         """Leave what is in memory to the next clients, with no commit and no checkpoint."""
         self._kept |= {**dict.fromkeys(self._claims), **self._kept, **self.loaded}
@@ -181,6 +187,9 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
         if not partition.commit.is_marked:
             partition.pending = Output(source, Commit(partition.committed))
             self.deliver([partition.pending])
+        if isinstance(partition, ScoredPartition):
+            # A mute that was sent during the downtime must hold for the backlog too.
+            self.obey(partition, partition.known_words)
         self._consumer.seek(source, partition.committed)
         partition.is_live = True
         del self._claims[source]

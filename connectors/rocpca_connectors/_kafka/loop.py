@@ -93,9 +93,8 @@ class Loop:
             self.assignment.deliver(due)
         words = self.words.words()
         for partition in self.assignment.scored:
-            if partition.is_live and (output := partition.obey(words)):
-                self.assignment.deliver([output])
-                self.assignment.save(partition)
+            if partition.is_live:
+                self.assignment.obey(partition, words)
 
     def _checkpoint(self) -> None:
         """At most one a turn, so that results keep flowing."""

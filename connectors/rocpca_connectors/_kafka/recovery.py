@@ -70,6 +70,7 @@ class Recovery:
                 partition.checkpoint = None
             partition.leftovers = [each for each in index.entries if each != partition.checkpoint]
             partition.next_word = min(partition.next_word, index.end)
+            partition.known_words = index.words
         return partition
 
     def load(
@@ -127,6 +128,7 @@ class Recovery:
             leftovers=[entry for entry in index.entries if entry is not basis],
             next_word=next_word,
             owed_words=[word for word in index.words if word.offset < commit.next_word],
+            known_words=index.words,
         )
 
     def _look_up(self, source: TopicPartition) -> Log:

@@ -40,6 +40,8 @@ class ScoredPartition(OwnedPartition):
     next_word: int
     owed_words: list[PlacedWord]
     """Those that the last owner obeyed at `committed`, and could not put into a checkpoint."""
+    known_words: list[PlacedWord]
+    """All that had been sent when the partition was taken over."""
     _saved_at: float = field(default_factory=time.monotonic)
     _saving_took: float = 0.0
 

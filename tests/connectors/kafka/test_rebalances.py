@@ -111,6 +111,7 @@ def test_a_long_restore_is_not_ready_but_healthy_and_causes_no_rebalance(cluster
     assert service.metric("rocpca_rebalances_total", event="assigned") == 1
 
 
+@pytest.mark.apache
 def test_a_stuck_loop_is_unhealthy_until_it_turns_again(cluster, start):
     cluster.create("in")
     stall = Stall("confirm")

@@ -192,7 +192,8 @@ def test_a_log_that_starts_again_under_a_running_service_gets_new_models(
     make_input_again(cluster, STREAM[:500])
     service.until(lambda: len(cluster.records("out")) == 1300)
     assert differences(cluster.results()[800:], undisturbed(cluster.records("in"))) == []
-    assert re.search("in:0: the log was cut back|made again", caplog.text)
+    # Which of these it says depends on whether its clients failed while the topic was gone.
+    assert re.search("in:0: the log was cut back|made again|800 lies past the log's", caplog.text)
 
 
 def test_an_entity_that_moves_to_an_added_partition_warms_up_there(cluster, start, caplog):
