@@ -25,6 +25,8 @@ from rocpca_stream._online.settings import DetectorSettings
 
 DETECTOR = DetectorSettings(window_size=200, refit_every=50)
 JSON = FormatSettings()
+ALL_COLUMNS = ColumnSettings()
+TIMED = ColumnSettings(timestamp="time")
 CHECKPOINTS = "rocpca-rocpca-checkpoints"
 FIRST = TopicPartition("in", 0)
 QUICK = {"heartbeat_interval_ms": "100", "fetch_max_wait_ms": "20"}
@@ -76,7 +78,15 @@ class InterferingClients(Clients):
 
 class Service:
     def __init__(
-        self, cluster, *, interfere=None, formats=JSON, detector=DETECTOR, kafka=None, **changes
+        self,
+        cluster,
+        *,
+        interfere=None,
+        formats=JSON,
+        columns=ALL_COLUMNS,
+        detector=DETECTOR,
+        kafka=None,
+        **changes,
     ):
         self._cluster = cluster
         brokers, options = tuple(cluster.address.split(",")), QUICK | (kafka or {})
@@ -85,7 +95,7 @@ class Service:
         self.metrics = ServiceMetrics(MetricsSettings())
         self._stop = threading.Event()
         clients = InterferingClients(self.settings, interfere) if interfere else None
-        scoring = formats, ColumnSettings(), PipelineSettings(), detector
+        scoring = formats, columns, PipelineSettings(), detector
         self._run = in_background(
             lambda: serve(self.settings, *scoring, self.metrics, self._stop, clients)
         )

@@ -15,20 +15,27 @@ from rocpca_connectors._kafka.output import COMMIT_MARK
 from rocpca_stream import StateError
 from tests.connectors.kafka.harness import CHECKPOINTS, set_offset
 
-FIXTURE = Path(__file__).with_name("checkpoint-format-1.json")
 CHECKPOINT = Checkpoint(812, {"seed": 0}, b"state", b"samples", 7, "id")
 ENTRY = Entry("in/0/id", 812, 1_700_000_000, 90, 1, 3, 17, 17)
 
 
-def test_a_topic_in_format_1_resumes_with_no_warm_up(cluster, start):
-    """The fixture is a whole topic: a superseded checkpoint, and one at offset 1 in chunks."""
-    fixture = json.loads(FIXTURE.read_text())
+def fixture(version):
+    return json.loads(Path(__file__).with_name(f"checkpoint-format-{version}.json").read_text())
+
+
+def restore_topics(cluster, records, next_rows):
     cluster.create(CHECKPOINTS, 8, {"cleanup.policy": "compact"})
-    for partition, key, value in fixture["records"]:
+    for partition, key, value in records:
         cluster.feed(CHECKPOINTS, [(key.encode(), value and b64decode(value))], partition)
     cluster.create("in")
-    cluster.feed("in", [(b"pump", b"already answered"), (b"pump", fixture["normal_then_spike"])])
+    cluster.feed("in", [(b"pump", b"already answered"), (b"pump", next_rows)])
     set_offset(cluster, 1, COMMIT_MARK)
+
+
+def test_a_topic_in_format_1_resumes_with_no_warm_up(cluster, start):
+    """The fixture is a whole topic: a superseded checkpoint, and one at offset 1 in chunks."""
+    saved = fixture(1)
+    restore_topics(cluster, saved["records"], saved["normal_then_spike"])
     start().answered(2)
     assert [result["status"] for result in cluster.results()] == ["ok", "anomaly"]
 

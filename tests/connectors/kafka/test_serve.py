@@ -42,7 +42,8 @@ def test_each_row_of_two_entities_and_a_broken_message_get_one_result(
     assert {name: service.metric("rocpca_rows_total", status=name) for name in counts} == counts
     assert service.get("/healthz")[0] == service.get("/readyz")[0] == 200
     assert service.stop(ending) == 0
-    assert "warning" not in service.log
+    (warning,) = (line for line in service.log.splitlines() if "warning" in line)
+    assert "in:0: the message at offset 301 is invalid" in warning
 
 
 def test_each_bad_message_gets_one_invalid_result_and_the_partition_moves_on(cluster, start):

@@ -8,9 +8,9 @@ import pytest
 from benchmarks.service_rig import readings
 from rocpca_connectors._cli.main import main
 from rocpca_connectors._errors import BrokerError, SettingError
-from tests.connectors.kafka.harness import CHECKPOINTS, Crash, crash_at_checkpoints
+from tests.connectors.kafka.harness import CHECKPOINTS, TIMED, Crash, crash_at_checkpoints
 
-PAGES = {"incident_topic": "pages"}
+PAGES = {"incident_topic": "pages", "columns": TIMED}
 FAULT = range(500, 560)
 STREAM = [
     (b"pump", row | {"time": 1.7e9 + at, "sensor_2": row["sensor_2"] + 20 * (at in FAULT)})
@@ -49,7 +49,8 @@ def test_a_crash_in_an_incident_gives_the_same_two_records(cluster, start, exact
     cluster.feed("in", STREAM[530:])
     start(exactly_once=exactly_once, **PAGES).answered(700)
 
-    start(group_id="calm", output_topic="calm", incident_topic="calm-pages").answered(700)
+    apart = {"group_id": "calm", "output_topic": "calm", "incident_topic": "calm-pages"}
+    start(**PAGES | apart).answered(700)
     assert outcomes(cluster) == ["opened", "recovered"]
     assert cluster.results("pages") == cluster.results("calm-pages")
     assert cluster.results("pages")[1]["causes"][0]["feature"] == "sensor_2"
