@@ -28,7 +28,6 @@ tests:
               summary: Incident on pump "7" (t/0)
               description: >-
                 To blame: pressure 70%, flow 25%.
-                Its anomalies in the output topic give the values and the expected ones.
       - &without_blame
         alertname: RocpcaIncident
         eval_time: 4m
@@ -36,7 +35,7 @@ tests:
           - exp_labels: *pump
             exp_annotations:
               summary: Incident on pump "7" (t/0)
-              description: Its anomalies in the output topic give the values and the expected ones.
+              description: Its anomalies in the output topic name the features to blame.
       - {<<: *without_blame, eval_time: 5m}
       - {alertname: RocpcaIncident, eval_time: 10m}
 
@@ -59,7 +58,6 @@ tests:
               summary: "Incident on e (t/0): {{ 7 }} low"
               description: >-
                 To blame: {{ 7 }} 100% (0.05, expected 1.37).
-                Its anomalies in the output topic give the values and the expected ones.
       - alertname: RocpcaIncident
         eval_time: 8m
         exp_alerts:
@@ -68,7 +66,6 @@ tests:
               summary: "Incident on e (t/0): heat missing"
               description: >-
                 To blame: heat 100%.
-                Its anomalies in the output topic give the values and the expected ones.
 
   - name: incidents beyond the cap on entities are counted, with a cap of zero too
     interval: 1m

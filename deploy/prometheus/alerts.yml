@@ -24,7 +24,7 @@ groups:
             {{- with printf "max(rocpca_entity_cause_value{%s})" $one | query }} ({{ first . | value | printf "%.6g" }}
             {{- with printf "max(rocpca_entity_cause_expected{%s})" $one | query }}, expected {{ first . | value | printf "%.6g" }}{{ end }})
             {{- end }}{{ end }}.
-            {{ end }}Its anomalies in the output topic give the values and the expected ones.
+            {{- else }}Its anomalies in the output topic name the features to blame.{{ end }}
 
       - alert: RocpcaUnlistedIncidents
         expr: >-
