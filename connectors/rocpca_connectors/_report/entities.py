@@ -55,8 +55,10 @@ class ReportedEntity:
         return any(incident.is_open for incident in self.incidents)
 
     @property
-    def severity(self) -> tuple[tuple[bool, bool, float] | tuple[()], float]:
-        return max((each.severity for each in self.incidents), default=()), self.peak_score
+    def severity(self) -> tuple[tuple[bool, bool, float] | tuple[()], int, float]:
+        """Each entity has its own threshold, so flags say more than the height of a score."""
+        worst = max((each.severity for each in self.incidents), default=())
+        return worst, self.series.count(ANOMALY), self.peak_score
 
     def lone_anomalies(self, most: int) -> list[ReportedIncident]:
         """The strongest outside any incident. One begins before the rows that carry its id."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rocpca_connectors._pipeline.incidents.sentences import summarize
+from rocpca_connectors._pipeline.incidents.sentences import MOST_NAMED, summarize
 from rocpca_connectors._pipeline.results import ANOMALY, INVALID, OK
 from rocpca_connectors._report.reader import ResultSeries, Table
 from rocpca_connectors._report.records import (
@@ -19,8 +19,6 @@ from rocpca_connectors._report.records import (
     Trace,
 )
 
-_MOST_CAUSES = 3
-_LEAST_OF_LEADING_SHARE = 0.15
 _BURST_GAP = 5
 
 
@@ -112,9 +110,7 @@ def _causes(series: ResultSeries, first: int, last: int) -> list[ReportedCause]:
     features, which = np.unique(blame["feature"], return_inverse=True)
     shares = np.bincount(which, blame["share"]) / max(len(np.unique(places)), 1)
     causes = []
-    for i in np.argsort(-shares, kind="stable")[:_MOST_CAUSES]:
-        if shares[i] < _LEAST_OF_LEADING_SHARE * shares.max():
-            break
+    for i in np.argsort(-shares, kind="stable")[:MOST_NAMED]:
         own, at = blame[which == i], places[which == i]
         trace = Trace(series.rows["time"][at], at - float(first), own["value"], own["expected"])
         farthest = own[np.argmax(abs(trace.values / 2 - trace.expected / 2))]

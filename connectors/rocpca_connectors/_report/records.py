@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rocpca_connectors._pipeline.incidents.sentences import LEAST_NAMED_SHARE, MOST_NAMED
 from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._pipeline.times import read_time
 from rocpca_connectors._wording import counted, duration
@@ -53,6 +54,12 @@ class ReportedIncident:
     @property
     def is_open(self) -> bool:
         return self.outcome == OPEN
+
+    @property
+    def named_causes(self) -> list[ReportedCause]:
+        """Those of the sentence. A chart of any other would only show noise."""
+        leading = self.causes[:MOST_NAMED]
+        return [cause for cause in leading if cause.share >= LEAST_NAMED_SHARE * leading[0].share]
 
     @property
     def has_times(self) -> bool:

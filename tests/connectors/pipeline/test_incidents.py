@@ -122,16 +122,16 @@ def test_a_dip_that_flickers_is_shown_as_a_dip():
     [
         ([150, 150, 70, 70, 70], [70, 70, 150, 150, 140], "heat rose to 150, where 70"),
         ([10, 10, 70, 70, 70], [70, 70, 10, 10, 20], "heat fell to 10, where 70"),
-        ([72, 10, 10, 10, 10], [70, 70, 70, 70, 70], "heat fell to 10, where 70"),
+        ([70, 70, 60, 60, 60], [65, 65, 70, 70, 70], "heat fell to 60, where 70"),
     ],
 )
 def test_the_end_of_a_step_is_not_told_as_the_fault(values, expected, summary):
     """A model that follows a step is surprised again when the step ends."""
-    values, expected = np.array([values, expected], float)[..., None]
+    values, expected = np.array([[70, *values], [70, *expected]], float)[..., None]
     kinds = np.where(values < expected, KINDS.index("low"), KINDS.index("high"))
-    signals = Signals(("heat",), values, expected, np.ones((5, 1)), kinds, values < 0, True)
-    stretch = Stretch(np.arange(5), np.arange(5.0), signals, np.ones(5, bool))
-    incident = Incident("0:0", *[Moment(0, 0.0)] * 3).tracing([stretch])
+    signals = Signals(("heat",), values, expected, np.ones((6, 1)), kinds, values < 0, True)
+    stretch = Stretch(np.arange(6), np.arange(6.0), signals, np.arange(6) > 0)
+    incident = Incident("0:0", *[Moment(1, 1.0)] * 3).tracing([stretch])
     assert IncidentRecord(None, incident).summary == f"{summary} was expected"
 
 

@@ -131,6 +131,18 @@ def test_of_many_entities_the_most_troubled_come_first_and_no_incident_is_lost()
     assert "1,000 of 1,131 are listed" in page.text
 
 
+def test_without_incidents_the_entity_with_flags_comes_first():
+    calm = result(0, entity="calm", score=0.7, threshold=0.9)
+    entities = Page([calm, result(1, "anomaly", entity="flagged", score=0.6)]).entities
+    assert [line.split()[0] for line in entities] == ["flagged", "calm"]
+
+
+def test_only_the_features_of_the_sentence_are_drawn():
+    told = record(40, 50)
+    told["causes"].append(told["causes"][0] | {"share": 0.2})
+    assert len(Page([told]).charts["feature"]) == 1
+
+
 def test_of_very_many_incidents_the_most_severe_are_listed():
     results = [result(i, "anomaly", incident=f"i{i}", score=0.6) for i in range(1100)]
     results[7]["score"] = 0.99

@@ -15,8 +15,8 @@ LEAST_OF_LEADING_SHARE = 0.05
 _DIGITS = 4
 # A sensor that sticks reads high or low until it is found out, and "stuck" says more than either.
 _KIND_WEIGHTS = [3.0 if kind in ("stuck", "missing") else 1.0 for kind in KINDS]
-_DIRECTIONS = {KINDS.index("high"), KINDS.index("low")}
-_WEIGHT_OF_FIRST_DIRECTION = 3.0
+_HIGH, _LOW = KINDS.index("high"), KINDS.index("low")
+_LIKE_BLAME = 1 / 3
 
 
 def causes_of(incident: Incident) -> list[dict[str, Any]]:
@@ -69,12 +69,20 @@ def _witness(incident: Incident, column: int) -> dict[str, Any]:
 
 
 def _kind_of(incident: Incident, column: int) -> int:
-    """The end of a step is as sudden as its start, and must not be told as the fault."""
+    """Of two directions with like blame, the one in which the value went from where it had been.
+
+    The end of a step is as sudden as its start, and must not be told as the fault.
+    """
     blame, points = incident.blame[column], incident.evidence.points
     kind = int((blame * _KIND_WEIGHTS).argmax())
-    first: int = _prefer(points, points["row"] >= incident.opened.row)["kind"].item(0, column)
-    is_return = {first, kind} == _DIRECTIONS
-    return first if is_return and _WEIGHT_OF_FIRST_DIRECTION * blame[first] > blame[kind] else kind
+    if kind not in (_HIGH, _LOW) or blame[[_HIGH, _LOW]].min() < _LIKE_BLAME * blame[kind]:
+        return kind
+    points = points[np.isfinite(points["observed"][:, column])]
+    values, is_before = points["observed"][:, column], points["row"] < incident.started.row
+    if is_before.all() or not is_before.any():
+        return kind
+    usual, since = np.quantile(values[is_before], 0.5, method="lower"), values[~is_before]
+    return _HIGH if since.max() / 2 + since.min() / 2 > usual else _LOW
 
 
 def _prefer(points: Points, is_wanted: NDArray[np.bool_]) -> Points:

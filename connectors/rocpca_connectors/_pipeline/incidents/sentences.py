@@ -5,16 +5,16 @@ from typing import Any
 
 from rocpca_connectors._wording import counted, numbers_apart, visible
 
-_MOST_NAMED = 3
+MOST_NAMED = 3
 _LONGEST_NAME = 80
 _RATE_UNITS: dict[object, str] = {"second": "/s", "row": " a row"}
 # A cause with less than this part of the leading one's share is most often its echo.
-_LEAST_OF_LEADING_SHARE = 0.25
+LEAST_NAMED_SHARE = 0.25
 
 
 def leading(causes: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
     """The causes that are worth a person's attention, of those that a record lists."""
-    return [c for c in causes if c["share"] >= _LEAST_OF_LEADING_SHARE * causes[0]["share"]]
+    return [c for c in causes if c["share"] >= LEAST_NAMED_SHARE * causes[0]["share"]]
 
 
 def summarize(causes: Sequence[Mapping[str, Any]]) -> str:
@@ -22,15 +22,15 @@ def summarize(causes: Sequence[Mapping[str, Any]]) -> str:
     named = leading(causes)
     if not named:
         return "The readings are unusual, but no feature stands out"
-    clauses = [_clause(cause) for cause in named[:_MOST_NAMED]]
-    if len(named) > _MOST_NAMED:
-        clauses.append(f"{counted(len(named) - _MOST_NAMED, 'more feature')} moved too")
+    clauses = [_clause(cause) for cause in named[:MOST_NAMED]]
+    if len(named) > MOST_NAMED:
+        clauses.append(f"{counted(len(named) - MOST_NAMED, 'more feature')} moved too")
     return "; ".join(clauses)
 
 
 def headline(causes: Sequence[Mapping[str, Any]]) -> str:
     """Short and free of numbers, for the label of an alert."""
-    named = leading(causes)[:_MOST_NAMED]
+    named = leading(causes)[:MOST_NAMED]
     return ", ".join(f"{visible(c['feature'], _LONGEST_NAME)} {c['kind']}" for c in named)
 
 
