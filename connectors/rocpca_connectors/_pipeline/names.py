@@ -32,6 +32,7 @@ _SERIES_WORDS = frozenset({
     "measurement", "metric", "name", "param", "parameter", "point", "sensor", "series", "signal",
     "tag", "tagid", "tagname", "tagpath", "topic", "var", "variable", "itemid",
 })  # fmt: skip
+_ANSWER_WORDS = frozenset({"anomaly", "attack", "changepoint", "label", "labels", "outlier"})
 _VALUE_WORDS = frozenset({"messwert", "reading", "val", "valeur", "valor", "value", "wert"})
 _QUALITY_WORDS = frozenset({
     "annotated", "dataintegrity", "flag", "flags", "id", "ns", "quality", "questionable", "status",
@@ -103,6 +104,11 @@ def suggests_series(name: str, holds_numbers: bool = False) -> bool:
     if len(words) > 1 and words[-1] in _LABEL_WORDS:
         words.pop()
     return len(words) == 1 and words[0] in _SERIES_WORDS and (is_id or not holds_numbers)
+
+
+def suggests_answer(name: str) -> bool:
+    """Say whether a name is one that a data set gives to its labels, such as `is_anomaly`."""
+    return "".join(words_of(name)).removeprefix("is") in _ANSWER_WORDS
 
 
 def suggests_value(name: str) -> bool:

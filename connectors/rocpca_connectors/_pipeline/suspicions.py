@@ -10,7 +10,7 @@ from itertools import chain, compress
 import numpy as np
 from numpy.typing import NDArray
 
-from rocpca_connectors._pipeline.names import fold, suggests_entity
+from rocpca_connectors._pipeline.names import fold, suggests_answer, suggests_entity
 from rocpca_connectors._pipeline.roles import are_epochs
 from rocpca_connectors._pipeline.rows import Features, Floats, Rows
 
@@ -104,6 +104,7 @@ def watch_rows(batches: Iterable[Rows], is_watched: Callable[[str], bool]) -> It
         if is_first and len(rows) > _CONVINCING:
             is_first = False
             (_point_to_a_time if np.isnan(rows.times).all() else _doubt_wholeness)(rows)
+            _point_to_answers(rows)
         if _is_table(rows) and rows.entities[0] is None:
             numbering.see(rows)
         yield rows
@@ -123,6 +124,13 @@ def _point_to_a_time(rows: Rows) -> None:
             log.warning("column %r is scored; if it is the time, give it as --timestamp", name)
     if {"month", "day"} <= set(map(fold, rows.features[0])):
         log.warning("a date in several columns is not read, but scored; --ignore its parts")
+
+
+def _point_to_answers(rows: Rows) -> None:
+    """A label that is scored takes the blame from the features that it describes."""
+    values = zip(rows.features[0], rows.cells.tolist(), strict=False)
+    if names := [name for name, value in values if suggests_answer(name) and value % 1 == 0]:
+        log.warning("labels are scored as features, unless you give --ignore %r", ",".join(names))
 
 
 def _doubt_wholeness(rows: Rows) -> None:

@@ -155,6 +155,12 @@ def test_rows_that_each_fill_one_column_are_pointed_out(spell, caplog):
     assert np.median([len(row) for row in read(text, interval=3).rows]) == 3
 
 
+@pytest.mark.parametrize(("ignore", "n_warnings"), [((), 1), (("is_anomaly", "label"), 0)])
+def test_labels_that_are_scored_are_pointed_out(ignore, n_warnings, caplog):
+    read("flow,is_anomaly,Label\n" + "1.5,0,0\n2.5,0,0\n" * 10, ignore=ignore)
+    assert caplog.text.count("--ignore 'is_anomaly,Label'") == n_warnings
+
+
 def test_machines_with_different_features_have_whole_rows(caplog):
     rows = [{"ts": START + i, "host": "AB"[i % 2], "xy"[i % 2]: x} for i, x in enumerate(LOADS)]
     read(as_lines(rows), entity="host")
