@@ -2,6 +2,9 @@ PYTHON ?= python3
 
 .PHONY: demo test lint
 
+# pip would spend a third of the first run on bytecode. Python writes only what the demo imports.
+demo: PIP_OPTIONS = --no-compile
+demo: export PYTHONDONTWRITEBYTECODE =
 demo: .venv-demo/.installed
 	.venv-demo/bin/rocpca demo
 
@@ -16,5 +19,5 @@ lint: .venv-test/.installed
 # One environment for each extra, so that the demo does not wait for the test tools.
 .venv-%/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	.venv-$*/bin/python -m pip install --quiet --disable-pip-version-check $(PIP_OPTIONS) --editable '.[$*]'
 	touch $@
