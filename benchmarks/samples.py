@@ -30,7 +30,7 @@ from rocpca_stream._online.settings import DetectorSettings
 START, INTERVAL = 1_700_000_000, 10
 N_PARTITIONS = 6
 FLEETS = ((3, 12), (50, 12), (1, 500))  # hosts, and series of each
-MESSAGES_A_ROUND = 360_000
+MESSAGES_A_ROUND = 240_000
 RUN = 50
 """So many messages go to one partition, and then the producer turns to the next."""
 WIDE, HOST_COUNTS = 500, (1, 5)

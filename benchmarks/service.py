@@ -29,7 +29,7 @@ from benchmarks.service_rig import Process, ServiceProcess
 from rocpca_connectors._kafka.clients import TUNED
 
 STEADY_ROWS_A_SECOND = 500
-STEADY_SECONDS = 8
+STEADY_SECONDS = 4
 LONGEST_MESSAGE = 100  # rows
 GUARANTEES = {"at_least_once": (), "exactly_once": ("--exactly-once",)}
 
@@ -48,13 +48,13 @@ class Case:
 
 
 CASES = {
-    "rows": Case("4 entities, a row to a message", 4, 4, range(5000, 7500, 625), 60_000),
+    "rows": Case("4 entities, a row to a message", 4, 4, range(5000, 7500, 625), 40_000),
     "fleet": Case(
-        "2,000 entities, a row of each in a poll", 2000, 1, range(400, 800), 50_000, batch_size=2000
+        "2,000 entities, a row of each in a poll", 2000, 1, range(400, 800), 40_000, batch_size=2000
     ),
     "arrays": Case(
         "4 entities, 100 rows to a message, anomalies only",
-        *(4, 4, range(5000, 7500, 625), 300_000, LONGEST_MESSAGE),
+        *(4, 4, range(5000, 7500, 625), 200_000, LONGEST_MESSAGE),
         anomalies_only=True,
     ),
 }
@@ -217,7 +217,7 @@ def load_rows(data):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds streams/")
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", choices=CASES, action="append", help="run only these cases")
     arguments = parser.parse_args()
     rows = load_rows(arguments.data)
