@@ -1,6 +1,6 @@
 """Apache Kafka on loopback: a controller and three brokers, each a process that can be disturbed.
 
-ROCPCA_TEST_KAFKA names another version to run. Before 3.3, the controller's place is ZooKeeper's.
+TEST_KAFKA_VERSION names another version to run. Before 3.3, the controller's place is ZooKeeper's.
 """
 
 import os
@@ -19,7 +19,7 @@ from benchmarks import maven
 from benchmarks.kafka_user import Cluster, wait_for
 
 HOST = "127.0.0.1"
-CHOSEN_VERSION = os.environ.get("ROCPCA_TEST_KAFKA")
+CHOSEN_VERSION = os.environ.get("TEST_KAFKA_VERSION")
 VERSION = CHOSEN_VERSION or "4.4.0"
 RELEASE = tuple(map(int, VERSION.split(".")))
 HAS_ZOOKEEPER = RELEASE < (3, 3)

@@ -189,9 +189,19 @@ class Cluster(ExitStack):
                 self.admin.remove_group_members(name, gone)
             self.admin.delete_groups([name])
         if topics := self._topics():
-            for deletion in self._admin.delete_topics(topics).values():
-                deletion.result(PATIENCE)
-            wait_for(lambda: not any(self._topics() for _ in range(3)))
+            self.delete(topics)
+
+    def delete(self, topics):
+        for deletion in self._admin.delete_topics(topics).values():
+            deletion.result(PATIENCE)
+        wait_for(lambda: all(set(topics).isdisjoint(self._topics()) for _ in range(3)))
+        wait_for(lambda: self._are_free(topics))
+
+    def _are_free(self, names):
+        """With ZooKeeper, a name is still taken for a while after its topic has gone."""
+        wanted = [NewTopic(name, 1, replication_factor=1) for name in names]
+        trials = self._admin.create_topics(wanted, validate_only=True)
+        return not any(trial.exception(PATIENCE) for trial in trials.values())
 
     def _let_go(self):
         """These clients close when nothing refers to them."""
