@@ -42,7 +42,8 @@ def without_twins(variances: Floats) -> Floats:
 def _above_noise(variances: Floats, aspect: float) -> int:
     """Gavish and Donoho's (2014) hard threshold, which takes the median for noise."""
     factor = 0.56 * aspect**3 - 0.95 * aspect**2 + 1.82 * aspect + 1.43
-    return int(np.count_nonzero(variances > factor**2 * np.median(variances)))
+    median = (variances[len(variances) // 2] + variances[(len(variances) - 1) // 2]) / 2
+    return int(np.count_nonzero(variances > factor**2 * median))
 
 
 def _before_clear_gap(variances: Floats) -> int:

@@ -3,12 +3,14 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from rocpca_stream._numerics.arrays import Floats, row_norms
+from rocpca_stream._numerics.arrays import Floats, column_products, row_norms
 
 # An eigenvalue below this share of the largest cannot be told from rounding.
 NULL_VARIANCE = 1e-14
 # Nor can a residual below this share of its row's length.
 NULL_RESIDUAL = 1e-11
+# Nor a direction this much shorter than the longest.
+_NULL_DIRECTION = 1e-7
 
 
 def leading_eigenvectors(scatter: Floats, rank: int) -> tuple[Floats, Floats]:
@@ -48,8 +50,19 @@ def spectrum(rows: Floats) -> Floats:
 
 
 def orthonormalise(directions: Floats) -> Floats:
-    basis: Floats = np.linalg.qr(directions).Q
-    return basis
+    """The Q of a QR decomposition, from LAPACK itself: numpy's checks take longer than that."""
+    if not directions.size:
+        return np.empty((len(directions), 0))
+    reflectors, factors, _, _ = lapack.dgeqrf(directions)
+    return np.ascontiguousarray(lapack.dorgqr(reflectors[:, : len(factors)], factors)[0])
+
+
+def gram_schmidt(directions: Floats) -> Floats:
+    """`orthonormalise`, without each direction that adds nothing to those before it."""
+    basis = orthonormalise(directions)
+    sizes = np.abs(column_products(basis, directions[:, : basis.shape[1]]))
+    idle = np.flatnonzero(sizes <= _NULL_DIRECTION * sizes.max(initial=0.0))
+    return gram_schmidt(np.delete(directions, idle[0], axis=1)) if len(idle) else basis
 
 
 def extend(basis: Floats, width: int) -> Floats:

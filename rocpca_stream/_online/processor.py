@@ -43,14 +43,17 @@ def process(
     The arrays are writable, in C order and of doubles. `times` may be empty.
     """
     done, n_rows, window, run = 0, len(rows), stream.window, unchecked(kernel.run)
+    # The rows up to `end`, as the window lays them out while it has the features `laid_out`.
+    end, laid_out = 0, None
     while done < n_rows:
-        model, memory, known = stream.model, stream.memory, window.features
-        block, stamps, results = rows, times, out
-        if done or n_rows > _LONGEST_RUN:
-            part = slice(done, done + _LONGEST_RUN)
-            block, stamps, results = rows[part], times[part], out[part]
-        if names is not known and names != known:
-            known, block = _align(stream, names, block, mode)
+        model, memory = stream.model, stream.memory
+        if done == end or laid_out is not window.features:
+            block = rows[done : done + _LONGEST_RUN] if done or n_rows > _LONGEST_RUN else rows
+            known = window.features
+            if names is not known and names != known:
+                known, block = _align(stream, names, block, mode)
+            end, laid_out = done + len(block), window.features
+        stamps, results = (times[done:], out[done:]) if done else (times, out)
         if batch is not None:
             states, tracks = stream.states.tobytes(), stream.tracks.tobytes()
         facts, columns, views, profile = model.for_kernel
@@ -76,6 +79,7 @@ def process(
             batch.runs.append((done, known, taken, stamps, model, states, tracks))
         done += count
         if todo:
+            block = block[count:]
             with np.errstate(all="ignore"):
                 _attend(stream, todo, done - 1, out, batch)
             if stream.is_due and mode == kernel.LEARN:
@@ -115,8 +119,14 @@ def _align(stream: Stream, names: Names, block: Floats, mode: int) -> tuple[Name
         else:
             block = block[: arrived.any(axis=1).argmax() or len(block), places >= 0]
             places = places[places >= 0]
-    aligned = np.full((len(block), len(known)), np.nan)
-    aligned[:, places] = block
+    sources = np.full(len(known), -1)
+    sources[places] = np.arange(len(places))
+    aligned = (
+        block.take(sources, axis=1, mode="wrap")
+        if block.size
+        else np.empty((len(block), len(known)))
+    )
+    aligned[:, sources < 0] = np.nan
     return known, aligned
 
 

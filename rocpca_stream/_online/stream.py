@@ -145,7 +145,8 @@ class Stream:
     def rates(self, count: int | None = None) -> History:
         """The newest rows of the window, with the model's counters as rates."""
         model = self.model
-        return History.of(self.window.table(count), model.features, model.counters, model.pace)
+        history = History.of(self.window.table(count), model.features)
+        return history.with_rates(model.counters, model.pace)
 
     def prepared(self, count: int | None = None) -> History:
         season = self.model.season

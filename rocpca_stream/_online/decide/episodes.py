@@ -23,8 +23,10 @@ RULE = record_type(
     reference=float,
     unit=float,
     most_gain=float,
+    # With this total, a row over the control limit opens an episode. With a larger, ample one,
+    # any row does.
     needed=float,
-    # Only a row over the control limit opens an episode.
+    ample=float,
     limit=float,
     quiet_rows=int,
 )
@@ -48,14 +50,16 @@ def follow(
 ) -> bool:
     """Whether this row opens or closes the episode. A row that closes it is outside it."""
     gain = min(max((score - rule.reference) / rule.unit, -1.0), rule.most_gain)
-    episode.total = min(max(episode.total + weight * gain, 0.0), rule.needed)
-    is_over, is_full = score > rule.limit, episode.total == rule.needed
+    most = rule.ample if episode.opened_at < 0 else rule.needed
+    episode.total = min(max(episode.total + weight * gain, 0.0), most)
+    is_full = episode.total >= rule.needed
+    is_over = score > rule.limit or rule.needed < episode.total == most
     if episode.opened_at < 0 and not episode.total:
         episode.first_row = math.inf
-    if is_over:
+    if is_over or is_full:
         episode.last_row, episode.last_time = number, t
-        if number < episode.first_row:
-            episode.first_row, episode.first_time = number, t
+    if is_over and number < episode.first_row:
+        episode.first_row, episode.first_time = number, t
     if episode.opened_at >= 0:
         episode.n_quiet = 0 if is_over or is_full else episode.n_quiet + 1
         if episode.n_quiet > rule.quiet_rows:

@@ -21,6 +21,9 @@ _MOST_UNREST = 1.65
 _MIDPOINT = 4.0
 # Incidents are judged at this rate or a lower one, whatever share of rows the user wants flagged.
 _INCIDENT_RATE = 0.005
+# High dependent rows come in clusters, of which a window holds too few to show a rate this low.
+# Its quantile would be passed more often than asked, so a rarer one is taken.
+_UNSEEN_RATE = 0.0015
 # Fewer dependent rows than this have not yet shown how far their stream wanders.
 _FULL_HISTORY, _CAUTION = 399, 0.7
 # One row adds at most this much more than a rare one to the EWMA, so a spike leaves a short trail.
@@ -32,14 +35,14 @@ _UNUSUAL_RATE = 1 / 15
 _HOLD_ROWS, HOLD_QUIET_ROWS, _QUIET_ROWS = 5.0, 20, 30
 # The CUSUM of incidents counts in this share of the way from a typical score to its reference.
 _UNIT = 0.7
-# For independent rows, the total that opens an incident and the most that one row adds to it.
-_INDEPENDENT_CUSUM = 5.0, 1.7
+# For independent rows: the most that one adds to it, and its needed and its ample total.
+_INDEPENDENT_CUSUM = 1.7, 5.0, 30.0
 # Smoothed scores are autocorrelated, so they need more. Their reference lies this far along from
 # the unusual to the limit, and their unit has a floor, for streams whose scores hardly vary.
-_DEPENDENT_CUSUM, _REFERENCE, _LEAST_UNIT = (10.0, 2.5), 0.75, 0.7
+_DEPENDENT_CUSUM, _REFERENCE, _LEAST_UNIT = (2.5, 10.0, 10.0), 0.75, 0.7
 # How far over the limit an absence is, and a broken record has to be: among dependent rows, and
 # among independent ones, where the length of the tail is added.
-_ABSENT, _DECISIVE, _DECISIVE_IN_TAIL = 3.0, 1.6, 1.5
+_ABSENT, _DECISIVE, _DECISIVE_IN_TAIL = 3.0, 1.6, 2.0
 
 
 @step
@@ -77,16 +80,16 @@ def set_thresholds(
         fitted = _smoothed(fitted, 1 - (1 - SMOOTHING_RATE) ** round(n_rows / len(fitted)))
         held = min(max(_beyond_bulk(fitted), typical + TIE), limit)
         reference = high + _REFERENCE * (limit - high)
-        least_unit, (needed, most_gain) = _LEAST_UNIT, _DEPENDENT_CUSUM
+        least_unit, cusum = _LEAST_UNIT, _DEPENDENT_CUSUM
         facts.decisive = limit + _DECISIVE
     else:
         held = reference = high
-        least_unit, (needed, most_gain) = TIE, _INDEPENDENT_CUSUM
+        least_unit, cusum = TIE, _INDEPENDENT_CUSUM
         facts.decisive = limit + _DECISIVE_IN_TAIL + (limit - high)
     # With a tiny unit, the hold's CUSUM only counts the rows on either side of its limit.
-    facts.hold = (held, 1e-9, 1.0, _HOLD_ROWS, held, HOLD_QUIET_ROWS)
+    facts.hold = (held, 1e-9, 1.0, _HOLD_ROWS, _HOLD_ROWS, held, HOLD_QUIET_ROWS)
     unit = max(_UNIT * (reference - typical), least_unit)
-    facts.incident = (reference, unit, most_gain, needed, limit, _QUIET_ROWS)
+    facts.incident = (reference, unit, *cusum, limit, _QUIET_ROWS)
 
 
 def _set_smoothing(facts: Record, arrivals: Floats, rare: float) -> Floats:
@@ -106,7 +109,7 @@ def _set_flags(
     facts.most_unrest = _MOST_UNREST * math.exp(tail_quantile(ordered, _INCIDENT_RATE, dependent))
     unrest = 1 + _smoothed(np.minimum(np.exp(arrivals), facts.most_unrest) - 1, facts.unrest_rate)
     shown = np.sort(np.log(np.exp(in_turn) + UNREST_WEIGHT * unrest))
-    flag = tail_quantile(shown, rate, dependent)
+    flag = tail_quantile(shown, rate / (1 + dependent * _UNSEEN_RATE / rate), dependent)
     facts.threshold = to_score(math.exp(flag))
     return flag
 

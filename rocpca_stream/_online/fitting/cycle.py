@@ -40,10 +40,8 @@ def find_cycle(values: Floats, positions: Floats, centre: Floats, scale: Floats)
 
     sample = _zeroed(standardised(values[:: len(values) // _DIRECTION_ROWS | 1]))
     direction = leading_directions(sample - column_means(sample), 1).sum(axis=1)
-    rows = standardised(values)
-    series = rows @ direction
-    if np.isnan(series).any():
-        series = np.where(np.isnan(rows), 0.0, rows) @ direction
+    series = np.empty(len(values))
+    _project(np.ascontiguousarray(values), np.stack([centre, 1 / scale, direction]), series)
     reach = np.abs(sample @ direction).max()
     period = _period(series.clip(-reach, reach), positions)
     if period is None:
@@ -51,7 +49,7 @@ def find_cycle(values: Floats, positions: Floats, centre: Floats, scale: Floats)
     n_phases = min(round(period), _MOST_PHASES)
     # The odd offset keeps rows off the edges between phases, where rounding would decide.
     phases = (positions * (n_phases / period) + 0.4567).astype(np.intp) % n_phases
-    profile, explained = _fit_profile(rows, phases, n_phases)
+    profile, explained = _fit_profile(standardised(values), phases, n_phases)
     return Season(
         period, False, REMOVED_SHARE * profile * np.where(explained > _LEAST_EXPLAINED, scale, 0)
     )
@@ -73,6 +71,21 @@ def find_slip(season: Season, values: Floats, positions: Floats, scale: Floats) 
     if not errors.min() < _MOST_ERROR_AFTER_SHIFT * errors[0]:
         return 0.0
     return float(round(errors.argmin() * season.period / len(profile)))
+
+
+@entry_point(array(2), array(2), array(1))
+def _project(values: Floats, units: Floats, series: Floats) -> None:
+    for i in range(len(values)):
+        series[i] = _along(values[i], units[0], units[1], units[2])
+
+
+@summing_step
+def _along(row: Floats, centre: Floats, weights: Floats, direction: Floats) -> float:
+    total = 0.0
+    for j in range(len(row)):
+        z = (row[j] - centre[j]) * weights[j]
+        total += 0.0 if math.isnan(z) else min(max(z, -KNEE), KNEE) * direction[j]
+    return total
 
 
 def _zeroed(rows: Floats) -> Floats:

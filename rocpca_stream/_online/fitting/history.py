@@ -8,6 +8,7 @@ import numpy as np
 from rocpca_stream._numerics.arrays import Floats, Mask
 from rocpca_stream._online.prepare.counters import to_rates
 from rocpca_stream._online.prepare.seasons import Season, Shifts
+from rocpca_stream._online.tracks import new_tracks
 from rocpca_stream._online.window import FAMILIAR, NUMBER, TIME, VALUES
 
 
@@ -24,17 +25,19 @@ class History(NamedTuple):
     readings: Floats
 
     @classmethod
-    def of(
-        cls, table: Floats, features: tuple[Hashable, ...], counters: Mask, pace: float
-    ) -> "History":
-        """From rows of the window whose first columns are `features`."""
-        numbers, times = table[:, NUMBER], table[:, TIME]
-        values = table[:, VALUES : VALUES + len(features)]
-        rates, readings = to_rates(values[:, counters], numbers, times, pace)
-        if counters.any():
-            values = values.copy()
-            values[:, counters] = rates
-        return cls(features, counters, pace, numbers, times, table[:, FAMILIAR], values, readings)
+    def of(cls, table: Floats, features: tuple[Hashable, ...]) -> "History":
+        """From rows of the window whose first columns are `features`, with no counter yet."""
+        values, none = table[:, VALUES : VALUES + len(features)], np.zeros(len(features), bool)
+        numbers, times, familiar = (table[:, k].copy() for k in (NUMBER, TIME, FAMILIAR))
+        return cls(features, none, 0.0, numbers, times, familiar, values.copy(), new_tracks(0))
+
+    def with_rates(self, counters: Mask, pace: float) -> "History":
+        """Overwrites the values."""
+        if not counters.any():
+            return self
+        rates, readings = to_rates(self.values[:, counters], self.numbers, self.times, pace)
+        self.values[:, counters] = rates
+        return self._replace(counters=counters, pace=pace, readings=readings)
 
     @property
     def quantities(self) -> list[tuple[Hashable, bool]]:

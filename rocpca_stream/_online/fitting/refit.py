@@ -11,6 +11,7 @@ from rocpca_stream._online.fitting import cycle
 from rocpca_stream._online.fitting.calendar import Calendar
 from rocpca_stream._online.fitting.fitter import fit
 from rocpca_stream._online.fitting.history import History
+from rocpca_stream._online.fitting.tally import Tally
 from rocpca_stream._online.fitting.warm_start import Inheritance
 from rocpca_stream._online.kernel import LOG_DISTANCE
 from rocpca_stream._online.model import Model
@@ -19,7 +20,7 @@ from rocpca_stream._online.prepare.seasons import Season, Shifts
 from rocpca_stream._online.replay import replay_prepared
 from rocpca_stream._online.score import absence
 from rocpca_stream._online.settings import DetectorSettings
-from rocpca_stream._online.window import ARRIVAL, TIME, VALUES, Window
+from rocpca_stream._online.window import ARRIVAL, VALUES, Window
 
 # The model takes a feature that has this many values. One with fewer is kept while it is recent.
 _FEWEST_VALUES, _RECENT_ROWS = 30, 400
@@ -61,15 +62,16 @@ def refit(
     columns, others, usable = _choose(table[:, VALUES:], n_free)
     if len(columns) < len(window.features):
         table = table[:, [*range(VALUES), *(VALUES + j for j in columns)]]
-    raw, times = table[:n_free, VALUES:], table[:n_free, TIME]
-    counters = find_counters(raw, times)
-    features = tuple(window.features[j] for j in columns)
-    whole = History.of(table, features, counters, find_pace(raw[:, counters], times))
+    whole = History.of(table, tuple(window.features[j] for j in columns))
+    raw = whole.take(usable)
+    tally = Tally.of(raw.values)
+    counters = find_counters(raw.values, raw.times, tally)
+    whole = whole.with_rates(counters, find_pace(raw.values[:, counters], raw.times))
     season = seasons.find(whole.take(usable), last)
     whole = whole.without(season, seasons.shifts(season))
     history = whole.take(usable)
     model, squares = fit(history, season, settings, last, now)
-    absence.fit_limits(table[usable], model.columns)
+    absence.fit_limits(tally, model.columns)
 
     arrivals = table[usable, ARRIVAL]
     if stale := _kind(last) != _kind(model) or 2 * np.isnan(arrivals).sum() > len(arrivals):

@@ -22,7 +22,7 @@ from rocpca_stream._online.settings import DetectorSettings
 TRIMMED_SHARE = 0.25
 _OUTLIER_RATE = 0.01
 # V holds this share of the variance. A row costs in proportion to the rank, so that has a bound.
-_EXPLAINED_SHARE, _MOST_RANK = 0.9, 40
+_EXPLAINED_SHARE, _MOST_RANK = 0.85, 40
 # A factor has this many times the variance of the next direction, and well more than the ridge.
 _CLEAR_GAP, _LEAST_FACTOR = 4.0, 0.1
 # The solvers that hold V⊥ itself, which is p × p, take at most this many columns.
@@ -142,6 +142,6 @@ def _without_gaps(sample: Floats, start: Start | None) -> Floats:
     """Each gap gets its conditional mean under the last subspace, or under a plain PCA."""
     if not np.isnan(sample).any():
         return sample
-    mean, deviations = centred(sample)
+    mean, deviations, _ = centred(sample)
     basis = start.basis if start else leading_directions(deviations, _rank(deviations, None))
     return mean + completed(sample - mean, fit_view(sample, basis, RIDGE))

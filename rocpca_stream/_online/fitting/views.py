@@ -11,26 +11,30 @@ import numpy as np
 from rocpca_stream._numerics.arrays import (
     Floats,
     Mask,
-    column_means,
     column_products,
     middle,
     squared_norms,
 )
 from rocpca_stream._numerics.subspace import orthonormalise, project_off
+from rocpca_stream._online.compiled import array, entry_point
 from rocpca_stream._online.score.distance import (
     AXES,
     CENTRE,
     CUT,
     GAIN,
     MOST_EXCESS,
+    N_SOLVER_ROWS,
     WEIGHT,
+    complete,
     completed,
-    whitened,
+    whiten,
 )
 from rocpca_stream._online.score.levels import LEVEL_RATE
 
 # Variance added to each feature's noise, in standard units.
 RIDGE, _INNOVATION_RIDGE, _LEVEL_RIDGE = 0.02, 0.03, 0.003
+# So few gaps may count as each column's mean.
+_FEW_GAPS = 0.05
 # Of a feature that lies almost wholly in V, the residual shows too little to be scaled up further.
 _LEAST_FREEDOM = 0.05
 # The cut of the element view lies this far past the universal threshold, and at least this many
@@ -64,8 +68,9 @@ class ViewFitter(NamedTuple):
         innovations = sample - before
         levels = before + LEVEL_RATE * innovations
         deviations = centred(sample)[1]
+        known = np.where(np.isnan(levels), before, levels)
         views = np.stack(
-            [self._fit(innovations, _INNOVATION_RIDGE), self._fit(levels, _LEVEL_RIDGE)]
+            [self._fit(innovations, _INNOVATION_RIDGE), self._fit(known, _LEVEL_RIDGE)]
         )
         # A short history holds few independent values of a slow feature, such as a temperature,
         # and so understates how far its level normally wanders.
@@ -83,23 +88,19 @@ class ViewFitter(NamedTuple):
 
 
 def fit_view(rows: Floats, basis: Floats, ridge: Floats | float) -> Floats:
-    """Gaps are filled from a first fit, as in a step of the EM algorithm."""
-    centre, deviations = centred(rows)
-    gaps = np.isnan(rows)
-    present = (~gaps).astype(float) if gaps.any() else None
-    counts = len(rows) if present is None else np.maximum(column_means(present) * len(rows), 1)
+    """Many gaps are filled from a first fit, as in a step of the EM algorithm."""
+    centre, deviations, counts = centred(rows)
+    gap_share = 1 - counts.sum() / rows.size
     n_columns, rank = basis.shape
     view = np.zeros((AXES + rank, n_columns))
     view[CENTRE] = centre
     # A residual shows only this share of its feature's noise; V has taken the rest.
-    freedom = np.maximum(1 - squared_norms(basis), _LEAST_FREEDOM)
-    for n_left in reversed(range(1 if present is None else 2)):
+    freedom = np.maximum(1 - squared_norms(basis), _LEAST_FREEDOM) * np.maximum(counts, 1)
+    for n_left in reversed(range(2 if gap_share > _FEW_GAPS else 1)):
         residuals = project_off(deviations, basis)
-        if present is not None:
-            residuals *= present
-        view[WEIGHT] = weights = (
-            column_products(residuals, residuals) / (counts * freedom) + ridge
-        ) ** -0.5
+        if gap_share:
+            residuals[np.isnan(rows)] = 0.0
+        view[WEIGHT] = weights = (column_products(residuals, residuals) / freedom + ridge) ** -0.5
         axes = orthonormalise(basis * weights[:, None])
         coordinates = deviations @ (axes * weights[:, None])
         variances, rotation = np.linalg.eigh(coordinates.T @ coordinates / len(rows))
@@ -111,40 +112,68 @@ def fit_view(rows: Floats, basis: Floats, ridge: Floats | float) -> Floats:
 
 def _normalise(view: Floats, sample: Floats, typical: float) -> Floats:
     """Scale a view so that a typical whole row has this squared distance, and set its cuts."""
-    n_columns = sample.shape[1]
-    deviations = sample - view[CENTRE]
-    absent = np.isnan(deviations) @ np.full(n_columns, 1 / n_columns)
-    white = whitened(completed(deviations, view) if absent.any() else deviations, view)
-    squares, seen = squared_norms(white), absent < 0.999999
+    n_rows, n_columns = sample.shape
+    cells, absent = np.empty(sample.shape), np.empty(n_rows)
+    largest, work = (
+        np.zeros((1 + n_rows // 100, n_columns)),
+        np.empty((_SOLVER + N_SOLVER_ROWS, n_columns)),
+    )
+    _square_cells(np.ascontiguousarray(sample), view, work, cells, absent, largest)
+    squares, seen = cells @ np.ones(n_columns), absent < 1
     # Where most rows are alike, about the median of one Gaussian column.
     median = float(middle(squares[seen] / (1 - absent[seen])))
     factor = typical / max(median, 0.5)
     view[WEIGHT] *= math.sqrt(factor)
-    cells = np.square(white.T, order="C")
-    cells.sort()
     # The largest of so many Gaussian residuals seldom passes this.
-    universal = (2 * math.log(n_columns) + _CUT_MARGIN) * min(
-        max(median / n_columns, _LEAST_NOISE), 1
-    )
-    top = cells[:, -1 - len(white) // 100]
-    view[CUT] = np.maximum(universal, _CUT_FACTOR * top)
-    white *= white
-    white -= view[CUT]
-    excess = white.clip(0, out=white) @ np.full(n_columns, math.sqrt(n_columns) - 1)
+    noise = min(max(median / n_columns, _LEAST_NOISE), 1)
+    universal = (2 * math.log(n_columns) + _CUT_MARGIN) * noise
+    view[CUT] = np.maximum(universal, _CUT_FACTOR * largest[-1])
+    cells -= view[CUT]
+    excess = np.maximum(cells, 0.0, out=cells) @ np.full(n_columns, math.sqrt(n_columns) - 1)
     view[CUT] *= factor
     result: Floats = factor * squares + np.minimum(factor * excess, MOST_EXCESS) + typical * absent
     return result
 
 
-def centred(rows: Floats) -> tuple[Floats, Floats]:
-    """The mean of each column's values, and the deviations from it, with zeros in the gaps."""
-    mean = column_means(rows)
-    if not np.isnan(mean).any():
-        return mean, rows - mean
-    present = ~np.isnan(rows)
-    filled = np.where(present, rows, 0.0)
-    mean = column_means(filled) / np.maximum(column_means(present.astype(float)), 1e-9)
-    return mean, (filled - mean) * present
+_DEVIATION, _SOLVER = range(2)
+
+
+@entry_point(array(2), array(2), array(2), array(2), array(1), array(2))
+def _square_cells(
+    rows: Floats, view: Floats, work: Floats, cells: Floats, absent: Floats, largest: Floats
+) -> None:
+    """The squares of the whitened rows, each row's share of gaps, and each column's largest."""
+    deviation, last = work[_DEVIATION], len(largest) - 1
+    for i in range(len(rows)):
+        for j in range(len(deviation)):
+            deviation[j] = rows[i, j] - view[CENTRE, j]
+        absent[i] = complete(deviation, view, work[_SOLVER:]) / len(deviation)
+        whiten(deviation, view, cells[i])
+        for j in range(len(deviation)):
+            cells[i, j] = square = cells[i, j] * cells[i, j]
+            if square > largest[last, j]:
+                for k in range(len(largest)):
+                    largest[k, j], square = max(largest[k, j], square), min(largest[k, j], square)
+
+
+def centred(rows: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each column's mean, the deviations from it with zeros in the gaps, and its count."""
+    deviations, (mean, counts) = np.empty(rows.shape), np.zeros((2, rows.shape[1]))
+    _centre(np.ascontiguousarray(rows), mean, deviations, counts)
+    return mean, deviations, counts
+
+
+@entry_point(array(2), array(1), array(2), array(1))
+def _centre(rows: Floats, mean: Floats, deviations: Floats, counts: Floats) -> None:
+    for i in range(len(rows)):
+        for j in range(len(mean)):
+            mean[j] += 0.0 if math.isnan(rows[i, j]) else rows[i, j]
+            counts[j] += 0.0 if math.isnan(rows[i, j]) else 1.0
+    for j in range(len(mean)):
+        mean[j] /= max(counts[j], 1.0)
+    for i in range(len(rows)):
+        for j in range(len(mean)):
+            deviations[i, j] = 0.0 if math.isnan(rows[i, j]) else rows[i, j] - mean[j]
 
 
 def are_dependent(before: Floats, after: Floats) -> bool:

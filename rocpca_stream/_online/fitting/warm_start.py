@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rocpca_stream._batch.problem import Start
 from rocpca_stream._numerics.arrays import Floats, Mask
+from rocpca_stream._numerics.subspace import gram_schmidt
 from rocpca_stream._online.compiled import Records
 from rocpca_stream._online.model import Model
 from rocpca_stream._online.prepare.scaling import NO_SCALE, clipped, compress, expand, restore
@@ -26,6 +27,8 @@ class Inheritance(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, features: Sequence[Hashable], counters: Mask) -> "Inheritance":
+        if features == model.features and np.array_equal(counters, model.counters):
+            return cls(model, np.arange(len(features)), np.arange(len(features)), len(features))
         known = {
             key: j
             for j, key in enumerate(zip(model.features, model.counters.tolist(), strict=True))
@@ -44,9 +47,8 @@ class Inheritance(NamedTuple):
         """The old subspace in the new standard units, or None if nothing is left of it."""
         before, subspace = self.model.columns, self.model.subspace
         stretch = np.minimum(self.carry(before["scale"]) / columns["scale"], _LARGEST_STRETCH)
-        stretched = self.carry(subspace.basis) * stretch[:, None]
-        axes, sizes, _ = np.linalg.svd(stretched, full_matrices=False)
-        basis = axes[:, sizes > 1e-7 * sizes.max(initial=0.0)]
+        # In their order, since a fit of lower rank starts from the first.
+        basis = gram_schmidt(self.carry(subspace.basis) * stretch[:, None])
         if not basis.size:
             return None
         centre = columns["centre"].copy()

@@ -6,11 +6,11 @@ import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats, Mask
 from rocpca_stream._online.compiled import FLOAT, array, entry_point, step
+from rocpca_stream._online.fitting.tally import Tally
 from rocpca_stream._online.tracks import FALL, READ_AT, READ_IN_ROW, READING, new_tracks
 
 _FEWEST_RISES = 3
 _RISES_PER_FALL = 10
-_GLANCE = 24
 # A restarted counter reads at most this many of its usual rises. A level that falls reads more.
 _RISES_AFTER_RESTART = 100
 # A rate over more rows than this says little of the last of them.
@@ -61,16 +61,11 @@ def to_rates(values: Floats, numbers: Floats, times: Floats, pace: float) -> tup
     return rates, tracks
 
 
-def find_counters(values: Floats, times: Floats) -> Mask:
+def find_counters(values: Floats, times: Floats, tally: Tally) -> Mask:
     """The columns that rise and, but for restarts, late rows and rare bad values, never fall."""
-    # A glance at the newest rows, and one across all, rule most columns out.
-    newest, spaced = values[-_GLANCE:], values[:: max(len(values) // _GLANCE, 1)]
-    rarely_falls = (newest[1:] < newest[:-1]).sum(axis=0) <= _GLANCE // 4
-    found: Mask = rarely_falls & (spaced != spaced[0]).any(axis=0)
-    order = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else None
-    for j in np.flatnonzero(found):
-        column = values[:, j]
-        found[j] = _rises(column) or (order is not None and _rises(column[order]))
+    found = _rises(tally)
+    if (times[1:] < times[:-1]).any():
+        found |= _rises(Tally.of(values[np.argsort(times, kind="stable")]))
     return found
 
 
@@ -93,10 +88,7 @@ def find_pace(counters: Floats, times: Floats) -> float:
     return float(steps[len(steps) // 2]) if is_timed else 0.0
 
 
-def _rises(column: Floats) -> bool:
-    column = column[~np.isnan(column)]
-    before, after = column[:-1], column[1:]
-    rises, falls = np.count_nonzero(after > before), np.count_nonzero(after < before)
+def _rises(tally: Tally) -> Mask:
     # A fall that is no restart counts for five.
-    dips = np.count_nonzero((after < before) & (after >= before / 2))
-    return bool(rises >= max(_FEWEST_RISES, _RISES_PER_FALL * int(falls + 4 * dips)))
+    falls = tally.falls + 4 * tally.dips
+    return tally.rises >= np.maximum(_FEWEST_RISES, _RISES_PER_FALL * falls)

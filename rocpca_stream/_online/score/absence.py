@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
-from rocpca_stream._online.compiled import Records, array, entry_point, step
+from rocpca_stream._online.compiled import Records, step
+from rocpca_stream._online.fitting.tally import SECOND, TOTAL, Tally
 from rocpca_stream._online.tracks import LAST_VALUE, SILENT_ROWS, STUCK_ROWS
-from rocpca_stream._online.window import VALUES
 
 # As `blame.KINDS` numbers them.
 STUCK, MISSING = 2, 3
@@ -52,40 +52,10 @@ def accept_absences(columns: Records, tracks: Floats) -> None:
         tracks[track, tracks[track] >= columns[limit]] = _ACCEPTED
 
 
-def fit_limits(table: Floats, columns: Records) -> None:
+def fit_limits(tally: Tally, columns: Records) -> None:
     """By the second longest run, so that one fault in the window does not excuse the next."""
-    values = np.ascontiguousarray(table)
-    stuck, silent = runs = np.zeros((2, 3, len(columns)))
-    _count_runs(values, runs)
-    changing = stuck[_TOTAL] <= (1 - _LEAST_CHANGING) * (len(table) - silent[_TOTAL])
-    stuck_limit = np.maximum(_MARGIN * stuck[_SECOND], _LEAST_STUCK)
+    stuck, silent = tally.stuck, tally.silent
+    changing = stuck[TOTAL] <= (1 - _LEAST_CHANGING) * (tally.n_rows - silent[TOTAL])
+    stuck_limit = np.maximum(_MARGIN * stuck[SECOND], _LEAST_STUCK)
     columns["stuck_limit"] = np.where(changing, stuck_limit, np.inf)
-    columns["silence_limit"] = np.maximum(_MARGIN * silent[_SECOND], _LEAST_SILENT)
-
-
-_LONGEST, _SECOND, _TOTAL = range(3)
-
-
-@entry_point(array(2), array(3))
-def _count_runs(table: Floats, runs: Floats) -> None:
-    """Of one value, and of none. A gap neither ends nor extends a run of one value."""
-    for j in range(runs.shape[2]):
-        stuck = silent = (0, 0, 0, 0)
-        last = math.nan
-        for value in table[:, VALUES + j]:
-            if math.isnan(value):
-                silent = _tally(silent, True)
-            else:
-                stuck, last = _tally(stuck, value == last), value
-                silent = _tally(silent, False) if silent[3] else silent
-        runs[0, _LONGEST, j], runs[0, _SECOND, j], runs[0, _TOTAL, j], _ = stuck
-        runs[1, _LONGEST, j], runs[1, _SECOND, j], runs[1, _TOTAL, j], _ = silent
-
-
-@step
-def _tally(counts: tuple[int, int, int, int], goes_on: bool) -> tuple[int, int, int, int]:
-    """Without branches, which a coarse feature would mispredict."""
-    longest, second, total, current = counts
-    ended = current * (1 - goes_on)
-    second = max(second, min(ended, longest))
-    return max(longest, ended), second, total + goes_on, (current + 1) * goes_on
+    columns["silence_limit"] = np.maximum(_MARGIN * silent[SECOND], _LEAST_SILENT)

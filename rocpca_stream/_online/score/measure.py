@@ -7,7 +7,7 @@ from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online.compiled import Record, Records, step
 from rocpca_stream._online.decide.thresholds import LEAST_SQUARE
 from rocpca_stream._online.score import distance, levels
-from rocpca_stream._online.score.distance import CENTRE
+from rocpca_stream._online.score.distance import CENTRE, WEIGHT
 from rocpca_stream._online.tracks import (
     CALM_LEVEL,
     ECHO,
@@ -23,9 +23,9 @@ from rocpca_stream._online.tracks import (
     WHITE_SPARE,
 )
 
-# In the blame, an innovation counts for so many departures from the centre, and a row for this
-# share of the row after it.
-_INNOVATION_WEIGHT, _ECHO = 3.0, 0.5
+# In the blame, an innovation counts for so many departures from the centre, and for more in a
+# feature with little noise. A row counts for this share of the row after it.
+_INNOVATION_WEIGHT, _ECHO = 4.0, 0.5
 
 
 class Squares(NamedTuple):
@@ -62,7 +62,7 @@ def measure(
     levels.follow(columns, tracks, work, state.has_jumped or not is_jump)
     state.has_jumped = is_jump
 
-    _size_up(views[1, CENTRE], tracks, work)
+    _size_up(views[1, CENTRE], views[0, WEIGHT], tracks, work)
 
     deviation = work[SPARE]
     for j in range(len(columns)):
@@ -73,11 +73,12 @@ def measure(
 
 
 @step
-def _size_up(centre: Floats, tracks: Floats, work: Floats) -> None:
+def _size_up(centre: Floats, weights: Floats, tracks: Floats, work: Floats) -> None:
     """For the blame."""
+    factor = _INNOVATION_WEIGHT * math.sqrt(len(centre))
     for j in range(len(centre)):
         innovation, departure = work[INNOVATION, j], work[STANDARD, j] - centre[j]
-        size = _INNOVATION_WEIGHT * innovation * innovation + departure * departure
+        size = factor * weights[j] * innovation * innovation + departure * departure
         size = _ECHO * tracks[ECHO, j] + (0.0 if math.isnan(size) else size)
         work[SIZE, j] = tracks[ECHO, j] = size
 

@@ -131,11 +131,11 @@ def test_each_solver_finds_a_fault_while_features_change(outlier_type, solver, n
     rows = related("normal", 1300, 7)
     rows[:500, 6] = rows[600:, 5] = np.nan
     rows[1200:1250, 0] += 3
-    verdicts = run(
-        rows, outlier_type=outlier_type, solver=solver, n_components=n_components, window_size=450
-    )
+    options = {"outlier_type": outlier_type, "solver": solver, "n_components": n_components}
+    verdicts = run(rows, window_size=450, regime_rows=60, **options)
     assert verdicts.anomaly[1200:1250].all()
-    assert verdicts.anomaly[:1200].mean() < 0.03
+    # The column that falls silent is a fault until that is accepted.
+    assert verdicts.anomaly[np.r_[:619, 680:1200]].mean() < 0.03
 
 
 def test_a_refit_starts_from_the_last_subspace_in_new_units_and_features(monkeypatch):
@@ -148,7 +148,7 @@ def test_a_refit_starts_from_the_last_subspace_in_new_units_and_features(monkeyp
     monkeypatch.setattr(subspace, "solve", spy)
     rows = related("normal", 1700)
     rows[500:, 0] = np.nan
-    run(rows, n_components=2)
+    run(rows, n_components=2, regime_rows=100)
     start, solution = fits[-1]
     assert [start is None for start, _ in fits] == [True] + [False] * (len(fits) - 1)
     assert start.basis.shape == (7, 2)
