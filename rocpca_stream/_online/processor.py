@@ -90,7 +90,7 @@ def mark(stream: Stream, incident: int, normal: bool) -> IncidentEvent | None:
     """Gives the event if the mark closes the incident."""
     episode = stream.state["incident"]
     with np.errstate(all="ignore"):
-        if incident >= 0 and incident == episode["opened_at"]:
+        if incident == episode["opened_at"] >= 0:
             learning.mark_open(stream, int(episode["first_row"]), normal)
             return _close(stream, -1, incident, "marked_normal") if normal else None
         for past in stream.past:

@@ -52,6 +52,12 @@ class Stream:
         self.n_failed_refits = self.n_regime_changes = 0
         self.adopt(settings)
 
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """river's `clone` makes a deep copy, in which views of an array would be apart from it."""
+        vars(self).update(attributes)
+        self.state, self._reader = self.states[0], RowReader(())
+        self.window.cursor, self.incident = self.state["window"], self.state["incident"]
+
     @property
     def n_rows(self) -> int:
         return int(self.state["n_rows"])

@@ -107,6 +107,11 @@ class Window:
         self.replace(self.features, table[kept])
         self.hold(n_held)
 
+    def make_familiar(self, first_row: int, last_row: int) -> None:
+        """The memory of states explains these rows, so they count as typical and lift no limit."""
+        numbers = self.ring[:, NUMBER]
+        self.ring[(numbers >= first_row) & (numbers <= last_row), FAMILIAR : ARRIVAL + 1] = 1.0, 0.0
+
     def keep_newest(self, count: int) -> None:
         if len(self) > count:
             self.cursor["start"] = self._slots(len(self) - count)

@@ -100,7 +100,7 @@ def mark_open(stream: Stream, first_row: int, normal: bool) -> None:
     stream.state["is_known_fault"] = not normal
     if normal:
         accept_absences(stream.model.columns, stream.tracks)
-        stream.window.set_arrivals(np.full(stream.window.n_held, np.nan))
+        stream.window.make_familiar(first_row, stream.n_rows)
         stream.state["smoothed"] = 0.0
         _release(stream)
 
@@ -111,7 +111,9 @@ def mark_past(stream: Stream, past: Past, normal: bool) -> None:
         stream.regimes.pop()
         return
     stream.memory.mark(past.first_row, past.closed_at, NORMAL if normal else FAULT)
-    if not normal:
+    if normal:
+        stream.window.make_familiar(past.first_row, past.closed_at)
+    else:
         stream.window.drop_between(past.first_row, past.closed_at)
 
 

@@ -17,6 +17,9 @@ _TAIL_ROWS = 10
 # And this share, where high rows come in clusters.
 _CLUSTERED_TAIL_SHARE = 0.006
 _MOST_LIFT = 0.1
+# A window holds too few clusters to show a rate this low. Its quantile would be passed more often
+# than asked, so a rarer one is taken.
+_UNSEEN_RATE = 0.0012
 # Anomalies among the history are looked for in this top share of it.
 _MOST_ANOMALIES = 0.12
 # Under any one tail, the rows in a step below a value are at least this part of those above it.
@@ -30,20 +33,32 @@ def quantile(ordered: Floats, share: float) -> float:
     return float(ordered[int(share * len(ordered))])
 
 
-def tail_quantile(ordered: Floats, rate: float, clustered: bool, *, purged: bool = True) -> float:
-    """The value that a share `rate` of the rows exceed, once `purged` of evident anomalies."""
+def tail_quantile(
+    ordered: Floats, rate: float, clustered: bool, *, purged: bool = True, predictive: bool = False
+) -> float:
+    """The value that a share `rate` of the rows exceed, once `purged` of evident anomalies.
+
+    If `predictive`, it is that share of the rows to come.
+    """
     valley = _valley(ordered) if purged else math.inf
     normal = ordered[: ordered.searchsorted(valley)]
-    known = max(rate, min(_TAIL_ROWS / len(normal), 0.2), _CLUSTERED_TAIL_SHARE * clustered)
-    limit = quantile(normal, 1 - known)
-    if known > rate:
-        # Distances with a power-law tail have logarithms with an exponential one.
-        scale = (limit - quantile(normal, 1 - 4 * known)) / math.log(4)
-        limit += scale * math.log(known / rate)
+    limit = _extrapolated(normal, rate, clustered)
     if clustered:
         # The history may not have seen a cluster yet.
         limit = min(max(limit, _gaussian_quantile(normal, rate)), limit + _MOST_LIFT)
+    if clustered and predictive:
+        limit = max(limit, _extrapolated(normal, rate / (1 + _UNSEEN_RATE / rate), True))
     return max(min(limit, valley), LEAST_LIMIT) + TIE
+
+
+def _extrapolated(ordered: Floats, rate: float, clustered: bool) -> float:
+    """Distances with a power-law tail have logarithms with an exponential one."""
+    known = max(rate, min(_TAIL_ROWS / len(ordered), 0.2), _CLUSTERED_TAIL_SHARE * clustered)
+    limit = quantile(ordered, 1 - known)
+    if known > rate:
+        scale = (limit - quantile(ordered, 1 - 4 * known)) / math.log(4)
+        limit += scale * math.log(known / rate)
+    return limit
 
 
 def _gaussian_quantile(ordered: Floats, rate: float) -> float:

@@ -21,9 +21,6 @@ _MOST_UNREST = 1.65
 _MIDPOINT = 4.0
 # Incidents are judged at this rate or a lower one, whatever share of rows the user wants flagged.
 _INCIDENT_RATE = 0.005
-# High dependent rows come in clusters, of which a window holds too few to show a rate this low.
-# Its quantile would be passed more often than asked, so a rarer one is taken.
-_UNSEEN_RATE = 0.0015
 # Fewer dependent rows than this have not yet shown how far their stream wanders.
 _FULL_HISTORY, _CAUTION = 399, 0.7
 # One row adds at most this much more than a rare one to the EWMA, so a spike leaves a short trail.
@@ -109,7 +106,7 @@ def _set_flags(
     facts.most_unrest = _MOST_UNREST * math.exp(tail_quantile(ordered, _INCIDENT_RATE, dependent))
     unrest = 1 + _smoothed(np.minimum(np.exp(arrivals), facts.most_unrest) - 1, facts.unrest_rate)
     shown = np.sort(np.log(np.exp(in_turn) + UNREST_WEIGHT * unrest))
-    flag = tail_quantile(shown, rate / (1 + dependent * _UNSEEN_RATE / rate), dependent)
+    flag = tail_quantile(shown, rate, dependent, predictive=True)
     facts.threshold = to_score(math.exp(flag))
     return flag
 

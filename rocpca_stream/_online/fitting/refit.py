@@ -8,7 +8,7 @@ import numpy as np
 from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online.decide.thresholds import LEAST_SQUARE, set_thresholds
 from rocpca_stream._online.fitting import cycle
-from rocpca_stream._online.fitting.calendar import Calendar
+from rocpca_stream._online.fitting.calendar import DAY, N_SLOTS, Calendar
 from rocpca_stream._online.fitting.fitter import fit
 from rocpca_stream._online.fitting.history import History
 from rocpca_stream._online.fitting.tally import Tally
@@ -75,7 +75,7 @@ def refit(
 
     arrivals = table[usable, ARRIVAL]
     if stale := _kind(last) != _kind(model) or 2 * np.isnan(arrivals).sum() > len(arrivals):
-        anew = _cross_validate(history, settings, model)
+        anew = _cross_validate(history, settings, model) + _flattery(history, season, seasons)
         # Scoring anew uses no memory of states, so a row of a familiar one keeps what it had.
         is_known = (history.familiar > 0) & (arrivals < anew)
         table[usable, ARRIVAL] = arrivals = np.where(is_known, arrivals, anew)
@@ -115,6 +115,15 @@ def _choose(values: Floats, n_free: int) -> tuple[list[int], list[int], slice | 
     rows = np.flatnonzero(free @ chosen.astype(np.float32))
     usable = slice(n_free) if len(rows) == n_free else rows
     return np.flatnonzero(chosen).tolist(), others.tolist(), usable
+
+
+def _flattery(history: History, season: Season, seasons: Seasons) -> float:
+    """A season with n rows for each phase takes 1 / n of their noise, and adds it to others'."""
+    if not season.period:
+        return 0.0
+    positions = history.positions(season.by_clock, seasons.shifts(season))
+    period, n_phases = (DAY, N_SLOTS) if season.by_clock else (season.period, len(season.profile))
+    return 2 * len(np.unique(positions % period * n_phases // period)) / len(positions)
 
 
 def _cross_validate(history: History, settings: DetectorSettings, model: Model) -> Floats:

@@ -42,6 +42,8 @@ _LEAST_FREEDOM = 0.05
 _CUT_MARGIN, _CUT_FACTOR, _LEAST_NOISE = 3.0, 2.0, 0.2
 # Rows are dependent from this mean correlation of successive signs.
 _LEAST_AUTOCORRELATION = 0.1
+# It takes about this many rows to show one independent value of a level.
+_ROWS_PER_LEVEL = 20
 # A feature is slow if it differs between so many stretches of the window.
 _STRETCHES = 8
 # Of χ² with 7 degrees of freedom, one value in 10,000 is larger.
@@ -69,8 +71,9 @@ class ViewFitter(NamedTuple):
         levels = before + LEVEL_RATE * innovations
         deviations = centred(sample)[1]
         known = np.where(np.isnan(levels), before, levels)
+        shrinkage = _shrinkage(known[self.kept], self.n_rows / _ROWS_PER_LEVEL)
         views = np.stack(
-            [self._fit(innovations, _INNOVATION_RIDGE), self._fit(known, _LEVEL_RIDGE)]
+            [self._fit(innovations, _INNOVATION_RIDGE), self._fit(known, _LEVEL_RIDGE, shrinkage)]
         )
         # A short history holds few independent values of a slow feature, such as a temperature,
         # and so understates how far its level normally wanders.
@@ -81,10 +84,26 @@ class ViewFitter(NamedTuple):
         ratios = column_products(steps, steps) / (column_products(deviations, deviations) + 1e-9)
         return views, squares, (1 - ratios).clip(0, 1)
 
-    def _fit(self, rows: Floats, ridge: float) -> Floats:
+    def _fit(self, rows: Floats, ridge: float, shrinkage: Floats | float = 0.0) -> Floats:
         # Few rows for many columns make the smallest variances too small.
         shortage = 1 + 10 * min(rows.shape[1] / self.n_rows, 1)
-        return fit_view(rows[self.kept], self.basis, ridge * (shortage + self.slack / RIDGE))
+        added = ridge * (shortage + self.slack / RIDGE) + shrinkage
+        return fit_view(rows[self.kept], self.basis, added)
+
+
+def _shrinkage(rows: Floats, n_independent: float) -> Floats:
+    """Noise to add to each feature: its whole variance if its correlations are those of chance.
+
+    V would fit such correlations, and leave too little noise in V⊥ for the rows that follow.
+    """
+    deviations = centred(rows)[1]
+    covariances = deviations.T @ deviations / len(rows)
+    variances = covariances.diagonal()
+    inverses = (variances > 1e-9) / np.maximum(variances, 1e-9)
+    observed = (covariances**2 @ inverses) * inverses - 1
+    by_chance = (np.count_nonzero(inverses) - 1) / n_independent
+    shrinkage: Floats = variances * (by_chance / np.maximum(observed, 1e-9)).clip(0, 1) ** 3
+    return shrinkage
 
 
 def fit_view(rows: Floats, basis: Floats, ridge: Floats | float) -> Floats:

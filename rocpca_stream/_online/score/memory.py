@@ -47,6 +47,8 @@ _VISIT_SHARE, _COVERED, _TYPICAL = 0.1, 1.5, 0.5
 _CURRENT_ROWS, _CURRENT_WORTH = 50, 0.3
 # A marked one gives way only to another.
 _MARKED_WORTH = 1e3
+# A fault's states have this share of its largest. Fainter ones are too like normal rows.
+_LEAST_OF_FAULT = 0.05
 
 
 @step
@@ -161,10 +163,13 @@ class Memory:
 
     def mark(self, first_row: int, last_row: int, mark: int) -> None:
         """The states that were first or last seen in these rows."""
-        for name in ("first_row", "last_row"):
-            rows = self.visits[name]
-            within = (rows >= first_row) & (rows <= last_row) & (self.visits["size"] > 0)
-            self.visits["mark"][within] = mark
+        firsts, lasts = self.visits["first_row"], self.visits["last_row"]
+        within = ((firsts >= first_row) & (firsts <= last_row)) | (
+            (lasts >= first_row) & (lasts <= last_row)
+        )
+        sizes = self.visits["size"] * within
+        least = _LEAST_OF_FAULT * sizes.max(initial=0.0) if mark == FAULT else 0.0
+        self.visits["mark"][sizes > least] = mark
 
     def replace(self, exemplars: Floats) -> None:
         """Take the same states in a new model's units, and forget any of which nothing is left."""

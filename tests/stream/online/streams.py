@@ -4,7 +4,9 @@ import numpy as np
 
 from rocpca_stream import ROCPCADetector
 
-WARM_UP = 399
+WARM_UP, DAY = 399, 86_400
+# Dependent rows are flagged in clusters, so it takes several streams to show their rate.
+SEEDS = range(8)
 NUMBERS = ("score", "threshold", "orthogonal_distance", "score_distance")
 LABELS = ("anomaly", "incident", "warming", "model")
 
@@ -27,6 +29,13 @@ def related(kind, n_rows, n_columns=8, seed=0, rank=2):
     loadings = np.random.default_rng(seed + 1000).normal(size=(rank, n_columns))
     loadings /= np.linalg.norm(loadings, axis=0)
     return noise(kind, n_rows, rank, seed) @ loadings + 0.1 * noise("normal", n_rows, n_columns, 7)
+
+
+def daily(n_rows, step):
+    """Three columns that peak at noon, and the rows' times."""
+    seconds = 20_000.0 * DAY + step * np.arange(n_rows)
+    load = 1.1 - np.cos(2 * np.pi * seconds / DAY)
+    return load[:, None] * [10, 5, 2] + 0.2 * noise("normal", n_rows, 3), seconds
 
 
 def eventful(kind, n_rows=900, seed=0):
@@ -56,11 +65,15 @@ def as_dicts(rows, names=None):
     return [dict(zip(names, row, strict=True)) for row in rows.tolist()]
 
 
-def run(rows, **settings):
+def run(rows, t=None, **settings):
     detector = ROCPCADetector(**settings)
-    verdicts = detector.process_many(rows)
+    verdicts = detector.process_many(rows, t=t)
     assert detector.n_failed_refits == 0
     return verdicts
+
+
+def flagged_share(streams, rows=slice(WARM_UP, None), **settings):
+    return np.mean([run(stream, **settings).anomaly[rows] for stream in streams])
 
 
 def incidents(verdicts):

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 from rocpca_stream import ROCPCADetector
-from tests.stream.online.streams import WARM_UP, incidents, noise, related, run
+from tests.stream.online.streams import (
+    SEEDS,
+    WARM_UP,
+    flagged_share,
+    incidents,
+    noise,
+    related,
+    run,
+)
 
 KINDS = ["normal", "ar", "t5"]
 
@@ -38,13 +46,12 @@ def test_a_lasting_shift_is_one_incident(kind, n_columns, first):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_fault_is_not_learned(kind):
-    rows = related(kind, 3000)
-    rows[600:1400, 2] += 3
-    rows[2600:2700, 2] += 3
-    verdicts = run(rows, refit_every=100)
+    streams = np.array([related(kind, 3000, seed=seed) for seed in SEEDS])
+    streams[:, np.r_[600:1400, 2600:2700], 2] += 3
+    verdicts = run(streams[0], refit_every=100)
     assert verdicts.anomaly[1300:1400].mean() > 0.9
     assert verdicts.anomaly[2610:2700].all()
-    assert verdicts.anomaly[1500:2600].mean() < 0.03
+    assert flagged_share(streams, slice(1500, 2600), refit_every=100) < 0.02
 
 
 @pytest.mark.parametrize("shift", [8, 1e6])

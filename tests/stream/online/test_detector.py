@@ -1,10 +1,13 @@
 """The interface: inputs, settings, refits and the view of the model."""
 
 from collections import defaultdict
+from datetime import datetime
 from decimal import Decimal
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 
 from rocpca_stream import ROCPCADetector
@@ -54,7 +57,9 @@ def test_any_kind_of_number_is_a_value(trained):
     assert trained.process_one({"a": 10**400, "b": 0, "c": 0}).anomaly
 
 
-@pytest.mark.parametrize("bad", ["1.5", b"1", [1.0], np.ones(2), object()])
+@pytest.mark.parametrize(
+    "bad", ["1.5", b"1", [1.0], np.ones(2), object(), 1j, np.complex128(1), np.timedelta64(1)]
+)
 def test_another_value_is_refused_by_name_and_changes_nothing(trained, bad):
     before, row = trained.to_bytes(), {"a": 1.0, "b": bad, "c": 0.0}
     trained.score_one(row | {"b": 1.0})
@@ -64,6 +69,23 @@ def test_another_value_is_refused_by_name_and_changes_nothing(trained, bad):
     with pytest.raises(TypeError, match="feature 'b'"):
         trained.process_many(pd.DataFrame([row | {"b": 2.0}, row]))
     assert trained.to_bytes() == before
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table, pa.record_batch])
+def test_any_library_s_frame_is_read_and_its_times_are_no_feature(trained, frame):
+    columns = {"c": [1, None], "a": [0.5, 2.0], "b": [True, False]}
+    wanted = trained.score_many([[1, 0.5, 1], [np.nan, 2, 0]], features="cab")
+    np.testing.assert_array_equal(trained.score_many(frame(columns)), wanted)
+    with pytest.raises(TypeError, match="feature 'when'"):
+        trained.learn_many(frame(columns | {"when": [datetime(2024, 1, 1)] * 2}))
+
+
+@pytest.mark.parametrize("share", [0, 0.04, 0.12])
+def test_the_trimmed_share_is_that_of_the_outliers(share):
+    rows, detector = related("normal", 1600), ROCPCADetector()
+    rows[np.random.default_rng(0).random(len(rows)) < share, 0] += 4
+    detector.learn_many(rows)
+    assert detector.model.trimmed_share == pytest.approx(share, abs=0.025)
 
 
 def test_an_array_is_refused_where_features_have_names(trained):
@@ -148,7 +170,7 @@ def test_a_refit_starts_from_the_last_subspace_in_new_units_and_features(monkeyp
     monkeypatch.setattr(subspace, "solve", spy)
     rows = related("normal", 1700)
     rows[500:, 0] = np.nan
-    run(rows, n_components=2, regime_rows=100)
+    run(rows, n_components=2, window_size=400, refit_every=200, regime_rows=100)
     start, solution = fits[-1]
     assert [start is None for start, _ in fits] == [True] + [False] * (len(fits) - 1)
     assert start.basis.shape == (7, 2)

@@ -6,7 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rocpca_stream import ROCPCADetector
-from tests.stream.online.streams import WARM_UP, as_dicts, incidents, noise, related, run
+from tests.stream.online.streams import (
+    SEEDS,
+    WARM_UP,
+    as_dicts,
+    flagged_share,
+    incidents,
+    noise,
+    related,
+    run,
+)
 
 KINDS = ["normal", "ar"]
 
@@ -54,12 +63,11 @@ def test_a_column_of_zeros_that_wakes_up_is_flagged():
 @pytest.mark.parametrize("share", [0.02, 0.1, 0.3])
 @pytest.mark.parametrize("kind", KINDS)
 def test_missing_values_are_passed_over(kind, share):
-    rows = related(kind, 3000) + 500
-    rows[2500:2600, 4] += 2
-    rows[np.random.default_rng(2).random(rows.shape) < share] = np.nan
-    verdicts = run(rows)
-    assert verdicts.anomaly[WARM_UP:2500].mean() < 0.02
-    assert verdicts.anomaly[2500:2600][~np.isnan(rows[2500:2600, 4])].mean() > 0.9
+    streams = np.array([related(kind, 3000, seed=seed) + 500 for seed in SEEDS])
+    streams[:, 2500:2600, 4] += 2
+    streams[np.random.default_rng(2).random(streams.shape) < share] = np.nan
+    assert flagged_share(streams, slice(WARM_UP, 2500)) < 0.015
+    assert run(streams[0]).anomaly[2500:2600][~np.isnan(streams[0, 2500:2600, 4])].mean() > 0.9
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -97,12 +105,11 @@ def test_all_features_may_be_renamed():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_sensor_that_reports_every_tenth_row_is_watched(kind):
-    rows = np.column_stack([related(kind, 4000, 4), noise(kind, 4000, 1, seed=5)])
-    rows[3500, 4] += 15
-    rows[np.arange(4000) % 10 > 0, 4] = np.nan
-    verdicts = run(rows)
-    assert verdicts.anomaly[3500]
-    assert verdicts.anomaly.mean() < 0.02
+    sensor = np.where(np.arange(4000)[:, None] % 10, np.nan, noise(kind, 4000, 1, seed=5))
+    sensor[3500] += 15
+    streams = [np.column_stack([related(kind, 4000, 4, seed), sensor]) for seed in SEEDS]
+    assert flagged_share(streams, 3500) == 1
+    assert flagged_share(streams) < 0.015
 
 
 @pytest.mark.parametrize("gap", [1, 2, 5])
@@ -114,10 +121,12 @@ def test_two_spikes_close_together_are_both_flagged(kind, gap):
 
 
 @given(st.integers(0, 2**32), st.sampled_from(KINDS))
-def test_a_spike_raises_its_score_under_any_seed(seed, kind):
+def test_a_spike_is_flagged_under_any_seed(seed, kind):
     rows = noise(kind, 460, 5, seed)
     rows[450, 0] += 15
-    assert run(rows, seed=seed).score.argmax() == 450
+    verdicts = run(rows, seed=seed)
+    assert verdicts.score.argmax() == 450
+    assert verdicts.anomaly[450]
 
 
 def test_larger_spikes_get_larger_scores():
@@ -132,22 +141,20 @@ def test_larger_spikes_get_larger_scores():
 @pytest.mark.parametrize("absurd", [1e12, -1.7e308, np.inf])
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_absurd_value_harms_nothing_after_it(kind, absurd, row):
-    clean = related(kind, 2000)
-    clean[1500, 1] += 1.5
-    rows = clean.copy()
-    rows[row, 1] = absurd
-    verdicts, after = run(rows), slice(max(row + 1, WARM_UP), None)
+    streams = np.array([related(kind, 2000, seed=seed) for seed in SEEDS])
+    streams[:, 1500, 1] += 1.5
+    clean = streams[0].copy()
+    streams[:, row, 1] = absurd
+    verdicts, after = run(streams[0]), slice(max(row + 1, WARM_UP), None)
     assert verdicts.anomaly[row] or row < WARM_UP
     assert np.isfinite(verdicts.score + verdicts.orthogonal_distance).all()
     assert verdicts.anomaly[1500]
-    assert verdicts.anomaly[after].mean() < 0.02
+    assert flagged_share(streams, after) < 0.015
     assert np.abs(verdicts.score - run(clean).score)[after].mean() < 0.01
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_awkward_columns_raise_no_alarms_and_hide_no_fault(kind):
-    rng, n_rows = np.random.default_rng(4), 8000
-    rows = related(kind, n_rows, 4)
+def with_awkward_columns(rows):
+    rng, n_rows = np.random.default_rng(4), len(rows)
     restarting = np.cumsum(rng.poisson(50, n_rows))
     restarting[5000:] -= restarting[4999]
     awkward = [
@@ -160,11 +167,18 @@ def test_awkward_columns_raise_no_alarms_and_hide_no_fault(kind):
         1e-20 * rng.normal(size=n_rows),
         np.zeros(n_rows),
     ]
-    rows = np.column_stack([rows, *awkward])
-    rows[7000:7100, 2] += 4
-    verdicts = run(rows)
-    assert verdicts.anomaly[:7000].mean() < 0.015
-    assert [7000 <= opened < 7020 for opened in incidents(verdicts)] == [True]
+    return np.column_stack([rows, *awkward])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_awkward_columns_raise_no_alarms_and_hide_no_fault(kind):
+    streams = np.array([with_awkward_columns(related(kind, 8000, 4, seed)) for seed in SEEDS])
+    streams[:, 7000:7100, 2] += 4
+    found = [[7000 <= opened < 7020 for opened in incidents(run(rows))] for rows in streams]
+    assert flagged_share(streams, slice(7000)) < 0.015
+    assert all(each.count(True) == 1 for each in found)
+    # Plain dependent rows have about one false incident in 20,000 too.
+    assert sum(each.count(False) for each in found) <= (3 if kind == "ar" else 0)
 
 
 def test_a_counter_that_stalls_is_a_fault():

@@ -50,3 +50,34 @@ def test_a_clone_is_fresh_and_a_pickle_goes_on():
     np.testing.assert_array_equal(
         copy.process_many(rows[700:], names).score, detector.process_many(rows[700:], names).score
     )
+
+
+def by_assignment(detector):
+    detector.false_alarm_rate = 0.2
+    return detector
+
+
+def by_mutation(detector):
+    detector.mutate({"false_alarm_rate": 0.2})
+    return detector
+
+
+def by_cloning(detector):
+    return detector.clone({"false_alarm_rate": 0.2}, include_attributes=True)
+
+
+@pytest.mark.parametrize("change", [by_assignment, by_mutation, by_cloning])
+def test_a_changed_setting_is_the_one_in_use(change):
+    rows, detector = related("normal", 2500), ROCPCADetector()
+    detector.learn_many(rows[:1500])
+    changed = change(detector)
+    assert (changed.false_alarm_rate, changed.n_rows) == (0.2, 1500)
+    assert 0.15 < changed.process_many(rows[1500:]).anomaly.mean() < 0.25
+
+
+def test_a_bad_setting_cannot_be_assigned():
+    detector = ROCPCADetector(seed=None)
+    with pytest.raises(ValueError, match="window_size"):
+        detector.window_size = 1
+    detector.learn_many(related("normal", 400))
+    assert (detector.window_size, detector.n_refits) == (5000, 1)

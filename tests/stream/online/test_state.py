@@ -39,7 +39,9 @@ def test_a_loaded_detector_goes_on_bit_for_bit(kind, cut):
     assert loaded.to_bytes() == detector.to_bytes()
 
 
-@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.state")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("format-1-*.state")), ids=lambda path: path.stem
+)
 def test_the_fixtures_of_format_1_open_and_go_on(path):
     """These files are never made again: every release must open them as they are."""
     after = json.loads(path.with_suffix(".json").read_text())
@@ -49,6 +51,18 @@ def test_the_fixtures_of_format_1_open_and_go_on(path):
     # Format 1 had another score. The rows are as normal, or as far out, as they were by that.
     np.testing.assert_array_equal(verdicts.warming, np.equal(after["scores"], 0))
     np.testing.assert_array_equal(verdicts.score > 0.5, np.greater(after["scores"], 0.5))
+    assert verdicts.incident.tolist() == after["incidents"]
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("format-2-*.state")), ids=lambda p: p.stem)
+def test_the_fixtures_of_format_2_open_whole_and_go_on(path):
+    """These files are never made again either."""
+    after = json.loads(path.with_suffix(".json").read_text())
+    detector = ROCPCADetector.from_bytes(path.read_bytes())
+    assert [detector.n_rows, detector.n_refits, detector.incident] == after["counts"]
+    assert detector.to_bytes() == path.read_bytes()
+    verdicts = detector.process_many(after["rows"], after["features"], t=after["times"])
+    np.testing.assert_allclose(verdicts.score, after["scores"], atol=1e-5)
     assert verdicts.incident.tolist() == after["incidents"]
 
 
