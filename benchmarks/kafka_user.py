@@ -103,7 +103,7 @@ class Cluster(ExitStack):
         else:
             where = {"replica_assignment": replicas}
         wanted = NewTopic(topic, n_partitions, config=config or {}, **where)
-        self._admin.create_topics([wanted])[topic].result(PATIENCE)
+        _persistently(lambda: self._admin.create_topics([wanted])[topic].result(PATIENCE))
         wait_for(lambda: self._is_led(topic))
 
     def feed(self, topic, messages, partition=None):
@@ -189,13 +189,11 @@ class Cluster(ExitStack):
                 self.admin.remove_group_members(name, gone)
             self.admin.delete_groups([name])
         if topics := self._topics():
-            self.delete(topics)
-
-    def delete(self, topics):
-        for deletion in self._admin.delete_topics(topics).values():
-            deletion.result(PATIENCE)
-        wait_for(lambda: all(set(topics).isdisjoint(self._topics()) for _ in range(3)))
-        wait_for(lambda: self._are_free(topics))
+            for deletion in self._admin.delete_topics(topics).values():
+                deletion.result(PATIENCE)
+            wait_for(lambda: not any(self._topics() for _ in range(3)))
+            wait_for(lambda: self._are_free(topics))
+        vars(self).pop("producer", None)  # it would remember the old topics
 
     def _are_free(self, names):
         """With ZooKeeper, a name is still taken for a while after its topic has gone."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.apache_kafka import RELEASE
 from benchmarks.kafka_user import Cluster
 from benchmarks.service_rig import differences, interleaved
 from rocpca_connectors._errors import InputError
@@ -165,6 +166,7 @@ def make_input_again(cluster, messages):
 
 
 @pytest.mark.apache
+@pytest.mark.skipif(RELEASE < (2, 8), reason="topics have no ids before Kafka 2.8")
 def test_a_topic_of_the_same_name_is_read_from_its_start(cluster, start, checkpointed, caplog):
     make_input_again(cluster, STREAM)
     start().answered(1200)
