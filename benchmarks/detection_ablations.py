@@ -13,6 +13,8 @@ from benchmarks.detection_contenders import ours
 from benchmarks.situations import SITUATIONS
 from benchmarks.tables import print_table
 from rocpca_stream._online.fitting.subspace import fit_subspace
+from rocpca_stream._online.prepare.seasons import Season
+from rocpca_stream._online.score.memory import Memory
 
 WARM_UP = 399
 FAULTY_ROWS = slice(2 * WARM_UP // 5, 3 * WARM_UP // 5)
@@ -34,6 +36,18 @@ def from_a_cold_start(sample, settings, start):
     return fit_subspace(sample, settings, None)
 
 
+def no_counters(values, times, tally):
+    return np.zeros(values.shape[1], bool)
+
+
+def no_season(seasons, history, last):
+    return Season.none(len(history.features))
+
+
+def no_limits(tally, columns):
+    columns["stuck_limit"] = columns["silence_limit"] = np.inf
+
+
 FITS = {
     "ROC-PCA": nullcontext,
     "a random basis": replacing("fitting.subspace.fit_subspace", in_a_random_basis),
@@ -42,6 +56,19 @@ FITS = {
 }
 STAGES = {
     "nothing": nullcontext,
+    "counters": replacing("fitting.refit.find_counters", no_counters),
+    "seasons": replacing("fitting.refit.Seasons.find", no_season),
+    "levels and smoothing": replacing("fitting.views.are_dependent", lambda *rows: False),
+    "doubt of slow features": replacing("fitting.views._DOUBT", 0.0),
+    "shrinkage": replacing("fitting.views._shrinkage", lambda *rows: 0.0),
+    "the element view": replacing("fitting.views._CUT_MARGIN", 1e12),
+    "the memory of states": replacing("stream.Memory", lambda p, capacity=0: Memory(p, 0)),
+    "former regimes and clock changes": replacing("decide.learning.is_explained", lambda *_: False),
+    "absences": replacing("score.absence.fit_limits", no_limits),
+    "records": replacing("fitting.fitter.least_excess", lambda columns: 1e12),
+    "the unrest": replacing("fitting.fitter.UNREST_RATE", 0.0),
+    "holds": replacing("decide.thresholds._HOLD_ROWS", 1e12),
+    "the valley": replacing("decide.tails._valley", lambda scores: np.inf),
 }
 
 

@@ -1,6 +1,5 @@
 """The detector and its peers, each as a function from a stream to its output."""
 
-import inspect
 from functools import partial
 
 import krcf
@@ -12,12 +11,10 @@ from benchmarks.detection_protocol import Output
 from rocpca_stream import ROCPCADetector
 
 SMOOTHING_RATE = 0.2
-_TAKES_TIMES = "t" in inspect.signature(ROCPCADetector.process_many).parameters
 
 
 def ours(stream):
-    times = {"t": stream.t} if _TAKES_TIMES else {}
-    verdicts = ROCPCADetector().process_many(stream.X, **times)
+    verdicts = ROCPCADetector().process_many(stream.X, t=stream.t)
     blame = verdicts.take(stream.peaks(verdicts.score)).contributions
     return Output(verdicts.score, verdicts.anomaly, verdicts.incident, blame)
 
