@@ -5,6 +5,7 @@ import struct
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -26,9 +27,9 @@ class RowReader:
     def __init__(self, features: Names) -> None:
         self.features = features
         self._gaps = dict.fromkeys(features, math.nan)
-        self._bytes = bytearray(8 * len(features))
-        self._row = np.frombuffer(self._bytes).reshape(1, -1)
-        self._pack = struct.Struct(f"{len(features)}d").pack
+        cells = bytearray(8 * len(features))
+        self._row = np.frombuffer(cells).reshape(1, -1)
+        self._fill = partial(struct.Struct(f"{len(features)}d").pack_into, cells, 0)
 
     def read(self, x: Mapping[Any, Any]) -> tuple[Names, Floats]:
         """The next call overwrites the values."""
@@ -39,11 +40,11 @@ class RowReader:
                 # The sum is the quickest check of types: it is a float only if all are real.
                 if type(sum(values, 0.0)) not in _FLOATS:
                     raise TypeError
-                self._bytes[:] = self._pack(*values)
+                self._fill(*values)
             except (TypeError, ValueError, ArithmeticError, RuntimeWarning, struct.error):
                 if len(values) != len(self.features):
                     return read_row(x)
-                self._bytes[:] = self._pack(*map(_number, self.features, values))
+                self._fill(*map(_number, self.features, values))
             return self.features, self._row
         return read_row(x)
 
