@@ -12,6 +12,10 @@ DAY, SLOT, N_SLOTS, N_DAYS = 86400, 900, 96, 28
 _HOUR = 3600
 # A day's profile, or a weekday's, is used if it leaves at most this share of the error without it.
 _MOST_ERROR = 0.7
+# It takes so many quarter-hour means to tell.
+_FEWEST_MEANS = 24
+# A job fills this many slots, in which it is on most days this many times the season's error.
+_JOB_SLOTS, _JOB_FACTOR = 6, 4.0
 # A change of the clocks must explain these slots, which hold one morning and one evening.
 _RECENT_SLOTS = 72
 _MOST_ERROR_AFTER_SHIFT = 0.3
@@ -84,10 +88,7 @@ class Calendar:
                     )
                     best[np.ix_(is_better, np.arange(N_SLOTS), days)] = errors[is_better]
                     has_week = True
-        # Roots, so that a short job, which a quarter of an hour would blur, makes no season.
-        flat[np.isnan(best)] = np.nan
-        follows = _total(np.sqrt(best)) ** 2 < _MOST_ERROR * _total(np.sqrt(flat)) ** 2
-        follows &= (~np.isnan(best)).any(axis=2).sum(axis=1) >= N_SLOTS // 8
+        follows = _follows(best, flat)
         if not follows.any():
             return None
         curves = week.reshape(len(week), -1) if has_week else usual
@@ -115,7 +116,8 @@ class Calendar:
             left = (season.taken_from(REMOVED_SHARE * means[recent], positions) / scale)[:, follows]
             return float(np.nansum((left - _median(left.T)) ** 2))
 
-        shift = min(-_HOUR, _HOUR, key=error)
+        # Clocks go back and forth. A load that seems ever later is not coming.
+        shift = -self.shifts.now or min(-_HOUR, _HOUR, key=error)
         return shift if error(shift) < _MOST_ERROR_AFTER_SHIFT * error(0.0) else 0.0
 
     def _arrange(self, quantities: list[tuple[Hashable, bool]]) -> None:
@@ -125,6 +127,21 @@ class Calendar:
             gap = np.full((N_SLOTS, 1), np.nan, np.float32)
             self.days = {d: np.hstack([day, gap])[:, places] for d, day in self.days.items()}
             self.quantities = quantities
+
+
+def _follows(errors: np.ndarray, flat: np.ndarray) -> np.ndarray:
+    """The features that a season predicts: over the whole day, or in the slots of a long job.
+
+    A shorter job, which a quarter of an hour would blur, is left to the memory of states.
+    """
+    is_known = ~np.isnan(errors)
+    flat = np.where(is_known, flat, np.nan)
+    overall = _total(np.sqrt(errors)) ** 2 < _MOST_ERROR * _total(np.sqrt(flat)) ** 2
+    counts = is_known.sum(axis=(1, 2))
+    usual = _total(errors) / np.maximum(counts, 1)
+    is_foretold = flat > _JOB_FACTOR * np.maximum(errors, usual[:, None, None])
+    is_job = 3 * is_foretold.sum(axis=2) > 2 * np.maximum(is_known.sum(axis=2), 2)
+    return np.asarray((overall | (is_job.sum(axis=1) >= _JOB_SLOTS)) & (counts >= _FEWEST_MEANS))
 
 
 def _median(table: np.ndarray) -> np.ndarray:

@@ -128,3 +128,29 @@ def test_the_load_of_noon_is_a_fault_at_night():
         verdicts.append(twin.process_one(noon_row, t=midnight + hour * 3600))
     assert [verdict.anomaly for verdict in verdicts] == [False, True]
     assert verdicts[1].expected[0] < noon_row[0] / 2
+
+
+def test_a_long_nightly_job_is_a_fault_at_noon():
+    seconds = 20_000.0 * DAY + 300 * np.arange(21 * 288)
+    rows, hour, fault = related("ar", len(seconds), 4), seconds % DAY / 3600, 20 * 288 + 144
+    rows[(hour >= 2) & (hour < 4), :2] += 8
+    rows[fault : fault + 24, :2] += 8
+    assert [row for row in incidents(run(rows, seconds)) if row > 14 * 288] == [
+        pytest.approx(fault + 10, abs=10)
+    ]
+
+
+def test_rows_that_come_once_a_day_have_a_week():
+    seconds, day = DAY * np.arange(20_000.0, 21_000), np.arange(1000)
+    load = np.where((day % 7 > 4) | (day == 947), 3, 10)
+    verdicts = run(load[:, None] * [1, 2, 3] + 0.3 * noise("normal", 1000, 3), seconds)
+    assert verdicts.anomaly[947]
+    assert verdicts.anomaly[:947].mean() < 0.02
+
+
+def test_a_morning_that_never_comes_is_no_change_of_the_clocks():
+    seconds = 20_000.0 * DAY + 300 * np.arange(21 * 288)
+    is_busy, first = np.abs(seconds % DAY / 3600 - 13) < 5, 20 * 288 + 96
+    is_busy[first:] = False
+    rows = is_busy[:, None] * [10, 5, 2] + 0.2 * noise("normal", len(seconds), 3)
+    assert first <= incidents(run(rows, seconds))[-1] < first + 24
