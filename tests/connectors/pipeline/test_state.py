@@ -77,6 +77,37 @@ def test_an_incident_of_format_1_is_saved_again_and_closes_under_its_id(n_messag
     assert [cause["feature"] for cause in closed["causes"]] == ["heat"] * bool(n_messages)
 
 
+def test_format_2_opens_with_its_models_and_mutes(caplog):
+    """`fan` was muted, and so was `spare`, which had sent no row."""
+    rig, messages, story = resumed("format-2")
+    results = rig.results(messages)
+    assert [each.get("muted") for each in results] == [each["muted"] for each in story["results"]]
+    assert {each["entity"] for each in results if each.get("muted")} == {"fan", "spare"}
+    assert {each["entity"] for each in results if each["status"] == "warming"} == {"spare"}
+    assert "settings changed" not in caplog.text
+
+
+def test_an_incident_of_format_2_closes_with_the_evidence_that_was_saved():
+    rig, messages, story = resumed("format-2")
+    first, *_ = rig.results(messages)
+    [now], [then] = rig.incidents, story["records"]
+    for field in ("incident", "entity", "started", "opened", "outcome"):
+        assert now[field] == then[field]
+    assert now["summary"].startswith("heat rose to ")
+    # From the next row on, what is expected is for today's scorer to say.
+    n_saved = then["evidence"]["times"].index(first["timestamp"])
+    for line in ("values", "expected"):
+        lines = [record["evidence"]["features"]["heat"][line][:n_saved] for record in (now, then)]
+        assert (lines[0], n_saved > 40) == (lines[1], True)
+
+
+def test_format_2_remembers_a_closed_incident_for_a_mark():
+    rig, _, story = resumed("format-2")
+    closed = next(each for each in story["earlier_records"] if each["event"] == "closed")
+    rig.tell("normal", closed["entity"], closed["incident"])
+    assert rig.heard.words == ["normal"]
+
+
 def test_a_loaded_state_saves_to_the_same_bytes(saved):
     rig = Rig()
     rig.pipeline.load(saved)
