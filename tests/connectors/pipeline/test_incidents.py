@@ -148,6 +148,25 @@ def test_a_faint_fault_is_dated_from_its_start_and_not_from_its_first_flag(seed)
     assert second(closed["started"]) == pytest.approx(FAULT[0], abs=2)
 
 
+@pytest.mark.parametrize(("spread", "named"), [(1, ["heat"]), (3, ["heat", "volts"])])
+def test_a_feature_that_scatters_as_it_did_before_is_no_cause(spread, named):
+    rows = np.arange(40)
+    is_inside = rows >= 20
+    values = np.column_stack([9.0 * is_inside, (-1.0) ** rows * np.where(is_inside, spread, 1)])
+    kinds = np.where(values < 0, KINDS.index("low"), KINDS.index("high"))
+    shares, no_rates = np.tile([0.6, 0.4], (40, 1)), np.zeros((40, 2), bool)
+    signals = Signals(("heat", "volts"), values, 0 * values, shares, kinds, no_rates, True)
+    stretch = Stretch(rows, rows.astype(float), signals, is_inside)
+    incident = Incident("0:0", *[Moment(20, 20.0)] * 3).tracing([stretch])
+    assert [cause["feature"] for cause in IncidentRecord(None, incident).causes] == named
+
+
+def test_a_stuck_feature_is_dated_from_when_it_took_its_value():
+    opened, closed = records_of(changed(machine(900), "heat", FAULT, lambda _: 70.0))
+    assert closed["causes"][0]["kind"] == "stuck"
+    assert second(opened["started"]) == second(closed["started"]) == FAULT[0]
+
+
 def test_a_long_incident_is_thinned_and_keeps_its_worst_row():
     rows = changed(machine(1500, fault=range(500, 1400)), "heat", [1003], lambda heat: heat + 9)
     closed = records_of(rows)[-1]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rocpca_connectors._pipeline.incidents.evidence import Points, departures
 from rocpca_connectors._pipeline.incidents.incident import Incident
+from rocpca_connectors._pipeline.rows import Floats
 from rocpca_stream._online.blame import KINDS
 
 MOST_CAUSES = 5
@@ -17,6 +18,7 @@ _DIGITS = 4
 _KIND_WEIGHTS = [3.0 if kind in ("stuck", "missing") else 1.0 for kind in KINDS]
 _HIGH, _LOW = KINDS.index("high"), KINDS.index("low")
 _LIKE_BLAME = 1 / 3
+_LEAST_GROWTH = 1.5
 
 
 def causes_of(incident: Incident) -> list[dict[str, Any]]:
@@ -29,6 +31,7 @@ def causes_of(incident: Incident) -> list[dict[str, Any]]:
         | _witness(incident, column)
         for column in ranked
         if shares[column] > LEAST_OF_LEADING_SHARE * shares[ranked[0]]
+        and (column == ranked[0] or not _is_noise(incident, column))
     ]
 
 
@@ -75,7 +78,7 @@ def _kind_of(incident: Incident, column: int) -> int:
     """
     blame, points = incident.blame[column], incident.evidence.points
     kind = int((blame * _KIND_WEIGHTS).argmax())
-    if kind not in (_HIGH, _LOW) or blame[[_HIGH, _LOW]].min() < _LIKE_BLAME * blame[kind]:
+    if not _goes_both_ways(blame):
         return kind
     points = points[np.isfinite(points["observed"][:, column])]
     values, is_before = points["observed"][:, column], points["row"] < incident.started.row
@@ -83,6 +86,26 @@ def _kind_of(incident: Incident, column: int) -> int:
         return kind
     usual, since = np.quantile(values[is_before], 0.5, method="lower"), values[~is_before]
     return _HIGH if since.max() / 2 + since.min() / 2 > usual else _LOW
+
+
+def _is_noise(incident: Incident, column: int) -> bool:
+    """A noisy feature gets some blame in every row, though it scatters just as it did before."""
+    if not _goes_both_ways(incident.blame[column]):
+        return False
+    rows, sizes = incident.evidence.points["row"], departures(incident.evidence.points)[:, column]
+    is_before = rows < incident.started.row
+    before, inside = sizes[is_before], sizes[~is_before & (rows <= incident.latest.row)]
+    if not (len(before) and len(inside)):
+        return False
+    with np.errstate(over="ignore"):
+        return bool(np.mean(inside**2) < _LEAST_GROWTH**2 * np.mean(before**2))
+
+
+def _goes_both_ways(blame: Floats) -> bool:
+    """Say whether a feature's blame, by kind, is for high and for low values alike."""
+    is_direction = (blame * _KIND_WEIGHTS).argmax() in (_HIGH, _LOW)
+    least, most = sorted(blame[[_HIGH, _LOW]].tolist())
+    return is_direction and bool(least >= _LIKE_BLAME * most)
 
 
 def _prefer(points: Points, is_wanted: NDArray[np.bool_]) -> Points:

@@ -57,7 +57,7 @@ def departures(points: Points) -> Floats:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class IncidentEvidence:
     features: Features
     scales: Floats
     """Each feature's departure around the opening, which makes the features comparable."""

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rocpca_connectors._pipeline.incidents.evidence import Evidence, Points, points_of
+from rocpca_connectors._pipeline.incidents.evidence import IncidentEvidence, Points, points_of
 from rocpca_connectors._pipeline.rows import Features, Floats
 from rocpca_stream._online.blame import KINDS, Signals
 
@@ -41,7 +41,7 @@ class Incident:
     n_blamed: int = 0
     blame: Floats = field(default_factory=lambda: np.zeros((0, len(KINDS))))
     """The shares of those rows, summed by feature of the evidence and by kind."""
-    evidence: Evidence = field(default_factory=Evidence.empty)
+    evidence: IncidentEvidence = field(default_factory=IncidentEvidence.empty)
     rate_unit: str = "second"
     headline: str = ""
     """Its leading causes when it opened. An alert's labels must not change while it fires."""
@@ -53,7 +53,7 @@ class Incident:
         incident = replace(
             self,
             blame=np.zeros((len(features), len(KINDS))),
-            evidence=Evidence.empty(features).scaled_by(np.concatenate(points)),
+            evidence=IncidentEvidence.empty(features).scaled_by(np.concatenate(points)),
         )
         for stretch in stretches:
             incident = incident.extended(stretch)

@@ -12,19 +12,24 @@ def onset(incident: Incident, after_row: int) -> Moment:
     """The likeliest change point in the leading cause's departures, if that is earlier.
 
     It is the CUSUM estimate: the rows back to it depart, on the whole, by over half as much as
-    the incident's own.
+    the incident's own. A stuck feature's fault began when it took its value.
     """
     started, causes = incident.started, causes_of(incident)
-    if not causes or causes[0]["kind"] not in ("high", "low"):
+    if not causes or causes[0]["kind"] == "missing":
         return started
     points = incident.evidence.points
     column = incident.evidence.features.index(causes[0]["feature"])
     is_inside = points["row"] >= started.row
-    is_near = ~is_inside & (points["row"] > max(after_row, started.row - _MOST_ROWS_EARLIER - 1))
+    is_stuck = causes[0]["kind"] == "stuck"
+    if not is_stuck:
+        after_row = max(after_row, started.row - _MOST_ROWS_EARLIER - 1)
+    is_near = ~is_inside & (points["row"] > after_row)
     with np.errstate(all="ignore"):
         gaps = np.nan_to_num(points["observed"][:, column] - points["expected"][:, column])
         # One earlier spike must not carry the normal rows after it into the incident.
         gains = np.nan_to_num(gaps[is_near] / gaps[is_inside].mean()).clip(-1, 1) - 0.5
+    if is_stuck:
+        gains = np.where(points["observed"][is_near, column] == causes[0]["value"], 1.0, -np.inf)
     n_rows = np.append(0.0, gains[::-1].cumsum()).round(6).argmax()
     if not n_rows:
         return started

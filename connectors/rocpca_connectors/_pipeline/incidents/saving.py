@@ -7,7 +7,7 @@ import numpy as np
 from rocpca_connectors._pipeline.checks import required, time_or_nan
 from rocpca_connectors._pipeline.incidents.causes import as_number
 from rocpca_connectors._pipeline.incidents.course import Course
-from rocpca_connectors._pipeline.incidents.evidence import Evidence, point_type
+from rocpca_connectors._pipeline.incidents.evidence import IncidentEvidence, point_type
 from rocpca_connectors._pipeline.incidents.incident import Incident, Moment
 from rocpca_connectors._pipeline.incidents.tracker import IncidentTracker
 from rocpca_stream._online.blame import KINDS
@@ -53,7 +53,7 @@ def _read_incident(
 ) -> Incident:
     started, opened, latest = (_read_moment(*saved[name]) for name in _MOMENTS)
     features = tuple(required(name, str) for name in saved["features"])
-    evidence = Evidence(
+    evidence = IncidentEvidence(
         features,
         scales=_read_numbers(saved["scales"]).reshape(len(features)),
         points=np.frombuffer(points, point_type(len(features))).copy(),
