@@ -13,7 +13,7 @@ from rocpca_connectors._errors import InputError
 from rocpca_connectors._kafka.checkpoint_format import Checkpoint, Entry
 from rocpca_connectors._kafka.output import COMMIT_MARK
 from rocpca_stream import StateError
-from tests.connectors.kafka.harness import CHECKPOINTS, set_offset
+from tests.connectors.kafka.harness import CHECKPOINTS, TIMED, set_offset
 
 CHECKPOINT = Checkpoint(812, {"seed": 0}, b"state", b"samples", 7, "id")
 ENTRY = Entry("in/0/id", 812, 1_700_000_000, 90, 1, 3, 17, 17)
@@ -38,6 +38,16 @@ def test_a_topic_in_format_1_resumes_with_no_warm_up(cluster, start):
     restore_topics(cluster, saved["records"], saved["normal_then_spike"])
     start().answered(2)
     assert [result["status"] for result in cluster.results()] == ["ok", "anomaly"]
+
+
+def test_a_topic_in_format_2_resumes_and_obeys_only_the_new_word(cluster, start):
+    """The fixture has a reset that its checkpoint has obeyed, and a mute that came after it."""
+    saved = fixture(2)
+    restore_topics(cluster, saved["records"], saved["normal_spike_muted"])
+    start(columns=TIMED).answered(2)
+    results = cluster.results()
+    assert [result["status"] for result in results[:2]] == ["ok", "anomaly"]
+    assert [result.get("muted", False) for result in results] == [False, False, True]
 
 
 def test_both_records_come_back_as_they_were():
