@@ -67,7 +67,7 @@ def peers(cache):
 def print_comparison(families, own, cache):
     results = {"rocpca-stream": own}
     results |= {name: with_best_pages(protocol.run(p, families)) for name, p in peers(cache)}
-    for half in ("all", "held-out"):
+    for half in ("all", "other"):
         lines = (
             {"detector": name} | tables.headline(protocol.take_half(result, half))
             for name, result in results.items()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 # Every other file of a family, in the order of their names. Constants are chosen on the first.
-HALVES = {"tuning": slice(0, None, 2), "held-out": slice(1, None, 2), "all": slice(None)}
+HALVES = {"tuning": slice(0, None, 2), "other": slice(1, None, 2), "all": slice(None)}
 
 
 class Stream(NamedTuple):
