@@ -148,11 +148,15 @@ def test_a_faint_fault_is_dated_from_its_start_and_not_from_its_first_flag(seed)
     assert second(closed["started"]) == pytest.approx(FAULT[0], abs=2)
 
 
-@pytest.mark.parametrize(("spread", "named"), [(1, ["heat"]), (3, ["heat", "volts"])])
-def test_a_feature_that_scatters_as_it_did_before_is_no_cause(spread, named):
+@pytest.mark.parametrize(
+    ("shift", "spread", "named"),
+    [(9, 1, ["heat"]), (9, 3, ["heat", "volts"]), (0, 1, ["heat", "volts"])],
+    ids=["noise beside a shift", "noise that has grown", "a broken relation"],
+)
+def test_a_feature_that_scatters_as_before_is_no_cause_beside_one_that_moved(shift, spread, named):
     rows = np.arange(40)
-    is_inside = rows >= 20
-    values = np.column_stack([9.0 * is_inside, (-1.0) ** rows * np.where(is_inside, spread, 1)])
+    is_inside, noise = rows >= 20, (-1.0) ** rows
+    values = np.column_stack([noise + shift * is_inside, noise * np.where(is_inside, spread, 1)])
     kinds = np.where(values < 0, KINDS.index("low"), KINDS.index("high"))
     shares, no_rates = np.tile([0.6, 0.4], (40, 1)), np.zeros((40, 2), bool)
     signals = Signals(("heat", "volts"), values, 0 * values, shares, kinds, no_rates, True)

@@ -26,12 +26,11 @@ def causes_of(incident: Incident) -> list[dict[str, Any]]:
     # Twin columns differ by rounding alone, and that must not decide their order.
     shares = (incident.blame.sum(axis=1) / max(incident.n_blamed, 1)).round(6)
     ranked = np.argsort(-shares, kind="stable")[:MOST_CAUSES].tolist()
+    blamed = [j for j in ranked if shares[j] > LEAST_OF_LEADING_SHARE * shares[ranked[0]]]
     return [
         {"feature": incident.evidence.features[column], "share": shares.item(column)}
         | _witness(incident, column)
-        for column in ranked
-        if shares[column] > LEAST_OF_LEADING_SHARE * shares[ranked[0]]
-        and (column == ranked[0] or not _is_noise(incident, column))
+        for column in _without_noise(incident, blamed)
     ]
 
 
@@ -88,9 +87,22 @@ def _kind_of(incident: Incident, column: int) -> int:
     return _HIGH if since.max() / 2 + since.min() / 2 > usual else _LOW
 
 
-def _is_noise(incident: Incident, column: int) -> bool:
-    """A noisy feature gets some blame in every row, though it scatters just as it did before."""
-    if not _goes_both_ways(incident.blame[column]):
+def _without_noise(incident: Incident, columns: list[int]) -> list[int]:
+    """A noisy feature gets some blame in every row, though it scatters just as it did before.
+
+    If the leading one does too, a relation has broken, and scatter tells no feature from another.
+    """
+    if len(columns) < 2 or _scatters_as_before(incident, columns[0]):
+        return columns
+    return [
+        column
+        for column in columns
+        if not (_goes_both_ways(incident.blame[column]) and _scatters_as_before(incident, column))
+    ]
+
+
+def _scatters_as_before(incident: Incident, column: int) -> bool:
+    if not _is_direction(incident.blame[column]):
         return False
     rows, sizes = incident.evidence.points["row"], departures(incident.evidence.points)[:, column]
     is_before = rows < incident.started.row
@@ -101,11 +113,14 @@ def _is_noise(incident: Incident, column: int) -> bool:
         return bool(np.mean(inside**2) < _LEAST_GROWTH**2 * np.mean(before**2))
 
 
+def _is_direction(blame: Floats) -> bool:
+    return (blame * _KIND_WEIGHTS).argmax() in (_HIGH, _LOW)
+
+
 def _goes_both_ways(blame: Floats) -> bool:
     """Say whether a feature's blame, by kind, is for high and for low values alike."""
-    is_direction = (blame * _KIND_WEIGHTS).argmax() in (_HIGH, _LOW)
     least, most = sorted(blame[[_HIGH, _LOW]].tolist())
-    return is_direction and bool(least >= _LIKE_BLAME * most)
+    return _is_direction(blame) and bool(least >= _LIKE_BLAME * most)
 
 
 def _prefer(points: Points, is_wanted: NDArray[np.bool_]) -> Points:
