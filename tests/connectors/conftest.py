@@ -1,6 +1,21 @@
+import logging
+
 import pytest
 
 from rocpca_connectors._demo.broker import EmbeddedBroker
+
+
+@pytest.fixture(autouse=True)
+def _own_log():
+    """A command that runs in this process sets up the log, which must not reach the next test."""
+    root = logging.getLogger()
+    handlers, level = set(root.handlers), root.level
+    yield
+    for handler in set(root.handlers) - handlers:
+        root.removeHandler(handler)
+    root.setLevel(level)
+    logging.getLogger("rocpca_connectors").setLevel(logging.NOTSET)
+    logging.captureWarnings(False)
 
 
 @pytest.fixture

@@ -1,5 +1,4 @@
 import json
-import logging
 import os
 from dataclasses import dataclass
 
@@ -37,7 +36,7 @@ def _own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def rocpca(capfd):
-    """Runs the command in this process, and then takes back what it did to the log."""
+    """Runs the command in this process."""
 
     def run(*arguments):
         try:
@@ -46,11 +45,4 @@ def rocpca(capfd):
             code = stop.code
         return Outcome(code, *capfd.readouterr())
 
-    root = logging.getLogger()
-    handlers, level = set(root.handlers), root.level
-    yield run
-    for handler in set(root.handlers) - handlers:
-        root.removeHandler(handler)
-    root.setLevel(level)
-    logging.getLogger("rocpca_connectors").setLevel(logging.NOTSET)
-    logging.captureWarnings(False)
+    return run
