@@ -4,7 +4,8 @@ tests/connectors/kafka/test_internals.py fails when a new version moves one of t
 """
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -20,6 +21,17 @@ from rocpca_connectors._kafka.record_batch import records_after
 SENDER_EXIT_SECONDS = 2.0
 
 
+def _data_before_error(
+    receive: Callable[[], tuple[bytes, Exception | None]],
+) -> tuple[bytes, Exception | None]:
+    """The client drops what it reads together with a hang-up, such as why a login is refused.
+
+    The next read meets the hang-up again.
+    """
+    data, error = receive()
+    return data, None if data else error
+
+
 class Network(KafkaNetClient):  # type: ignore[misc]
     """A client's connections. The setting `kafka_client` takes this class."""
 
@@ -30,6 +42,13 @@ class Network(KafkaNetClient):  # type: ignore[misc]
         # They accept this one, and do not pass it on.
         may_create = config.get("allow_auto_create_topics", False)
         self.cluster.config["allow_auto_create_topics"] = may_create
+        self._build_plain_transport = self._manager._build_transport
+        self._manager._build_transport = self._build_transport
+
+    async def _build_transport(self, *arguments: Any, **named: Any) -> Any:
+        transport = await self._build_plain_transport(*arguments, **named)
+        transport._sock_recv = partial(_data_before_error, transport._sock_recv)
+        return transport
 
     @property
     def broker_addresses(self) -> list[str]:

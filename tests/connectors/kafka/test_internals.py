@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import socket
 from pathlib import Path
 from random import Random
 
@@ -12,6 +13,7 @@ from kafka import KafkaConsumer, TopicPartition
 from kafka.consumer.fetcher import Fetcher
 from kafka.errors import Cancelled, CorruptRecordError, KafkaConnectionError
 from kafka.net.compat import KafkaNetClient
+from kafka.net.transport import KafkaTCPTransport
 from kafka.producer.sender import Sender
 from kafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
 from kafka.record.memory_records import MemoryRecords
@@ -74,6 +76,18 @@ def test_only_ours_tells_the_sender_to_queue_a_request_again(networks):
 def test_only_ours_makes_a_throttled_sender_wait(networks):
     assert [network.connection_delay(1) for network in networks] == [0, 50]
     assert "node_delay_ms = self._client.connection_delay(node)" in inspect.getsource(Sender)
+
+
+def test_only_ours_reads_what_comes_with_a_hang_up():
+    near, far = socket.socketpair()
+    with near:
+        with far:
+            far.sendall(b"refused")
+        receive = KafkaTCPTransport(None, near)._sock_recv
+        assert internals._data_before_error(receive) == (b"refused", None)
+        assert isinstance(internals._data_before_error(receive)[1], KafkaConnectionError)
+    theirs = " ".join(inspect.getsource(KafkaTCPTransport._read_from_sock).split())
+    assert "self._sock_recv() if err: return self.abort(" in theirs
 
 
 def test_the_brokers_are_learned_from_a_first_contact(clients, cluster):

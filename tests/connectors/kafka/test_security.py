@@ -7,6 +7,7 @@ import uuid
 
 import pytest
 from kafka.errors import KafkaTimeoutError
+from kafka.net.transport import KafkaSSLTransport
 from kafka.producer.sender import Sender
 
 from benchmarks.apache_kafka import JAVA, class_path
@@ -129,6 +130,21 @@ def test_a_wrong_password_is_named_without_a_wait(start_as):
 def test_a_mechanism_that_the_broker_lacks_is_named(start_as):
     error = start_as(PERMISSIONS, {"sasl_mechanism": "PLAIN"}).failure()
     assert "UnsupportedSaslMechanismError" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("login", "cause"),
+    [
+        ({"sasl_plain_password": "wrong"}, "refuses the user name or the password"),
+        ({"sasl_mechanism": "PLAIN"}, "UnsupportedSaslMechanismError"),
+    ],
+)
+def test_a_refusal_is_named_even_if_the_broker_has_hung_up_before_it_is_read(
+    start_as, monkeypatch, login, cause
+):
+    receive = KafkaSSLTransport._sock_recv
+    monkeypatch.setattr(KafkaSSLTransport, "_sock_recv", lambda it: time.sleep(0.3) or receive(it))
+    assert cause in str(start_as(PERMISSIONS, login).failure())
 
 
 def test_a_client_certificate_signs_in_and_none_does_not(broker, cluster, start, user, tmp_path):
