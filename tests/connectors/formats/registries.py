@@ -4,6 +4,7 @@ import json
 import re
 import ssl
 import subprocess
+import sys
 import threading
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -27,7 +28,7 @@ from benchmarks.apache_kafka import HOST, JAVA, START_SECONDS, vacant_port
 from benchmarks.kafka_user import wait_for
 from benchmarks.service_rig import Process
 from tests.connectors.samples.rig import Record
-from tests.programs import find_program, python_tool
+from tests.programs import find_program
 
 APICURIO = "io.apicurio:apicurio-registry-app:2.3.1.Final:tar.gz:all"
 
@@ -69,7 +70,7 @@ def protobuf_classes(folder, files, names):
     """Compile these files, each after those that it imports, as an application's build would."""
     for name, text in files.items():
         (folder / name).write_text(text)
-    command = [python_tool("python-grpc-tools-protoc"), "-I.", "--include_imports", "-oall"]
+    command = [sys.executable, "-m", "grpc_tools.protoc", "-I.", "--include_imports", "-oall"]
     subprocess.run([*command, *files], cwd=folder, check=True)
     pool = descriptor_pool.DescriptorPool()
     for file in descriptor_pb2.FileDescriptorSet.FromString((folder / "all").read_bytes()).file:
