@@ -149,14 +149,26 @@ def test_a_faint_fault_is_dated_from_its_start_and_not_from_its_first_flag(seed)
 
 
 @pytest.mark.parametrize(
-    ("shift", "spread", "named"),
-    [(9, 1, ["heat"]), (9, 3, ["heat", "volts"]), (0, 1, ["heat", "volts"])],
-    ids=["noise beside a shift", "noise that has grown", "a broken relation"],
+    ("heat", "volts", "named"),
+    [
+        ([10, 8], [1, -1], ["heat"]),
+        ([10, 8], [3, -3], ["heat", "volts"]),
+        ([1, -1], [1, -1], ["heat", "volts"]),
+        ([3, 3, -3, -3], [1, -1], ["heat", "volts"]),
+        ([4, 0], [-1, 1], ["heat", "volts"]),
+    ],
+    ids=[
+        "noise beside a shift",
+        "noise that has grown",
+        "a broken relation",
+        "a broken relation with one end that swings wider",
+        "a broken relation whose ends depart together",
+    ],
 )
-def test_a_feature_that_scatters_as_before_is_no_cause_beside_one_that_moved(shift, spread, named):
+def test_a_feature_that_scatters_as_before_is_no_cause_beside_one_that_moved(heat, volts, named):
     rows = np.arange(40)
     is_inside, noise = rows >= 20, (-1.0) ** rows
-    values = np.column_stack([noise + shift * is_inside, noise * np.where(is_inside, spread, 1)])
+    values = np.column_stack([np.where(is_inside, np.resize(x, 40), noise) for x in (heat, volts)])
     kinds = np.where(values < 0, KINDS.index("low"), KINDS.index("high"))
     shares, no_rates = np.tile([0.6, 0.4], (40, 1)), np.zeros((40, 2), bool)
     signals = Signals(("heat", "volts"), values, 0 * values, shares, kinds, no_rates, True)

@@ -19,6 +19,7 @@ _KIND_WEIGHTS = [3.0 if kind in ("stuck", "missing") else 1.0 for kind in KINDS]
 _HIGH, _LOW = KINDS.index("high"), KINDS.index("low")
 _LIKE_BLAME = 1 / 3
 _LEAST_GROWTH = 1.5
+_LEAST_COSINE = 0.5
 
 
 def causes_of(incident: Incident) -> list[dict[str, Any]]:
@@ -90,15 +91,31 @@ def _kind_of(incident: Incident, column: int) -> int:
 def _without_noise(incident: Incident, columns: list[int]) -> list[int]:
     """A noisy feature gets some blame in every row, though it scatters just as it did before.
 
-    If the leading one does too, a relation has broken, and scatter tells no feature from another.
+    So do both ends of a broken relation. It is taken for noise only beside a leading feature that
+    has shifted, and only if the two do not depart together.
     """
-    if len(columns) < 2 or _scatters_as_before(incident, columns[0]):
+    if len(columns) < 2:
+        return columns
+    leader = columns[0]
+    if _goes_both_ways(incident.blame[leader]) or _scatters_as_before(incident, leader):
         return columns
     return [
         column
         for column in columns
         if not (_goes_both_ways(incident.blame[column]) and _scatters_as_before(incident, column))
+        or _depart_together(incident, [leader, column])
     ]
+
+
+def _depart_together(incident: Incident, pair: list[int]) -> bool:
+    rows = incident.evidence.points["row"]
+    is_inside = (rows >= incident.started.row) & (rows <= incident.latest.row)
+    points = incident.evidence.points[is_inside]
+    with np.errstate(all="ignore"):
+        gaps = points["observed"][:, pair] - points["expected"][:, pair]
+        first, second = gaps[np.isfinite(gaps).all(axis=1)].T
+        lengths = np.linalg.norm(first) * np.linalg.norm(second)
+        return bool(abs(first @ second) > _LEAST_COSINE * lengths)
 
 
 def _scatters_as_before(incident: Incident, column: int) -> bool:
