@@ -91,8 +91,8 @@ def _kind_of(incident: Incident, column: int) -> int:
 def _without_noise(incident: Incident, columns: list[int]) -> list[int]:
     """A noisy feature gets some blame in every row, though it scatters just as it did before.
 
-    So do both ends of a broken relation. It is taken for noise only beside a leading feature that
-    has shifted, and only if the two do not depart together.
+    So do both ends of a broken relation. A feature is taken for noise only beside a leading one
+    that has shifted, and only if the two do not depart together.
     """
     if len(columns) < 2:
         return columns
@@ -108,9 +108,7 @@ def _without_noise(incident: Incident, columns: list[int]) -> list[int]:
 
 
 def _depart_together(incident: Incident, pair: list[int]) -> bool:
-    rows = incident.evidence.points["row"]
-    is_inside = (rows >= incident.started.row) & (rows <= incident.latest.row)
-    points = incident.evidence.points[is_inside]
+    points = _points_inside(incident)
     with np.errstate(all="ignore"):
         gaps = points["observed"][:, pair] - points["expected"][:, pair]
         first, second = gaps[np.isfinite(gaps).all(axis=1)].T
@@ -121,13 +119,18 @@ def _depart_together(incident: Incident, pair: list[int]) -> bool:
 def _scatters_as_before(incident: Incident, column: int) -> bool:
     if not _is_direction(incident.blame[column]):
         return False
-    rows, sizes = incident.evidence.points["row"], departures(incident.evidence.points)[:, column]
-    is_before = rows < incident.started.row
-    before, inside = sizes[is_before], sizes[~is_before & (rows <= incident.latest.row)]
+    points = incident.evidence.points
+    before = departures(points[points["row"] < incident.started.row])[:, column]
+    inside = departures(_points_inside(incident))[:, column]
     if not (len(before) and len(inside)):
         return False
     with np.errstate(over="ignore"):
         return bool(np.mean(inside**2) < _LEAST_GROWTH**2 * np.mean(before**2))
+
+
+def _points_inside(incident: Incident) -> Points:
+    points = incident.evidence.points
+    return points[(points["row"] >= incident.started.row) & (points["row"] <= incident.latest.row)]
 
 
 def _is_direction(blame: Floats) -> bool:
