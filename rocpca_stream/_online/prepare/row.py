@@ -39,17 +39,19 @@ def prepare(
     """
     position = state.time if facts.by_clock else state.n_rows
     seasons.look_up(profile, (position + state.shift - facts.origin) / facts.period, work[SEASONAL])
-    n_present, is_infinite = 0, False
+    observed, n_present, is_infinite = work[OBSERVED], 0, False
     for j in range(len(columns)):
-        column = columns[j]
-        value = math.nan if math.isinf(values[j]) else values[j]
-        if column.is_counter:
-            value, work[ELAPSED, j] = counters.rate(
-                tracks, j, value, state.n_rows, t, column.centre + column.scale, facts.pace
+        observed[j] = math.nan if math.isinf(values[j]) else values[j]
+    for j in range(len(columns)):
+        if columns[j].is_counter:
+            usual = columns[j].centre + columns[j].scale
+            observed[j], work[ELAPSED, j] = counters.rate(
+                tracks, j, observed[j], state.n_rows, t, usual, facts.pace
             )
-        work[OBSERVED, j], work[ADJUSTED, j] = value, value - work[SEASONAL, j]
-        work[STANDARD, j] = scaling.standardise(work[ADJUSTED, j], column.centre, column.scale)
-        n_present += 0 if math.isnan(value) else 1
+    for j in range(len(columns)):
+        work[ADJUSTED, j] = observed[j] - work[SEASONAL, j]
+        n_present += not math.isnan(observed[j])
+    scaling.standardise(work[ADJUSTED], columns, work[STANDARD])
     for j in range(len(values)):
         is_infinite |= math.isinf(values[j])
     return n_present, is_infinite and len(columns) > 0

@@ -21,13 +21,17 @@ _LARGEST = 1e300
 
 
 @step
-def standardise(value: float, centre: float, scale: float) -> float:
+def standardise(values: Floats, columns: Records, row: Floats) -> None:
     """Finite for all finite values, and in their order."""
-    z = (value - centre) / scale
-    if abs(z) > KNEE:
-        excess = 0.0 if scale == NO_SCALE else math.log(min(abs(z), _LARGEST) / KNEE)
-        return math.copysign(KNEE * (1 + excess), z)
-    return z
+    is_far = False
+    for j in range(len(row)):
+        row[j] = (values[j] - columns[j].centre) / columns[j].scale
+        is_far |= abs(row[j]) > KNEE
+    for j in range(len(row) if is_far else 0):
+        size = min(abs(row[j]), _LARGEST)
+        if abs(row[j]) > KNEE:
+            excess = 0.0 if columns[j].scale == NO_SCALE else math.log(size / KNEE)
+            row[j] = math.copysign(KNEE * (1 + excess), row[j])
 
 
 @step

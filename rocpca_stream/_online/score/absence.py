@@ -29,14 +29,16 @@ def watch(
     that is off has readings that stand still."""
     is_absent = is_new = False
     for j in range(len(kinds)):
-        if math.isnan(values[j]):
-            tracks[SILENT_ROWS, j] += 1
-            run, limit, kind = tracks[SILENT_ROWS, j], columns[j].silence_limit, MISSING
-        else:
-            run = tracks[STUCK_ROWS, j] + 1 if values[j] == tracks[LAST_VALUE, j] else 0.0
-            tracks[LAST_VALUE, j], tracks[STUCK_ROWS, j], tracks[SILENT_ROWS, j] = values[j], run, 0
-            limit, kind = columns[j].stuck_limit, STUCK
-        kinds[j] = kind if run >= limit else 0
+        # All is read first and chosen after, so that the features go through in vectors.
+        value, last = values[j], tracks[LAST_VALUE, j]
+        stuck, silent = tracks[STUCK_ROWS, j], tracks[SILENT_ROWS, j]
+        stuck_limit, silence_limit = columns[j].stuck_limit, columns[j].silence_limit
+        is_gap, held = math.isnan(value), stuck + 1 if value == last else 0.0
+        tracks[LAST_VALUE, j] = last if is_gap else value
+        tracks[STUCK_ROWS, j] = stuck if is_gap else held
+        tracks[SILENT_ROWS, j] = silent + 1 if is_gap else 0.0
+        run, limit = silent + 1 if is_gap else held, silence_limit if is_gap else stuck_limit
+        kinds[j] = (MISSING if is_gap else STUCK) if run >= limit else 0
         is_absent |= run >= limit
         is_new |= run == limit
     return NONE if is_familiar or not is_absent else NEW if is_new else OLD

@@ -28,6 +28,14 @@ def dot(left: Floats, right: Floats) -> float:
     return total
 
 
+@summing_step
+def _coordinate(deviation: Floats, weights: Floats, axis: Floats) -> float:
+    total = 0.0
+    for j in range(len(deviation)):
+        total += deviation[j] * weights[j] * axis[j]
+    return total
+
+
 @step
 def whiten(deviation: Floats, view: Floats, white: Floats) -> float:
     """Σ^(−1/2) times a deviation without gaps. Gives the squared distance within V."""
@@ -36,7 +44,8 @@ def whiten(deviation: Floats, view: Floats, white: Floats) -> float:
     principal = 0.0
     for k in range(len(view) - AXES):
         axis, gain = view[AXES + k], view[GAIN, k]
-        coordinate = dot(axis, white)
+        # `white` would give the same, but then each axis has to wait for the one before.
+        coordinate = _coordinate(deviation, view[WEIGHT], axis)
         principal += coordinate * gain * coordinate * gain
         removed = coordinate * (1 - gain)
         for j in range(len(white)):
@@ -58,17 +67,25 @@ def element_excess(white: Floats, view: Floats) -> float:
 def complete(deviation: Floats, view: Floats, solver: Floats) -> int:
     """Fill the gaps with their conditional means, and count them.
 
-    Those make the distance least, so it is that of the other features. Conjugate gradients find
-    them in one iteration for each gap, or for each axis if those are fewer.
+    Those make the distance least, so it is that of the other features.
     """
+    n_gaps = 0
+    for j in range(len(deviation)):
+        n_gaps += math.isnan(deviation[j])
+    if n_gaps:
+        _fill_gaps(deviation, view, solver)
+    return n_gaps
+
+
+@step
+def _fill_gaps(deviation: Floats, view: Floats, solver: Floats) -> None:
+    """Conjugate gradients take one iteration for each gap, or for each axis if those are fewer."""
     gaps, direction, residual, image = solver[0], solver[1], solver[2], solver[3]
     n_gaps = 0
     for j in range(len(deviation)):
         if math.isnan(deviation[j]):
             deviation[j], gaps[n_gaps] = 0.0, j
             n_gaps += 1
-    if not n_gaps:
-        return 0
     for j in range(len(deviation)):
         direction[j] = deviation[j] * view[WEIGHT, j]
     size = 0.0
@@ -98,7 +115,6 @@ def complete(deviation: Floats, view: Floats, solver: Floats) -> int:
         for m in range(n_gaps):
             j = int(gaps[m])
             direction[j] = residual[m] + (size / last_size * direction[j] if iteration else 0.0)
-    return n_gaps
 
 
 @entry_point(array(2), array(2), array(2))

@@ -31,7 +31,10 @@ RECOVERY = 0.25
 @step
 def catch_up(columns: Records, tracks: Floats, row: Floats) -> None:
     """A slow feature that returns after a gap has moved on meanwhile."""
+    has_returned = False
     for j in range(len(row)):
+        has_returned |= (tracks[SILENT_ROWS, j] != 0) & (not math.isnan(row[j]))
+    for j in range(len(row) if has_returned else 0):
         if tracks[SILENT_ROWS, j] and not math.isnan(row[j]):
             staleness = 1 - math.exp(-LEVEL_RATE * abs(tracks[SILENT_ROWS, j]))
             moved = staleness * columns[j].persistence * (row[j] - tracks[LEVEL, j])

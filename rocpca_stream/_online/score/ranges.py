@@ -42,7 +42,7 @@ def measure(columns: Records, tracks: Floats, work: Floats) -> None:
     for j in range(len(columns)):
         value, low, high = work[ADJUSTED, j], tracks[LOWEST, j], tracks[HIGHEST, j]
         outside = max(value - high, low - value)
-        counts = outside > 0 and high > low and columns[j].is_graded
+        counts = (outside > 0) & (high > low) & (columns[j].is_graded > 0)
         work[EXCESS, j] = outside / (high - low) if counts else 0.0
 
 
