@@ -40,11 +40,20 @@ def replay(
 
 
 def replay_prepared(
-    model: Model, rows: Floats, *, traced: bool = False, from_centre: bool = False
+    model: Model,
+    rows: Floats,
+    *,
+    traced: bool = False,
+    from_centre: bool = False,
+    calm: Floats | None = None,
 ) -> Replay:
-    """Rows of `History.values`. The levels start at the first of them, or at the centre."""
+    """Rows of `History.values`. The levels start at the first of them, or at the centre.
+
+    `calm` has the levels at the last normal row, if those are known.
+    """
     tracks = new_tracks(len(model.features))
     if model.is_dependent and len(rows) and not from_centre:
-        tracks[LEVEL] = tracks[CALM_LEVEL] = first_level(clipped(rows[:5], model.columns))
+        tracks[LEVEL] = first_level(clipped(rows[:5], model.columns))
+        tracks[CALM_LEVEL] = tracks[LEVEL] if calm is None else calm
     model, rows = model.for_prepared_rows(), np.array(rows, order="C")
     return replay(model, rows, NO_TIMES, kernel.new_state(), tracks, traced=traced)

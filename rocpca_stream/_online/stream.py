@@ -125,7 +125,9 @@ class Stream:
         )
         tracks = new_tracks(n_features)
         tracks[:, past.new] = self.tracks[:, past.old]
-        replayed = replay_prepared(model, history.values[-fitting.TAIL_ROWS :])
+        # The last normal row may lie before these, and a return to its levels must leave no trail.
+        calm = past.point(self.tracks[CALM_LEVEL], model.columns)
+        replayed = replay_prepared(model, history.values[-fitting.TAIL_ROWS :], calm=calm)
         tracks[[LEVEL, CALM_LEVEL, ECHO]] = replayed.tracks[[LEVEL, CALM_LEVEL, ECHO]]
         fresh = model.counters
         fresh[past.new] = False

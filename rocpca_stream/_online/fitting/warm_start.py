@@ -51,10 +51,14 @@ class Inheritance(NamedTuple):
         basis = gram_schmidt(self.carry(subspace.basis) * stretch[:, None])
         if not basis.size:
             return None
-        centre = columns["centre"].copy()
-        centre[self.new] = restore(subspace.centre, before)[self.old]
         complement = None if subspace.complement is None else self.carry(subspace.complement)
-        return Start(clipped(centre, columns), basis, complement)
+        return Start(self.point(subspace.centre, columns), basis, complement)
+
+    def point(self, row: Floats, columns: Records) -> Floats:
+        """A row of the old standard units in the new ones. A new feature is at its centre."""
+        values = columns["centre"].copy()
+        values[self.new] = restore(row, self.model.columns)[self.old]
+        return clipped(values, columns)
 
     def exemplars(self, exemplars: Floats, heir: Model) -> Floats:
         """The remembered states, in the views of the new model."""
