@@ -338,6 +338,24 @@ def a_laboratory_value_comes_once_in_forty_rows(rng):
 
 
 @situation
+def a_disk_is_added_and_later_slows_down(rng):
+    n, fault = 9000, range(8700, 8760)
+    load, is_there = wander(rng, n, 0.7), np.arange(n) >= rng.integers(3500, 5000)
+    disk = {name: 50 + 5 * load + rng.normal(0, 1, n) for name in ("iops", "queue", "wait")}
+    disk["wait"][fault] += 25
+    columns = {name: np.where(is_there, values, np.nan) for name, values in disk.items()}
+    return Situation(chiller(rng, n) | columns, None, (fault,), settled=3500, excused=0)
+
+
+@situation
+def containers_come_and_go(rng):
+    columns, n = chiller(rng, 12_000), 12_000
+    for k, life in enumerate(now_and_then(rng, n, (2600, 3000), (600, 1200))):
+        columns[f"container{k}"] = np.where(during(n, life), 30 + wander(rng, n, 0.7), np.nan)
+    return Situation(columns)
+
+
+@situation
 def a_sensor_is_replaced_by_one_in_fahrenheit(rng):
     columns = chiller(rng, 6500)
     columns["oil"][4200:5600] = np.nan

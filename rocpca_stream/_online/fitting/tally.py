@@ -9,7 +9,7 @@ from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online.compiled import array, entry_point, step
 
 # Of the runs of one kind: the rows in all, the longest, the second longest, and the current one.
-TOTAL, LONGEST, SECOND, _CURRENT = range(4)
+TOTAL, LONGEST, SECOND, CURRENT = range(4)
 
 
 class Tally(NamedTuple):
@@ -53,9 +53,9 @@ def _count(values: Floats, moves: Floats, stuck: Floats, silent: Floats) -> None
 
 @step
 def _extend(runs: Floats, j: int, goes_on: bool, ends: bool) -> None:
-    current, longest = runs[_CURRENT, j], runs[LONGEST, j]
+    current, longest = runs[CURRENT, j], runs[LONGEST, j]
     ended, added = current if ends else 0.0, 1.0 if goes_on else 0.0
     runs[SECOND, j] = max(runs[SECOND, j], min(ended, longest))
     runs[LONGEST, j] = max(longest, ended)
     runs[TOTAL, j] += added
-    runs[_CURRENT, j] = current - ended + added
+    runs[CURRENT, j] = current - ended + added

@@ -50,6 +50,8 @@ _STRETCHES = 8
 _BEYOND_CHANCE = 30.0
 # In a history of this length, a wholly slow feature may wander this much farther than it has.
 _SHORT_HISTORY, _DOUBT = 400, 5.0
+# A feature that has only just appeared gets this many times its variance as further noise.
+_NEWCOMER_NOISE = 4.0
 
 
 class ViewFitter(NamedTuple):
@@ -61,7 +63,7 @@ class ViewFitter(NamedTuple):
     n_rows: int
 
     def for_independent_rows(self, sample: Floats) -> tuple[Floats, Floats]:
-        view = self._fit(sample, RIDGE)
+        view = self._fit(sample, RIDGE, _allowance_for_newcomers(sample))
         squares = _normalise(view, sample, 1.0)
         return np.stack([view, view]), squares
 
@@ -70,10 +72,13 @@ class ViewFitter(NamedTuple):
         innovations = sample - before
         levels = before + LEVEL_RATE * innovations
         deviations = centred(sample)[1]
-        known = np.where(np.isnan(levels), before, levels)
+        known = _held_through_gaps(levels, before)
         shrinkage = _shrinkage(known[self.kept], self.n_rows / _ROWS_PER_LEVEL)
         views = np.stack(
-            [self._fit(innovations, _INNOVATION_RIDGE), self._fit(known, _LEVEL_RIDGE, shrinkage)]
+            [
+                self._fit(innovations, _INNOVATION_RIDGE, _allowance_for_newcomers(innovations)),
+                self._fit(known, _LEVEL_RIDGE, shrinkage + _allowance_for_newcomers(known)),
+            ]
         )
         # A short history holds few independent values of a slow feature, such as a temperature,
         # and so understates how far its level normally wanders.
@@ -84,11 +89,32 @@ class ViewFitter(NamedTuple):
         ratios = column_products(steps, steps) / (column_products(deviations, deviations) + 1e-9)
         return views, squares, (1 - ratios).clip(0, 1)
 
-    def _fit(self, rows: Floats, ridge: float, shrinkage: Floats | float = 0.0) -> Floats:
+    def _fit(self, rows: Floats, ridge: float, noise: Floats | float) -> Floats:
         # Few rows for many columns make the smallest variances too small.
         shortage = 1 + 10 * min(rows.shape[1] / self.n_rows, 1)
-        added = ridge * (shortage + self.slack / RIDGE) + shrinkage
+        added = ridge * (shortage + self.slack / RIDGE) + noise
         return fit_view(rows[self.kept], self.basis, added)
+
+
+def _held_through_gaps(levels: Floats, before: Floats) -> Floats:
+    """Until its first value a feature has no level. A constant there would pass for calm."""
+    is_gap = np.isnan(levels)
+    if not is_gap.any():
+        return levels
+    return np.where(is_gap & ~np.logical_and.accumulate(is_gap), before, levels)
+
+
+def _allowance_for_newcomers(rows: Floats) -> Floats | float:
+    """Noise to add to each feature, by the share of the rows that came before its first value.
+
+    Those rows set the limits and the subspace, so neither knows how the feature moves with others.
+    """
+    if not np.isnan(rows[0]).any():
+        return 0.0
+    _, deviations, counts = centred(rows)
+    variances = column_products(deviations, deviations) / np.maximum(counts, 1)
+    allowance: Floats = _NEWCOMER_NOISE * variances * np.isnan(rows).argmin(axis=0) / len(rows)
+    return allowance
 
 
 def _shrinkage(rows: Floats, n_independent: float) -> Floats:
@@ -96,8 +122,9 @@ def _shrinkage(rows: Floats, n_independent: float) -> Floats:
 
     V would fit such correlations, and leave too little noise in V⊥ for the rows that follow.
     """
-    deviations = centred(rows)[1]
-    covariances = deviations.T @ deviations / len(rows)
+    _, deviations, counts = centred(rows)
+    roots = np.sqrt(np.maximum(counts, 1))
+    covariances = deviations.T @ deviations / roots / roots[:, None]
     variances = covariances.diagonal()
     inverses = (variances > 1e-9) / np.maximum(variances, 1e-9)
     observed = (covariances**2 @ inverses) * inverses - 1

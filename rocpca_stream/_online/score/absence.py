@@ -6,7 +6,7 @@ import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online.compiled import Records, step
-from rocpca_stream._online.fitting.tally import SECOND, TOTAL, Tally
+from rocpca_stream._online.fitting.tally import CURRENT, LONGEST, SECOND, TOTAL, Tally
 from rocpca_stream._online.tracks import LAST_VALUE, SILENT_ROWS, STUCK_ROWS
 
 # As `blame.KINDS` numbers them.
@@ -60,4 +60,7 @@ def fit_limits(tally: Tally, columns: Records) -> None:
     changing = stuck[TOTAL] <= (1 - _LEAST_CHANGING) * (tally.n_rows - silent[TOTAL])
     stuck_limit = np.maximum(_MARGIN * stuck[SECOND], _LEAST_STUCK)
     columns["stuck_limit"] = np.where(changing, stuck_limit, np.inf)
-    columns["silence_limit"] = np.maximum(_MARGIN * silent[SECOND], _LEAST_SILENT)
+    silence_limit = np.maximum(_MARGIN * silent[SECOND], _LEAST_SILENT)
+    # A series that is there for only a part of the window, as a container's is, may go.
+    is_transient = 2 * (silent[LONGEST] + silent[CURRENT]) > tally.n_rows
+    columns["silence_limit"] = np.where(is_transient, np.inf, silence_limit)

@@ -136,3 +136,24 @@ def test_a_tight_cluster_in_the_warm_up_does_not_capture_the_subspace(seed):
     rows[planted] = 0.1 * rows[planted] + rng.normal(size=10)
     scores, planted = run(rows).score[WARM_UP:], planted[WARM_UP:]
     assert scores[planted].min() > np.quantile(scores[~planted], 0.99)
+
+
+@pytest.mark.parametrize("kind", ["normal", "ar"])
+def test_features_that_join_late_are_flagged_no_more_often_than_the_others(kind):
+    streams = [np.hstack([related(kind, 7000, 4, s + k) for k in (0, 100)]) for s in SEEDS]
+    for rows in streams:
+        rows[:4000, 4:] = np.nan
+    assert flagged_share(streams, slice(4400, None), false_alarm_rate=0.01) < 0.02
+
+
+@pytest.mark.parametrize("n_rows_before_its_end", [50, 10, 1, 0, -1, -10])
+def test_a_refit_during_a_familiar_state_does_not_make_its_end_a_fault(n_rows_before_its_end):
+    rows, end = related("ar", 5100), 4920
+    for last in range(920, end + 1, 500):
+        rows[last - 100 : last, 0] += 8
+    detector, refit_at = ROCPCADetector(), end - n_rows_before_its_end
+    detector.learn_many(rows[:refit_at])
+    n_refits = detector.n_refits
+    detector.refit_every += 1
+    assert detector.n_refits == n_refits + 1
+    assert incidents(detector.process_many(rows[refit_at:])) == []
