@@ -61,7 +61,7 @@ def weigh(
         for view in range(2):
             part = squares.level if view else squares.innovation
             white = work[WHITE_LEVEL if view else WHITE_INNOVATION]
-            shares = memory.recall(white, part, exemplars[view], visits[view], state, least)
+            shares = memory.recall(white, part, exemplars[view], visits[view], state, facts, least)
             novel, unfamiliar = novel + shares[0] * part, unfamiliar + shares[1] * part
         if is_state:
             own = math.log(novel if facts.is_dependent else unfamiliar)

@@ -34,6 +34,8 @@ _FAMILIAR = 1.85
 _PARTIAL_TRUST = 0.4
 # A return after fewer rows than this is the same visit.
 _PAUSE_ROWS = 200
+# But where days have a rhythm, a night is a pause too, so that busier days soon become familiar.
+_NIGHT_ROWS, _NIGHT_SECONDS, _DAY_SECONDS = 30, 6 * 3600, 86400
 # A row's reach is how far along an exemplar it lies. The exemplar stretches so far to explain it,
 # and says nothing of a row beyond the most. Only a row past the least is a visit.
 _LEAST_REACH, _STRETCH, _MOST_REACH = 0.6, 1.2, 1.4
@@ -53,7 +55,13 @@ _LEAST_OF_FAULT = 0.05
 
 @step
 def recall(
-    white: Floats, square: float, exemplars: Floats, visits: Records, state: Record, least: float
+    white: Floats,
+    square: float,
+    exemplars: Floats,
+    visits: Records,
+    state: Record,
+    facts: Record,
+    least: float,
 ) -> tuple[float, float]:
     """The shares of a view's squared distance that all states, and familiar ones, leave.
 
@@ -78,8 +86,7 @@ def recall(
             if is_visit:
                 state.is_known_fault = is_covered = True
             continue
-        is_return = seen.last_row < min(state.n_rows - _PAUSE_ROWS, state.incident.first_row)
-        earlier = (seen.earlier + is_return) * _fading(seen, state)
+        earlier = (seen.earlier + _is_return(seen, state, facts)) * _fading(seen, state)
         share = (left + _TYPICAL) / size if reach < _MOST_REACH else 1.0
         if earlier >= _FAMILIAR or seen.mark == NORMAL:
             novel, unfamiliar = min(novel, share), min(unfamiliar, share)
@@ -93,6 +100,13 @@ def recall(
     if size > least and not is_covered and len(visits):
         _remember(white, size, exemplars, visits, state)
     return (1.0, 1.0) if state.is_known_fault else (novel, unfamiliar)
+
+
+@step
+def _is_return(seen: Record, state: Record, facts: Record) -> bool:
+    is_next_day = facts.by_clock and _NIGHT_SECONDS < state.time - seen.last_time < _DAY_SECONDS
+    pause = _NIGHT_ROWS if is_next_day else _PAUSE_ROWS
+    return bool(seen.last_row < min(state.n_rows - pause, state.incident.first_row))
 
 
 @step
