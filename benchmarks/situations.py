@@ -231,6 +231,22 @@ def a_week_is_longer_than_the_window(rng):
 
 
 @situation
+def the_window_holds_less_than_a_weekend(rng):
+    t = ticks(33, 15)
+    is_open = (np.abs(hour_of(t) - 13) < 5) & (weekday_of(t) < 5)
+    fault, demand = rows_at(t, 32, 3, 0.5), 0.25 + 0.75 * lagging(is_open, 200)
+    demand[fault] = 1.0
+    return Situation(database(rng, demand), t, (fault,), settled=18 * DAY // 15, excused=2)
+
+
+@situation
+def the_shop_gets_busier_for_good(rng):
+    t = ticks(36, 600)
+    demand = two_rushes(t) * np.where(t > FIRST_TIME + 22 * DAY, 1.8, 1)
+    return Situation(database(rng, demand), t, settled=14 * 144, excused=4)
+
+
+@situation
 def the_clocks_go_back(rng):
     t = ticks(45, 600)
     local = t - HOUR * (t > FIRST_TIME + 23.5 * DAY)

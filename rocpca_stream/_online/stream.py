@@ -94,7 +94,7 @@ class Stream:
 
     def adopt(self, settings: DetectorSettings) -> None:
         """Take other settings, keep the rows that still fit, and make a refit due."""
-        self.settings = settings
+        self.settings, self._is_retuned = settings, bool(self.model.features)
         self.state["regime_rows"] = min(settings.regime_rows, 2**53)
         self.window.cursor["size"] = min(settings.window_size, 2**53)
         self.window.hold(self.window.n_held)
@@ -103,13 +103,11 @@ class Stream:
 
     def refit(self) -> None:
         """If it fails, the last good model stays."""
+        given = self.window, self.seasons, self.settings, self.model, self.n_rows
+        is_retuned, self._is_retuned = self._is_retuned, False
         try:
             with np.errstate(all="ignore"):
-                self.install(
-                    *fitting.refit(
-                        self.window, self.seasons, self.settings, self.model, self.n_rows
-                    )
-                )
+                self.install(*fitting.refit(*given, is_retuned))
             self.state["n_refits"] += 1
         except (ArithmeticError, ValueError):
             self.n_failed_refits += 1

@@ -1,6 +1,7 @@
 """The control limits that a row is held against. All are log squared distances: 0 is typical."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,24 @@ _DEPENDENT_CUSUM, _REFERENCE, _LEAST_UNIT = (2.5, 10.0, 10.0), 0.75, 0.7
 # How far over the limit an absence is, and a broken record has to be: among dependent rows, and
 # among independent ones, where the length of the tail is added.
 _ABSENT, _DECISIVE, _DECISIVE_IN_TAIL = 3.0, 1.6, 2.0
+# A former limit lifts the window's own by at most this much.
+_MOST_REMEMBERED = 1.0
+
+
+class FormerLimits(NamedTuple):
+    """The last model's limits for flags and for incidents, and how much they still count."""
+
+    flag: float = 0.0
+    incident: float = 0.0
+    weight: float = 0.0
+
+    @classmethod
+    def of(cls, facts: Record, weight: float) -> "FormerLimits":
+        distance = _MIDPOINT * facts.threshold / (1 - facts.threshold)
+        return cls(2 * math.log(distance), facts.incident.limit, weight)
+
+    def lift(self, limit: float, former: float) -> float:
+        return limit + self.weight * min(max(former - limit, 0.0), _MOST_REMEMBERED)
 
 
 @step
@@ -49,7 +68,7 @@ def to_score(square: float) -> float:
 
 
 def set_thresholds(
-    facts: Record, arrivals: Floats, fitted: Floats, n_rows: int, rate: float
+    facts: Record, arrivals: Floats, fitted: Floats, n_rows: int, rate: float, former: FormerLimits
 ) -> None:
     """`arrivals` are the log squared distances that the window's rows got before they were learned.
 
@@ -63,10 +82,12 @@ def set_thresholds(
         in_turn = _set_smoothing(facts, arrivals, rare)
         in_turn += _CAUTION * math.sqrt(max(_FULL_HISTORY / n_rows - 1, 0))
         scores = np.sort(in_turn)
-    flag = _set_flags(facts, arrivals, in_turn, scores, rate)
+    flag = former.lift(_flag_limit(facts, arrivals, in_turn, scores, rate), former.flag)
+    facts.threshold = to_score(math.exp(flag))
 
     # Scattered anomalies are to be flagged, but a stream that always has some is in no incident.
     limit = tail_quantile(scores, min(rate, _INCIDENT_RATE), dependent, purged=dependent)
+    limit = former.lift(limit, former.incident)
     typical = quantile(scores, 0.5)
     facts.high = high = min(max(quantile(scores, 1 - _UNUSUAL_RATE), LEAST_LIMIT) + TIE, limit)
     facts.flagged = max(limit, flag) + TIE
@@ -98,17 +119,15 @@ def _set_smoothing(facts: Record, arrivals: Floats, rare: float) -> Floats:
     return scores
 
 
-def _set_flags(
+def _flag_limit(
     facts: Record, arrivals: Floats, in_turn: Floats, ordered: Floats, rate: float
 ) -> float:
-    """The threshold is for the score as users see it, with the unrest."""
+    """For the score as users see it, with the unrest, whose bound this sets."""
     dependent = bool(facts.is_dependent)
     facts.most_unrest = _MOST_UNREST * math.exp(tail_quantile(ordered, _INCIDENT_RATE, dependent))
     unrest = 1 + _smoothed(np.minimum(np.exp(arrivals), facts.most_unrest) - 1, facts.unrest_rate)
     shown = np.sort(np.log(np.exp(in_turn) + UNREST_WEIGHT * unrest))
-    flag = tail_quantile(shown, rate, dependent, predictive=True)
-    facts.threshold = to_score(math.exp(flag))
-    return flag
+    return tail_quantile(shown, rate, dependent, predictive=True)
 
 
 def _smoothed(values: Floats, rate: float) -> Floats:

@@ -58,7 +58,8 @@ def fit(
     resolution = np.zeros(len(columns))
     readings = np.nan_to_num(np.abs(history.readings[READING]))
     resolution[history.counters] = _ROUNDING * readings / (history.pace or 1.0)
-    sample = values.take(picked, axis=0)
+    moves = _moves_through_season(history, picked, season)
+    sample = values.take(picked, axis=0) + moves
     slack = fit_scaling(sample, columns, resolution)
     facts["least_excess"] = least_excess(columns)
     set_tolerances(columns, history.features, settings)
@@ -69,11 +70,12 @@ def fit(
     fitter = views.ViewFitter(fitted.basis, kept, slack, len(values))
     if dependent is None:
         some = slice(None, None, max(len(picked) // _PAIRS, 1))
-        dependent = views.are_dependent(clipped(values[picked[some] - 1], columns), sample[some])
+        previous = clipped(values[picked[some] - 1] + moves[some], columns)
+        dependent = views.are_dependent(previous, sample[some])
     facts["is_dependent"] = dependent
     facts["unrest_rate"] = UNREST_RATE if dependent or views.have_order(sample) else 0.0
     if dependent:
-        before = levels_before(values, columns, picked)
+        before = levels_before(values, columns, picked) + moves / columns["scale"]
         both, squares, columns["persistence"] = fitter.for_dependent_rows(sample, before)
     else:
         both, squares = fitter.for_independent_rows(sample)
@@ -87,6 +89,19 @@ def fit(
     turn = subspace.largest_angle(start.basis, fitted.basis) if start else 0.0
     model = Model(history.features, facts, columns, both, season, fitted, trimmed_share, turn, now)
     return model, squares
+
+
+def _moves_through_season(history: History, picked: NDArray[np.intp], season: Season) -> Floats:
+    """What to add to the picked rows, so that they stand for all phases of the season.
+
+    Rows keep a part of their season. If the window is shorter than the season, the next morning or
+    Monday would otherwise be new to the model.
+    """
+    own = history.in_season
+    if own is None or history.spans(season):
+        return np.zeros((len(picked), 1))
+    everywhere = season.period * (np.arange(len(picked)) * _GOLDEN_RATIO % 1)
+    return season.left_at(everywhere) - season.left_at(own[picked])
 
 
 def _sample_size(values: Floats) -> int:

@@ -23,6 +23,8 @@ class History(NamedTuple):
     values: Floats
     # The tracks that the counters are left with.
     readings: Floats
+    # Where each row lay in the season that has been taken out, if one has.
+    in_season: Floats | None = None
 
     @classmethod
     def of(cls, table: Floats, features: tuple[Hashable, ...]) -> "History":
@@ -50,6 +52,7 @@ class History(NamedTuple):
             times=self.times[rows],
             familiar=self.familiar[rows],
             values=self.values[rows],
+            in_season=None if self.in_season is None else self.in_season[rows],
         )
 
     def positions(self, by_clock: bool, shifts: Shifts) -> Floats:
@@ -59,8 +62,13 @@ class History(NamedTuple):
         latest = np.maximum.accumulate(np.arange(len(self.times)) * ~np.isnan(self.times))
         return self.times[latest] + shifts.at(self.numbers)
 
+    def spans(self, season: Season) -> bool:
+        """Whether the rows have been through the whole of the season that was taken out."""
+        positions = self.in_season
+        return positions is None or not abs(positions[-1] - positions[0]) < season.period
+
     def without(self, season: Season, shifts: Shifts) -> "History":
         if not season.period:
             return self
         positions = self.positions(season.by_clock, shifts)
-        return self._replace(values=season.taken_from(self.values, positions))
+        return self._replace(values=season.taken_from(self.values, positions), in_season=positions)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
-from rocpca_stream._online.decide.thresholds import LEAST_SQUARE, set_thresholds
+from rocpca_stream._online.decide.thresholds import LEAST_SQUARE, FormerLimits, set_thresholds
 from rocpca_stream._online.fitting import cycle
 from rocpca_stream._online.fitting.calendar import DAY, N_SLOTS, Calendar
 from rocpca_stream._online.fitting.fitter import fit
@@ -52,11 +52,17 @@ class Seasons(NamedTuple):
 
 
 def refit(
-    window: Window, seasons: Seasons, settings: DetectorSettings, last: Model, now: int
+    window: Window,
+    seasons: Seasons,
+    settings: DetectorSettings,
+    last: Model,
+    now: int,
+    is_retuned: bool,
 ) -> tuple[Model, History]:
     """The model, and the rows as it reads them.
 
-    On success the window's columns start with the model's features.
+    `is_retuned` says that `last` had other settings. On success the window's columns start with
+    the model's features.
     """
     table, n_free = window.table(), len(window) - window.n_held
     columns, others, usable = _choose(table[:, VALUES:], n_free)
@@ -85,7 +91,8 @@ def refit(
     # The models of the stream's first third knew too little: their distances are too large.
     n_told = len(arrivals) if stale else 2 * now // 3
     told = np.where(np.isnan(arrivals), nearby, arrivals)[-n_told:]
-    set_thresholds(model.facts[0], told, fitted, len(arrivals), settings.false_alarm_rate)
+    former = FormerLimits() if stale or is_retuned else _former_limits(last, history, season)
+    set_thresholds(model.facts[0], told, fitted, len(arrivals), settings.false_alarm_rate, former)
     if stale:
         window.set_arrivals(table[:, ARRIVAL])
     window.arrange(columns + others)
@@ -95,6 +102,18 @@ def refit(
 def _kind(model: Model) -> tuple[bool, ...]:
     """The distances that one kind of model gave say little about another's."""
     return bool(model.features), model.is_dependent, bool(model.season.period)
+
+
+def _former_limits(last: Model, history: History, season: Season) -> FormerLimits:
+    """Busy hours are noisier than quiet ones, and a window shorter than the season may lack them.
+
+    The limits that they needed are half forgotten after one period.
+    """
+    if history.in_season is None or history.spans(season):
+        return FormerLimits()
+    since = np.interp(last.fitted_at, history.numbers, history.in_season)
+    weight = 0.5 ** (abs(history.in_season[-1] - since) / season.period)
+    return FormerLimits.of(last.facts[0], float(weight))
 
 
 def _choose(values: Floats, n_free: int) -> tuple[list[int], list[int], slice | np.ndarray]:

@@ -31,6 +31,11 @@ class Season(NamedTuple):
         _take_out(self.profile, turns, adjusted, np.empty(self.profile.shape[1]))
         return adjusted
 
+    def left_at(self, positions: Floats) -> Floats:
+        """The part of the season that stays in the rows at these positions."""
+        removed = -self.taken_from(np.zeros((len(positions), self.profile.shape[1])), positions)
+        return removed * (1 / REMOVED_SHARE - 1)
+
 
 @step
 def look_up(profile: Floats, turns: float, offsets: Floats) -> None:

@@ -154,3 +154,14 @@ def test_a_morning_that_never_comes_is_no_change_of_the_clocks():
     is_busy[first:] = False
     rows = is_busy[:, None] * [10, 5, 2] + 0.2 * noise("normal", len(seconds), 3)
     assert first <= incidents(run(rows, seconds))[-1] < first + 24
+
+
+def test_a_short_window_keeps_the_limits_of_busier_hours_but_not_those_of_other_settings():
+    rows, seconds = daily(9 * DAY // 10, 10)
+    rows *= 1 + 0.2 * noise("normal", len(rows), 3, seed=1)
+    detector = ROCPCADetector(false_alarm_rate=0.002)
+    settled = detector.process_many(rows, t=seconds).anomaly[5 * DAY // 10 :]
+    assert settled.mean() == pytest.approx(0.002, rel=0.5)
+    strict = detector.model.threshold
+    detector.false_alarm_rate = 0.2
+    assert detector.model.threshold < strict - 0.03
