@@ -278,6 +278,14 @@ def a_backup_runs_every_eight_hours(rng):
 
 
 @situation
+def a_nightly_export_dwarfs_the_days_reads(rng):
+    t = ticks(15, 10)
+    columns, since_start = database(rng, two_rushes(t)), (t - 2 * HOUR - 400) % DAY
+    columns["reads"] += 9000 * (since_start < 3000)
+    return Situation(columns, t, settled=7 * DAY // 10, excused=3)
+
+
+@situation
 def reports_are_run_at_any_hour(rng):
     t, fault = ticks(14, 60), range(19_500, 19_560)
     columns = even_database(rng, len(t))

@@ -119,10 +119,13 @@ def run(
             _copy(live_tracks, tracks)
         values, todo = rows[i], 0
         t = times[i] if i < len(times) and math.isfinite(times[i]) else math.nan
+        elapsed = t - state.time
         is_learned = not tell_time(state, t, values, tracks) and mode == LEARN
 
         # Prepare.
-        n_present, is_infinite = prepare(values, t, state, facts, columns, profile, tracks, work)
+        n_present, is_infinite = prepare(
+            values, t, elapsed, state, facts, columns, profile, tracks, work
+        )
         ranges.measure(columns, tracks, work)
         if facts.has_tolerances:
             tolerance.forgive(columns, views[1], work)

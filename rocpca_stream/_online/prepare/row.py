@@ -7,6 +7,9 @@ from rocpca_stream._online.compiled import Record, Records, step
 from rocpca_stream._online.prepare import counters, scaling, seasons
 from rocpca_stream._online.tracks import ADJUSTED, ELAPSED, LAST_VALUE, OBSERVED, SEASONAL, STANDARD
 
+# Slower rows pass a season's step in so few that the memory of states covers them.
+_DENSE_SECONDS = 100
+
 
 @step
 def tell_time(state: Record, t: float, values: Floats, tracks: Floats) -> bool:
@@ -26,6 +29,7 @@ def tell_time(state: Record, t: float, values: Floats, tracks: Floats) -> bool:
 def prepare(
     values: Floats,
     t: float,
+    elapsed: float,
     state: Record,
     facts: Record,
     columns: Records,
@@ -35,10 +39,11 @@ def prepare(
 ) -> tuple[int, bool]:
     """Counters to rates, seasons out, standard units.
 
-    Gives the number of features that have a value, and whether the row holds an infinity.
+    `elapsed` is the time since the last row. Gives the number of features that have a value, and
+    whether the row holds an infinity.
     """
     position = state.time if facts.by_clock else state.n_rows
-    seasons.look_up(profile, (position + state.shift - facts.origin) / facts.period, work[SEASONAL])
+    turns = (position + state.shift - facts.origin) / facts.period
     observed, n_present, is_infinite = work[OBSERVED], 0, False
     for j in range(len(columns)):
         observed[j] = math.nan if math.isinf(values[j]) else values[j]
@@ -48,6 +53,9 @@ def prepare(
             observed[j], work[ELAPSED, j] = counters.rate(
                 tracks, j, observed[j], state.n_rows, t, usual, facts.pace
             )
+    seasons.look_up(profile, turns, work[SEASONAL])
+    if facts.by_clock and abs(elapsed) < _DENSE_SECONDS:
+        seasons.follow_steps(profile, turns, observed, columns, work[SEASONAL])
     for j in range(len(columns)):
         work[ADJUSTED, j] = observed[j] - work[SEASONAL, j]
         n_present += not math.isnan(observed[j])

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
-from rocpca_stream._online.compiled import array, entry_point, step
+from rocpca_stream._online.compiled import Records, array, entry_point, step
 
 # A profile holds this share of its season. The rest stays in V, where a day that is merely busier
 # or later than usual is near.
 REMOVED_SHARE = 0.75
+# In standard units, from one slot to the next.
+_SHARP_STEP = 2.5
 
 
 class Season(NamedTuple):
@@ -50,6 +52,28 @@ def look_up(profile: Floats, turns: float, offsets: Floats) -> None:
     following, share = slot + 1 if slot + 1 < n_slots else 0, place - slot
     for j in range(len(offsets)):
         offsets[j] = profile[slot, j] + share * (profile[following, j] - profile[slot, j])
+
+
+@step
+def follow_steps(
+    profile: Floats, turns: float, values: Floats, columns: Records, offsets: Floats
+) -> None:
+    """Near a sharp step, such as a job's start, a value may be on either side of it.
+
+    The profile cannot say when in a slot the step comes, and a ramp in its place is always wrong.
+    """
+    n_slots = len(profile)
+    if not abs(turns) < 1e15:
+        return
+    slot = min(int((turns - math.floor(turns)) * n_slots), n_slots - 1)
+    first, second = profile[slot - 1], profile[slot]
+    third, fourth = profile[slot + 1 - n_slots], profile[slot + 2 - n_slots]
+    for j in range(len(offsets)):
+        a, b, c, d = first[j], second[j], third[j], fourth[j]
+        is_sharp = max(abs(b - a), abs(c - b), abs(d - c)) > _SHARP_STEP * columns[j].scale
+        if is_sharp and not math.isnan(values[j]):
+            own = REMOVED_SHARE * (values[j] - columns[j].centre)
+            offsets[j] = min(max(own, min(a, b, c, d)), max(a, b, c, d))
 
 
 @entry_point(array(2), array(1), array(2), array(1))
