@@ -36,7 +36,7 @@ def from_a_cold_start(sample, settings, start):
     return fit_subspace(sample, settings, None)
 
 
-def no_counters(values, times, tally):
+def no_counters(values, times, tally, known):
     return np.zeros(values.shape[1], bool)
 
 

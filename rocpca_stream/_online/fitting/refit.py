@@ -1,6 +1,7 @@
 """From the window to a model that is ready for the next row."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,9 @@ def refit(
     whole = History.of(table, tuple(window.features[j] for j in columns))
     raw = whole.take(usable)
     tally = Tally.of(raw.values)
-    counters = find_counters(raw.values, raw.times, tally)
+    known = set(compress(last.features, last.counters))
+    were_counters = np.array([name in known for name in raw.features])
+    counters = find_counters(raw.values, raw.times, tally, were_counters)
     whole = whole.with_rates(counters, find_pace(raw.values[:, counters], raw.times))
     season = seasons.find(whole.take(usable), last)
     whole = whole.without(season, seasons.shifts(season))

@@ -61,11 +61,15 @@ def to_rates(values: Floats, numbers: Floats, times: Floats, pace: float) -> tup
     return rates, tracks
 
 
-def find_counters(values: Floats, times: Floats, tally: Tally) -> Mask:
-    """The columns that rise and, but for restarts, late rows and rare bad values, never fall."""
-    found = _rises(tally)
+def find_counters(values: Floats, times: Floats, tally: Tally, known: Mask) -> Mask:
+    """The columns that rise and, but for restarts, late rows and rare bad values, never fall.
+
+    A `known` counter need not rise to stay one: it may count something rare.
+    """
+    fewest = _FEWEST_RISES * ~known
+    found = _rises(tally, fewest)
     if (times[1:] < times[:-1]).any():
-        found |= _rises(Tally.of(values[np.argsort(times, kind="stable")]))
+        found |= _rises(Tally.of(values[np.argsort(times, kind="stable")]), fewest)
     return found
 
 
@@ -88,7 +92,7 @@ def find_pace(counters: Floats, times: Floats) -> float:
     return float(steps[len(steps) // 2]) if is_timed else 0.0
 
 
-def _rises(tally: Tally) -> Mask:
+def _rises(tally: Tally, fewest: np.ndarray) -> Mask:
     # A fall that is no restart counts for five.
     falls = tally.falls + 4 * tally.dips
-    return tally.rises >= np.maximum(_FEWEST_RISES, _RISES_PER_FALL * falls)
+    return tally.rises >= np.maximum(fewest, _RISES_PER_FALL * falls)
