@@ -75,7 +75,7 @@ def save(stream: Stream, spell: Callable[[Hashable], object] = plain) -> bytes:
         header["model"] = _save_model(stream.model, "model", arrays)
         arrays["tracks"] = stream.tracks
         for k, visits in enumerate(stream.memory.visits):
-            used = visits["size"] > 0
+            used = visits["square"] > 0
             arrays[f"visits{k}"] = as_table(visits[used])
             arrays[f"exemplars{k}"] = stream.memory.exemplars[k, used]
     header["arrays"] = {name: array.shape for name, array in arrays.items()}

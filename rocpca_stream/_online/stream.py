@@ -78,14 +78,14 @@ class Stream:
         averages = state["smoothed"], state["unrest"], state["damping"]
         require(bool(np.isfinite(averages).all()) and min(averages[1:]) >= 0, "averages")
         require(state["regime_rows"] == min(self.settings.regime_rows, 2**53), "settings")
-        require(window.cursor["size"] == min(self.settings.window_size, 2**53), "settings")
+        require(window.cursor["capacity"] == min(self.settings.window_size, 2**53), "settings")
         require(0 <= self.n_rows < 2**53, "counts")
         for episode in (state["hold"], self.incident):
             rows = episode["opened_at"], episode["first_row"], episode["last_row"]
             require(rows[0] == -1 or all(0 <= row < self.n_rows for row in rows), "episode")
         require(len(set(window.features)) == len(window.features), "features")
         require(bool((np.diff(numbers, prepend=-1, append=self.n_rows) > 0).all()), "row numbers")
-        require(0 <= len(window) - window.n_held <= window.cursor["size"], "counts")
+        require(0 <= len(window) - window.n_held <= window.cursor["capacity"], "counts")
         require(window.n_held >= 0 and not self.is_due, "counts")
         require(state["hold"]["opened_at"] >= 0 or not window.n_held, "held rows")
 
@@ -96,7 +96,7 @@ class Stream:
         """Take other settings, keep the rows that still fit, and make a refit due."""
         self.settings, self._is_retuned = settings, bool(self.model.features)
         self.state["regime_rows"] = min(settings.regime_rows, 2**53)
-        self.window.cursor["size"] = min(settings.window_size, 2**53)
+        self.window.cursor["capacity"] = min(settings.window_size, 2**53)
         self.window.hold(self.window.n_held)
         n_wanted = min(WARM_UP_ROWS, settings.window_size) - len(self.window)
         self.refit_in(0 if self.model.features else max(n_wanted, 0))

@@ -11,7 +11,7 @@ from rocpca_stream._online.compiled import Record, record_type, step
 # Before its values, a row has its number in the stream, its time, whether it was of a familiar
 # state, and its log squared distance on arrival.
 NUMBER, TIME, FAMILIAR, ARRIVAL, VALUES = range(5)
-CURSOR = record_type(size=int, start=int, length=int, n_held=int)
+CURSOR = record_type(capacity=int, start=int, length=int, n_held=int)
 _MOST_SPARE_COLUMNS = 256
 
 
@@ -22,7 +22,7 @@ def append(ring: Floats, cursor: Record, values: Floats, held: bool) -> int:
     at -= len(ring) if at >= len(ring) else 0
     for j in range(len(values)):
         ring[at, VALUES + j] = math.nan if math.isinf(values[j]) else values[j]
-    if not held and cursor.length >= cursor.size:
+    if not held and cursor.length >= cursor.capacity:
         cursor.start = cursor.start + 1 if cursor.start + 1 < len(ring) else 0
     else:
         cursor.length += 1
@@ -78,7 +78,7 @@ class Window:
     def make_room(self) -> None:
         """For one more row at least."""
         if len(self) == len(self.ring):
-            most = int(self.cursor["size"]) + 2 * self.n_held + 64
+            most = int(self.cursor["capacity"]) + 2 * self.n_held + 64
             ring = np.full((min(2 * len(self) + 64, most), self.ring.shape[1]), np.nan)
             older = self.ring[self.cursor["start"] :]
             ring[: len(older)], ring[len(older) : len(self)] = (
@@ -90,7 +90,7 @@ class Window:
     def hold(self, count: int) -> None:
         """Hold the newest `count` rows, and release any others."""
         self.cursor["n_held"] = count
-        self.keep_newest(int(self.cursor["size"]) + count)
+        self.keep_newest(int(self.cursor["capacity"]) + count)
 
     def drop_held(self, but: int) -> None:
         """Drop the held rows, except the newest `but`, which are released."""

@@ -15,7 +15,7 @@ from rocpca_stream._online.score.distance import dot
 CAPACITY = 32
 VISITS = record_type(
     # The exemplar's squared length; 0 for a free place.
-    size=float,
+    square=float,
     n_rows=float,
     # The visits before the latest, each counting less as it ages.
     earlier=float,
@@ -73,13 +73,13 @@ def recall(
     novel, unfamiliar, is_covered = 1.0, 1.0, False
     for k in range(len(visits)):
         seen = visits[k]
-        if not seen.size:
+        if not seen.square:
             break
         overlap = dot(white, exemplars[k])
         # Only an exemplar within 45° counts.
-        if overlap <= 0 or 2 * overlap * overlap < size * seen.size:
+        if overlap <= 0 or 2 * overlap * overlap < size * seen.square:
             continue
-        reach = overlap / seen.size
+        reach = overlap / seen.square
         left = _unexplained(white, exemplars[k], min(reach, _STRETCH))
         is_visit = reach > _LEAST_REACH and left < 1 + _VISIT_SHARE * size
         if seen.mark == FAULT:
@@ -115,7 +115,7 @@ def _absorb(white: Floats, reach: float, exemplar: Floats, seen: Record) -> None
     seen.n_rows += 1
     for j in range(len(white)):
         exemplar[j] += (white[j] / min(reach, 1.0) - exemplar[j]) / seen.n_rows
-    seen.size = dot(exemplar, exemplar)
+    seen.square = dot(exemplar, exemplar)
 
 
 @summing_step
@@ -146,19 +146,20 @@ def _remember(
     place, least = 0, math.inf
     for k in range(len(visits)):
         seen = visits[k]
-        if not seen.size:
+        if not seen.square:
             place = k
             break
         is_current = seen.last_row >= state.n_rows - _CURRENT_ROWS
-        weight = seen.earlier + (_CURRENT_WORTH if is_current else 1.0)
-        worth = weight * _fading(seen, state) * math.log(1 + seen.size * seen.n_rows)
+        # Visits count only until it is familiar, or faint, frequent states would fill all places.
+        weight = min(seen.earlier, _FAMILIAR) + (_CURRENT_WORTH if is_current else 1.0)
+        worth = weight * _fading(seen, state) * math.log(1 + seen.square)
         worth += _MARKED_WORTH * abs(seen.mark)
         if worth < least:
             place, least = k, worth
     for j in range(len(white)):
         exemplars[place, j] = white[j]
     seen = visits[place]
-    seen.size, seen.n_rows, seen.earlier, seen.mark = size, 1, 0, 0
+    seen.square, seen.n_rows, seen.earlier, seen.mark = size, 1, 0, 0
     seen.first_row, seen.last_row, seen.last_time = state.n_rows, state.n_rows, state.time
 
 
@@ -181,17 +182,17 @@ class Memory:
         within = ((firsts >= first_row) & (firsts <= last_row)) | (
             (lasts >= first_row) & (lasts <= last_row)
         )
-        sizes = self.visits["size"] * within
+        sizes = self.visits["square"] * within
         least = _LEAST_OF_FAULT * sizes.max(initial=0.0) if mark == FAULT else 0.0
         self.visits["mark"][sizes > least] = mark
 
     def replace(self, exemplars: Floats) -> None:
         """Take the same states in a new model's units, and forget any of which nothing is left."""
-        self.visits["size"] = np.nan_to_num(np.vecdot(exemplars, exemplars), posinf=0.0)
-        order = np.argsort(~(self.visits["size"] > 0), axis=1, kind="stable")
+        self.visits["square"] = np.nan_to_num(np.vecdot(exemplars, exemplars), posinf=0.0)
+        order = np.argsort(~(self.visits["square"] > 0), axis=1, kind="stable")
         self.visits = np.ascontiguousarray(self.visits[[[0], [1]], order])
         self.exemplars = np.ascontiguousarray(exemplars[[[0], [1]], order])
-        free = ~(self.visits["size"] > 0)
+        free = ~(self.visits["square"] > 0)
         self.visits[free], self.exemplars[free] = 0, 0.0
 
     def forget_unmarked(self) -> None:

@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 from rocpca_stream._online.decide import episodes
 from rocpca_stream._online.fitting.tally import LONGEST, SECOND, TOTAL, Tally
 from rocpca_stream._online.fitting.views import fit_view
+from rocpca_stream._online.kernel import new_state
+from rocpca_stream._online.model import NO_MODEL
 from rocpca_stream._online.prepare import counters, seasons
-from rocpca_stream._online.score import distance
+from rocpca_stream._online.score import distance, memory
 from rocpca_stream._online.score.distance import AXES, GAIN, WEIGHT
 from rocpca_stream._online.tracks import new_tracks
 from tests.stream.online.streams import related
@@ -81,3 +83,13 @@ def test_a_cusum_opens_an_episode_and_quiet_rows_close_it(scores, turns):
     rule = np.array([(1, 1, 2, 5, 10, 3, 2)], episodes.RULE)[0]
     follow = episodes.follow
     assert [k for k, s in enumerate(scores) if follow(episode, rule, s, False, 1, k, 0)] == turns
+
+
+def test_faint_states_however_frequent_leave_room_for_a_large_one_that_came_once():
+    known, state, facts = memory.Memory(40), new_state()[0], NO_MODEL.facts[0]
+    exemplars, visits, directions = known.exemplars[0], known.visits[0], np.eye(40)
+    exemplars[:] = directions[: memory.CAPACITY]
+    visits["square"], visits["n_rows"], visits["earlier"] = 1, 1000, 50
+    for state.n_rows, row in ((100, 30 * directions[-1]), (200, 2 * directions[-2])):
+        memory.recall(row, row @ row, exemplars, visits, state, facts, least=2)
+    assert sorted(visits["square"])[-2:] == [4, 900]

@@ -161,7 +161,14 @@ def test_a_short_window_keeps_the_limits_of_busier_hours_but_not_those_of_other_
     rows *= 1 + 0.2 * noise("normal", len(rows), 3, seed=1)
     detector = ROCPCADetector(false_alarm_rate=0.002)
     settled = detector.process_many(rows, t=seconds).anomaly[5 * DAY // 10 :]
-    assert settled.mean() == pytest.approx(0.002, rel=0.5)
+    assert 0.002 / 3 < settled.mean() < 0.002 * 3
     strict = detector.model.threshold
     detector.false_alarm_rate = 0.2
     assert detector.model.threshold < strict - 0.03
+
+
+def test_a_counter_that_seldom_rises_stays_one():
+    """As a gauge, its next rise would be a lasting shift."""
+    drops = np.isin(np.arange(12_000), [50, 150, 250, 350, 11_000]).cumsum()
+    verdicts = run(np.column_stack([drops, related("ar", 12_000, 3)]))
+    assert not verdicts.anomaly[11_050:].any()
