@@ -247,6 +247,16 @@ def the_shop_gets_busier_for_good(rng):
 
 
 @situation
+def a_release_costs_more_from_then_on(rng):
+    """Two weeks later, half of the days that the season is made of have either level."""
+    t = ticks(38, 10)
+    columns, release = database(rng, two_rushes(t)), rows_at(t, 21, 4, 1)
+    columns["cpu"][release[0] :] += 20
+    columns["sessions"][release[0] :] += 100
+    return Situation(columns, t, (release,), settled=23 * DAY // 10)
+
+
+@situation
 def the_clocks_go_back(rng):
     t = ticks(45, 600)
     local = t - HOUR * (t > FIRST_TIME + 23.5 * DAY)

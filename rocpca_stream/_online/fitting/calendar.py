@@ -67,8 +67,8 @@ class Calendar:
         numbers = np.array(list(self.days))
         # Features × slots × days.
         table = np.stack(list(self.days.values())).T.copy()
-        centre = _median(_median(table))[:, None, None]
-        table -= centre
+        table -= _trend(table)[:, None]
+        table -= _median(_median(table))[:, None, None]
         flat = np.abs(table)
         daily = _errors(table, np.arange(len(numbers)) % 2 == 0)
         usual = _median(table)
@@ -127,6 +127,19 @@ class Calendar:
             gap = np.full((N_SLOTS, 1), np.nan, np.float32)
             self.days = {d: np.hstack([day, gap])[:, places] for d, day in self.days.items()}
             self.quantities = quantities
+
+
+def _trend(table: np.ndarray) -> np.ndarray:
+    """Each feature's level on each day: the median of a week of daily means, so a step stays one.
+
+    Without it, a profile is torn between two levels when half of its days are from either.
+    """
+    present = ~np.isnan(table)
+    means = np.where(present, table, 0).sum(axis=1) / present.sum(axis=1, dtype=np.float32)
+    n_days = means.shape[1]
+    span = min(7, n_days)
+    firsts = np.clip(np.arange(n_days) - span // 2, 0, n_days - span)
+    return _median(means[:, firsts[:, None] + np.arange(span)])
 
 
 def _follows(errors: np.ndarray, flat: np.ndarray) -> np.ndarray:

@@ -83,7 +83,8 @@ def refit(
     absence.fit_limits(tally, model.columns)
 
     arrivals = table[usable, ARRIVAL]
-    if stale := _kind(last) != _kind(model) or 2 * np.isnan(arrivals).sum() > len(arrivals):
+    is_new_kind = _kind(last) != _kind(model)
+    if stale := is_new_kind or 2 * np.isnan(arrivals).sum() > len(arrivals):
         anew = _cross_validate(history, settings, model) + _flattery(history, season, seasons)
         # Scoring anew uses no memory of states, so a row of a familiar one keeps what it had.
         is_known = (history.familiar > 0) & (arrivals < anew)
@@ -94,7 +95,7 @@ def refit(
     # The models of the stream's first third knew too little: their distances are too large.
     n_told = len(arrivals) if stale else 2 * now // 3
     told = np.where(np.isnan(arrivals), nearby, arrivals)[-n_told:]
-    former = FormerLimits() if stale or is_retuned else _former_limits(last, history, season)
+    former = FormerLimits() if is_new_kind or is_retuned else _former_limits(last, history, season)
     set_thresholds(model.facts[0], told, fitted, len(arrivals), settings.false_alarm_rate, former)
     if stale:
         window.set_arrivals(table[:, ARRIVAL])
