@@ -136,6 +136,18 @@ def chiller(rng, n):
     }
 
 
+def mill(rng, is_on):
+    """Its sensors are noisier while it runs, and its bearing takes a while to warm up."""
+    speed = lagging(is_on.astype(float), 3)
+    load = speed * (1 + 0.03 * wander(rng, len(speed), 0.9))
+    return {
+        "feed": 120 * load + rng.normal(0, 0.3 + 1.2 * speed),
+        "current": 30 * load + rng.normal(0, 0.05 + 0.4 * speed),
+        "vibration": 0.1 + 2 * speed + rng.normal(0, 0.02 + 0.1 * speed),
+        "bearing": rng.normal(22 + 35 * lagging(is_on.astype(float), 40), 0.3),
+    }
+
+
 def with_counter(columns, t):
     """`queries` as a server reports it: a total since it started."""
     seconds = np.diff(t, prepend=t[0] - 30)
@@ -257,6 +269,15 @@ def a_release_costs_more_from_then_on(rng):
 
 
 @situation
+def a_mill_starts_and_stops_a_little_early_or_late(rng):
+    t = ticks(22, 10)
+    lateness = rng.uniform(-0.4, 0.4, (2, 23))[:, (t // DAY - t[0] // DAY).astype(int)]
+    is_on = (hour_of(t) > 6 + lateness[0]) & (hour_of(t) < 22 + lateness[1])
+    fault = rows_at(t, 21, 14, 0.5)
+    return Situation(mill(rng, is_on & ~during(len(t), fault)), t, (fault,), 8 * DAY // 10, 2)
+
+
+@situation
 def the_clocks_go_back(rng):
     t = ticks(45, 600)
     local = t - HOUR * (t > FIRST_TIME + 23.5 * DAY)
@@ -285,6 +306,16 @@ def a_backup_runs_every_eight_hours(rng):
     columns["reads"] += 2500 * running
     columns["replica_lag"] += 3 * running
     return Situation(columns, t, settled=4 * 720)
+
+
+@situation
+def a_backup_is_still_known_after_a_lasting_change(rng):
+    n, change = 16_000, range(9200, 9300)
+    columns, running = even_database(rng, n), np.arange(n) % 1500 < 40
+    columns["reads"] += 2500 * running
+    columns["replica_lag"] += 3 * running
+    columns["cache_hits"][change[0] :] -= 4
+    return Situation(columns, None, (change,), settled=9000)
 
 
 @situation

@@ -43,3 +43,12 @@ def column_products(left: Floats, right: Floats) -> Floats:
     """The inner product of each pair of columns."""
     products: Floats = np.einsum("ij,ij->j", left, right)
     return products
+
+
+def nan_medians(table: np.ndarray) -> np.ndarray:
+    """Along the last axis, without the NaNs. Many times quicker than `np.nanmedian`."""
+    ordered = np.sort(table, axis=-1).reshape(-1)
+    counts = table.shape[-1] - np.isnan(table) @ np.ones(table.shape[-1], np.float32)
+    firsts = np.arange(0, ordered.size, table.shape[-1]).reshape(counts.shape)
+    low, high = (firsts + np.maximum(counts.astype(np.intp) - k, 0) // 2 for k in (1, 0))
+    return np.asarray(ordered[low] / 2 + ordered[high] / 2)

@@ -5,6 +5,7 @@ These are the rare turns, which the kernel leaves to Python.
 
 import numpy as np
 
+from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online.decide.episodes import CLOSED
 from rocpca_stream._online.decide.thresholds import HOLD_QUIET_ROWS
 from rocpca_stream._online.fitting.cycle import find_slip
@@ -12,6 +13,7 @@ from rocpca_stream._online.fitting.refit import TAIL_ROWS
 from rocpca_stream._online.fitting.views import centred, slowness
 from rocpca_stream._online.incidents import Past
 from rocpca_stream._online.kernel import LOG_DISTANCE
+from rocpca_stream._online.model import Model
 from rocpca_stream._online.prepare.scaling import compress
 from rocpca_stream._online.prepare.seasons import Season
 from rocpca_stream._online.replay import replay_prepared
@@ -70,7 +72,6 @@ def accept(stream: Stream) -> None:
         _leave_regime(stream, known, FAMILIAR_VISITS)
         window.hold(0)
         window.keep_newest(n_settled)
-        stream.memory.forget_unmarked()
     _release(stream)
     stream.refit_in(0)
 
@@ -169,15 +170,22 @@ def _shift(stream: Stream, slip: float, first_row: int) -> None:
 
 
 def _regime_of(stream: Stream, n_rows: int) -> Regime | None:
-    """A former regime in which most of the newest rows are normal."""
-    for regime in reversed(stream.regimes):
-        rows, facts = stream.prepared(n_rows + 1).values[-n_rows:], regime.model.facts[0]
-        for from_centre in (False, True):
-            out = replay_prepared(regime.model, rows, from_centre=from_centre).out
-            is_normal = out[:, LOG_DISTANCE] < facts["incident"]["limit"] + facts["discount"]
-            if 2 * np.count_nonzero(is_normal) > len(out):
-                return regime
-    return None
+    """A former regime in which most of the newest rows are normal, unless they are so in this one.
+
+    Taken one by one, the rows of a faint fault are normal in any regime that resembles this one.
+    """
+    if not stream.regimes:
+        return None
+    rows = stream.prepared(n_rows + 1).values[-n_rows:]
+    if _are_normal(rows, stream.model):
+        return None
+    return next((old for old in reversed(stream.regimes) if _are_normal(rows, old.model)), None)
+
+
+def _are_normal(rows: Floats, model: Model) -> bool:
+    limit = model.facts[0]["incident"]["limit"] + model.facts[0]["discount"]
+    replays = (replay_prepared(model, rows, from_centre=start) for start in (False, True))
+    return any(2 * np.sum(each.out[:, LOG_DISTANCE] < limit) > len(rows) for each in replays)
 
 
 def _leave_regime(stream: Stream, known: Regime | None, n_visits: int) -> None:
@@ -194,6 +202,5 @@ def _return_to(stream: Stream, regime: Regime, n_rows: int) -> None:
     window = stream.window
     window.keep_newest(min(n_rows, len(window)))
     window.set_arrivals(np.full(len(window), np.nan))
-    stream.memory.forget_unmarked()
     stream.install(regime.model.in_season(stream.model.season), stream.prepared())
     stream.refit_in(min(stream.settings.refit_every, stream.settings.window_size))

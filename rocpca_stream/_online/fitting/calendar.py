@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._numerics.arrays import Floats, nan_medians
 from rocpca_stream._online.fitting.history import History
 from rocpca_stream._online.prepare.seasons import REMOVED_SHARE, Season, Shifts
 
@@ -68,10 +68,10 @@ class Calendar:
         # Features × slots × days.
         table = np.stack(list(self.days.values())).T.copy()
         table -= _trend(table)[:, None]
-        table -= _median(_median(table))[:, None, None]
+        table -= nan_medians(nan_medians(table))[:, None, None]
         flat = np.abs(table)
         daily = _errors(table, np.arange(len(numbers)) % 2 == 0)
-        usual = _median(table)
+        usual = nan_medians(table)
         week = np.repeat(usual[:, None], 7, axis=1)
         best, has_week = daily.copy(), False
         for weekday in range(7):
@@ -82,7 +82,7 @@ class Calendar:
                 errors = np.where(np.isnan(errors), daily[:, :, days], errors)
                 is_better = _total(errors) < _MOST_ERROR * _total(daily[:, :, days])
                 if is_better.any():
-                    medians = _median(own[is_better])
+                    medians = nan_medians(own[is_better])
                     week[is_better, weekday] = np.where(
                         np.isnan(medians), usual[is_better], medians
                     )
@@ -114,7 +114,7 @@ class Calendar:
         def error(shift: float) -> float:
             positions = slots[recent] * SLOT + season.origin + shift
             left = (season.taken_from(REMOVED_SHARE * means[recent], positions) / scale)[:, follows]
-            return float(np.nansum((left - _median(left.T)) ** 2))
+            return float(np.nansum((left - nan_medians(left.T)) ** 2))
 
         # Clocks go back and forth. A load that seems ever later is not coming.
         shift = -self.shifts.now or min(-_HOUR, _HOUR, key=error)
@@ -139,7 +139,7 @@ def _trend(table: np.ndarray) -> np.ndarray:
     n_days = means.shape[1]
     span = min(7, n_days)
     firsts = np.clip(np.arange(n_days) - span // 2, 0, n_days - span)
-    return _median(means[:, firsts[:, None] + np.arange(span)])
+    return nan_medians(means[:, firsts[:, None] + np.arange(span)])
 
 
 def _follows(errors: np.ndarray, flat: np.ndarray) -> np.ndarray:
@@ -157,18 +157,9 @@ def _follows(errors: np.ndarray, flat: np.ndarray) -> np.ndarray:
     return np.asarray((overall | (is_job.sum(axis=1) >= _JOB_SLOTS)) & (counts >= _FEWEST_MEANS))
 
 
-def _median(table: np.ndarray) -> np.ndarray:
-    """Along the last axis, without the NaNs. Many times quicker than `np.nanmedian`."""
-    ordered = np.sort(table, axis=-1).reshape(-1)
-    counts = table.shape[-1] - np.isnan(table) @ np.ones(table.shape[-1], np.float32)
-    firsts = np.arange(0, ordered.size, table.shape[-1]).reshape(counts.shape)
-    low, high = (firsts + np.maximum(counts.astype(np.intp) - k, 0) // 2 for k in (1, 0))
-    return np.asarray(ordered[low] / 2 + ordered[high] / 2)
-
-
 def _errors(table: np.ndarray, half: np.ndarray) -> np.ndarray:
     """How far each day is from the median of the other half of the days."""
-    medians = np.stack([_median(table[:, :, half]), _median(table[:, :, ~half])], axis=2)
+    medians = np.stack([nan_medians(table[:, :, half]), nan_medians(table[:, :, ~half])], axis=2)
     return np.asarray(np.abs(table - medians[:, :, half.astype(np.intp)]))
 
 

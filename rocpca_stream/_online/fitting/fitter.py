@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocpca_stream._batch.problem import Start
-from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._numerics.arrays import Floats, nan_medians
+from rocpca_stream._online.compiled import Records
 from rocpca_stream._online.decide.thresholds import UNREST_RATE
 from rocpca_stream._online.fitting import subspace, views
 from rocpca_stream._online.fitting.history import History
@@ -61,6 +62,8 @@ def fit(
     moves = _moves_through_season(history, picked, season)
     sample = values.take(picked, axis=0) + moves
     slack = fit_scaling(sample, columns, resolution)
+    if season.by_clock and history.in_season is not None:
+        _centre_on_season(columns, values[picked], history.in_season[picked], season)
     facts["least_excess"] = least_excess(columns)
     set_tolerances(columns, history.features, settings)
     facts["has_tolerances"] = (columns["harmless_fall"] + columns["harmless_rise"]).any()
@@ -102,6 +105,13 @@ def _moves_through_season(history: History, picked: NDArray[np.intp], season: Se
         return np.zeros((len(picked), 1))
     everywhere = season.period * (np.arange(len(picked)) * _GOLDEN_RATIO % 1)
     return season.left_at(everywhere) - season.left_at(own[picked])
+
+
+def _centre_on_season(columns: Records, rows: Floats, positions: Floats, season: Season) -> None:
+    """Give each feature the level that its season swings about, from which steps are measured."""
+    follows = season.profile.any(axis=0)
+    levels = nan_medians(np.subtract(rows, season.left_at(positions)).T[follows])
+    columns["centre"][follows] = np.where(np.isnan(levels), columns["centre"][follows], levels)
 
 
 def _sample_size(values: Floats) -> int:

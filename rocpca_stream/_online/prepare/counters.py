@@ -95,4 +95,4 @@ def find_pace(counters: Floats, times: Floats) -> float:
 def _rises(tally: Tally, fewest: np.ndarray) -> Mask:
     # A fall that is no restart counts for five.
     falls = tally.falls + 4 * tally.dips
-    return tally.rises >= np.maximum(fewest, _RISES_PER_FALL * falls)
+    return np.asarray(tally.rises >= np.maximum(fewest, _RISES_PER_FALL * falls))

@@ -12,7 +12,9 @@ from rocpca_stream._online.compiled import Records, array, entry_point, step
 # or later than usual is near.
 REMOVED_SHARE = 0.75
 # In standard units, from one slot to the next.
-_SHARP_STEP = 2.5
+_SHARP_STEP = 1.5
+# Such a step may come this many slots early or late.
+_STEP_SLOTS = 3
 
 
 class Season(NamedTuple):
@@ -66,14 +68,16 @@ def follow_steps(
     if not abs(turns) < 1e15:
         return
     slot = min(int((turns - math.floor(turns)) * n_slots), n_slots - 1)
-    first, second = profile[slot - 1], profile[slot]
-    third, fourth = profile[slot + 1 - n_slots], profile[slot + 2 - n_slots]
     for j in range(len(offsets)):
-        a, b, c, d = first[j], second[j], third[j], fourth[j]
-        is_sharp = max(abs(b - a), abs(c - b), abs(d - c)) > _SHARP_STEP * columns[j].scale
-        if is_sharp and not math.isnan(values[j]):
+        low = high = last = profile[slot - _STEP_SLOTS, j]
+        steepest = 0.0
+        for k in range(slot - _STEP_SLOTS + 1, slot + _STEP_SLOTS + 2):
+            part = profile[k if k < n_slots else k - n_slots, j]
+            low, high, steepest = min(low, part), max(high, part), max(steepest, abs(part - last))
+            last = part
+        if steepest > _SHARP_STEP * columns[j].scale and not math.isnan(values[j]):
             own = REMOVED_SHARE * (values[j] - columns[j].centre)
-            offsets[j] = min(max(own, min(a, b, c, d)), max(a, b, c, d))
+            offsets[j] = min(max(own, low), high)
 
 
 @entry_point(array(2), array(1), array(2), array(1))

@@ -194,7 +194,3 @@ class Memory:
         self.exemplars = np.ascontiguousarray(exemplars[[[0], [1]], order])
         free = ~(self.visits["square"] > 0)
         self.visits[free], self.exemplars[free] = 0, 0.0
-
-    def forget_unmarked(self) -> None:
-        """States are measured from the normal one, so another normal makes them void."""
-        self.replace(self.exemplars * (self.visits["mark"] != 0)[:, :, None])

@@ -7,6 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.situations import chiller
+from rocpca_stream import ROCPCADetector
 from rocpca_stream._online.decide import episodes
 from rocpca_stream._online.fitting.tally import LONGEST, SECOND, TOTAL, Tally
 from rocpca_stream._online.fitting.views import fit_view
@@ -15,6 +17,7 @@ from rocpca_stream._online.model import NO_MODEL
 from rocpca_stream._online.prepare import counters, seasons
 from rocpca_stream._online.score import distance, memory
 from rocpca_stream._online.score.distance import AXES, GAIN, WEIGHT
+from rocpca_stream._online.stream import FAMILIAR_VISITS, Regime
 from rocpca_stream._online.tracks import new_tracks
 from tests.stream.online.streams import related
 
@@ -93,3 +96,13 @@ def test_faint_states_however_frequent_leave_room_for_a_large_one_that_came_once
     for state.n_rows, row in ((100, 30 * directions[-1]), (200, 2 * directions[-2])):
         memory.recall(row, row @ row, exemplars, visits, state, facts, least=2)
     assert sorted(visits["square"])[-2:] == [4, 900]
+
+
+def test_a_former_regime_that_is_like_this_one_does_not_explain_a_faint_fault():
+    columns = chiller(np.random.default_rng(0), 5200)
+    columns["return"][5000:] += 0.25
+    rows, detector = np.column_stack(list(columns.values())), ROCPCADetector()
+    detector.process_many(rows[:5000])
+    detector._stream.regimes = [Regime(detector._stream.model, FAMILIAR_VISITS)]
+    assert (detector.process_many(rows[5000:]).incident >= 5000).any()
+    assert len(detector._stream.window) >= 4900
