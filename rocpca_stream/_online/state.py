@@ -150,6 +150,7 @@ def _load_model(saved: Header, key: str, arrays: Arrays, features: Names) -> Mod
     )
     period, by_clock, origin = facts[["period", "by_clock", "origin"]].item()
     require(bool(period) == bool(len(profile)), "season")
+    require(not by_clock or len(profile) in (N_SLOTS, 7 * N_SLOTS), "season")
     arrays.finite(f"{key}.facts", 1, -1)
     require(facts["review_rows"][0] > 0 and 0 <= period < 2**53, "season")
     columns = arrays.records(f"{key}.columns", COLUMN, p)

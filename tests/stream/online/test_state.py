@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from rocpca_stream import ROCPCADetector, StateError
 from rocpca_stream._online.envelope import Envelope
+from rocpca_stream._online.prepare.seasons import Season
 from tests.stream.online.streams import assert_alike, eventful, noise, related, table_of
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -111,6 +112,14 @@ def test_damaged_newer_and_foreign_states_are_refused_by_name(data):
     ]:
         with pytest.raises(StateError, match=cause):
             ROCPCADetector.from_bytes(bad)
+
+
+def test_a_season_by_the_clock_that_is_no_day_or_week_is_refused(data):
+    detector = ROCPCADetector.from_bytes(data)
+    model = detector._stream.model
+    detector._stream.model = model.in_season(Season(900.0, True, np.ones((1, len(model.features)))))
+    with pytest.raises(StateError, match="season"):
+        ROCPCADetector.from_bytes(detector.to_bytes())
 
 
 @given(st.data())
