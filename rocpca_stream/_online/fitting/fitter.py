@@ -59,11 +59,14 @@ def fit(
     resolution = np.zeros(len(columns))
     readings = np.nan_to_num(np.abs(history.readings[READING]))
     resolution[history.counters] = _ROUNDING * readings / (history.pace or 1.0)
-    moves = _moves_through_season(history, picked, season)
-    sample = values.take(picked, axis=0) + moves
+    rows, left = values.take(picked, axis=0), np.zeros((len(picked), 1))
+    if history.in_season is not None:
+        left = season.left_at(history.in_season[picked])
+    moves = np.zeros((len(picked), 1)) if history.spans(season) else _to_all_phases(left, season)
+    sample = rows + moves
     slack = fit_scaling(sample, columns, resolution)
-    if season.by_clock and history.in_season is not None:
-        _centre_on_season(columns, values[picked], history.in_season[picked], season)
+    if season.by_clock:
+        _centre_on_season(columns, rows - left, season)
     facts["least_excess"] = least_excess(columns)
     set_tolerances(columns, history.features, settings)
     facts["has_tolerances"] = (columns["harmless_fall"] + columns["harmless_rise"]).any()
@@ -94,23 +97,20 @@ def fit(
     return model, squares
 
 
-def _moves_through_season(history: History, picked: NDArray[np.intp], season: Season) -> Floats:
-    """What to add to the picked rows, so that they stand for all phases of the season.
+def _to_all_phases(left: Floats, season: Season) -> Floats:
+    """What to add to rows that keep `left` of their season, so that they stand for all its phases.
 
-    Rows keep a part of their season. If the window is shorter than the season, the next morning or
-    Monday would otherwise be new to the model.
+    If the window is shorter than the season, the next morning or Monday would otherwise be new to
+    the model.
     """
-    own = history.in_season
-    if own is None or history.spans(season):
-        return np.zeros((len(picked), 1))
-    everywhere = season.period * (np.arange(len(picked)) * _GOLDEN_RATIO % 1)
-    return season.left_at(everywhere) - season.left_at(own[picked])
+    everywhere = season.period * (np.arange(len(left)) * _GOLDEN_RATIO % 1)
+    return season.left_at(everywhere) - left
 
 
-def _centre_on_season(columns: Records, rows: Floats, positions: Floats, season: Season) -> None:
+def _centre_on_season(columns: Records, seasonless: Floats, season: Season) -> None:
     """Give each feature the level that its season swings about, from which steps are measured."""
     follows = season.profile.any(axis=0)
-    levels = nan_medians(np.subtract(rows, season.left_at(positions)).T[follows])
+    levels = nan_medians(seasonless.T[follows])
     columns["centre"][follows] = np.where(np.isnan(levels), columns["centre"][follows], levels)
 
 

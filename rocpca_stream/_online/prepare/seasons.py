@@ -42,16 +42,24 @@ class Season(NamedTuple):
 
 
 @step
+def _locate(n_slots: int, turns: float) -> tuple[int, float]:
+    """The slot after so many turns, or −1 if there is none, and how far into it they reach."""
+    if not (n_slots and abs(turns) < 1e15):
+        return -1, 0.0
+    place = (turns - math.floor(turns)) * n_slots
+    slot = min(int(place), n_slots - 1)
+    return slot, place - slot
+
+
+@step
 def look_up(profile: Floats, turns: float, offsets: Floats) -> None:
     """The season's part of each feature after so many turns, by linear interpolation."""
-    n_slots = len(profile)
-    if not (n_slots and abs(turns) < 1e15):
+    slot, share = _locate(len(profile), turns)
+    if slot < 0:
         for j in range(len(offsets)):
             offsets[j] = 0.0
         return
-    place = (turns - math.floor(turns)) * n_slots
-    slot = min(int(place), n_slots - 1)
-    following, share = slot + 1 if slot + 1 < n_slots else 0, place - slot
+    following = slot + 1 if slot + 1 < len(profile) else 0
     for j in range(len(offsets)):
         offsets[j] = profile[slot, j] + share * (profile[following, j] - profile[slot, j])
 
@@ -65,9 +73,9 @@ def follow_steps(
     The profile cannot say when in a slot the step comes, and a ramp in its place is always wrong.
     """
     n_slots = len(profile)
-    if not abs(turns) < 1e15:
+    slot, _ = _locate(n_slots, turns)
+    if slot < 0:
         return
-    slot = min(int((turns - math.floor(turns)) * n_slots), n_slots - 1)
     for j in range(len(offsets)):
         low = high = last = profile[slot - _STEP_SLOTS, j]
         steepest = 0.0

@@ -10,6 +10,7 @@ import numpy as np
 
 from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online.compiled import Record, Records, record_type, step, summing_step
+from rocpca_stream._online.fitting.calendar import DAY
 from rocpca_stream._online.score.distance import dot
 
 CAPACITY = 32
@@ -27,7 +28,7 @@ VISITS = record_type(
 NORMAL, FAULT = 1, -1
 
 # A visit counts half after this many rows or this many seconds, whichever is later.
-_HALF_LIFE_ROWS, _HALF_LIFE_SECONDS = 5000, 3 * 86400
+_HALF_LIFE_ROWS, _HALF_LIFE_SECONDS = 5000, 3 * DAY
 # A state is familiar once its earlier visits add up to this: three recent ones, but hardly two.
 _FAMILIAR = 1.85
 # Until then, a state that has been seen before has this part of its log distance explained.
@@ -35,7 +36,7 @@ _PARTIAL_TRUST = 0.4
 # A return after fewer rows than this is the same visit.
 _PAUSE_ROWS = 200
 # But where days have a rhythm, a night is a pause too, so that busier days soon become familiar.
-_NIGHT_ROWS, _NIGHT_SECONDS, _DAY_SECONDS = 30, 6 * 3600, 86400
+_NIGHT_ROWS, _NIGHT_SECONDS = 30, 6 * 3600
 # A row's reach is how far along an exemplar it lies. The exemplar stretches so far to explain it,
 # and says nothing of a row beyond the most. Only a row past the least is a visit.
 _LEAST_REACH, _STRETCH, _MOST_REACH = 0.6, 1.2, 1.4
@@ -104,7 +105,7 @@ def recall(
 
 @step
 def _is_return(seen: Record, state: Record, facts: Record) -> bool:
-    is_next_day = facts.by_clock and _NIGHT_SECONDS < state.time - seen.last_time < _DAY_SECONDS
+    is_next_day = facts.by_clock and _NIGHT_SECONDS < state.time - seen.last_time < DAY
     pause = _NIGHT_ROWS if is_next_day else _PAUSE_ROWS
     return bool(seen.last_row < min(state.n_rows - pause, state.incident.first_row))
 
