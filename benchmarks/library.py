@@ -2,7 +2,8 @@
 
 The rows are those of smd/machine-2-1, 38 columns, at default settings, with one BLAS thread and
 with refits. The untidy rows are the same, with five columns made counters and 2% of the cells
-missing. Each round times all contenders in turn; the figures are medians over the rounds.
+missing. Rows have no times, except where that is said: then they are a minute apart, as they were
+recorded. Each round times all contenders in turn; the figures are medians over the rounds.
 """
 
 import argparse
@@ -19,6 +20,7 @@ from rocpca_stream import ROCPCADetector
 
 CLOCKS = {"cpu": time.process_time, "wall": time.perf_counter}
 N_COUNTERS, MISSING_SHARE = 5, 0.02
+SECONDS_APART = 60.0
 # Enough rows to load the compiled code of the warm-up, the first fit and a refit.
 REHEARSED_ROWS = 2000
 
@@ -83,6 +85,9 @@ def contenders(tidy, everything):
     }
     others = {
         "`process_one`, untidy": lambda: one_by_one(messy_rows),
+        "`process_many`, with times": lambda: ROCPCADetector().process_many(
+            tidy, t=SECONDS_APART * np.arange(len(tidy))
+        ),
         "`process_many`, 100 rows a call": lambda: in_blocks(tidy, 100),
         "`process_many`, 1 row a call": lambda: in_blocks(tidy, 1),
         "Random Cut Forest": lambda: forest(tidy),
@@ -117,9 +122,7 @@ def main():
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--rows", type=int, help="use only the first so many rows")
     parser.add_argument("--clock", choices=CLOCKS, default="cpu", help="default: cpu")
-    parser.add_argument(
-        "--brief", action="store_true", help="leave out Random Cut Forest and the small blocks"
-    )
+    parser.add_argument("--brief", action="store_true", help="only the five main kinds of work")
     arguments = parser.parse_args()
     values = np.load(arguments.data / "streams/smd/machine-2-1.npz")["X"][: arguments.rows]
     clock = CLOCKS[arguments.clock]
