@@ -65,28 +65,25 @@ class Calendar:
         if len(self.days) < 3:
             return None
         numbers = np.array(list(self.days))
-        # Features × slots × days.
-        table = np.stack(list(self.days.values())).T.copy()
-        table -= _trend(table)[:, None]
-        table -= nan_medians(nan_medians(table))[:, None, None]
-        flat = np.abs(table)
-        daily = _errors(table, np.arange(len(numbers)) % 2 == 0)
-        usual = nan_medians(table)
-        week = np.repeat(usual[:, None], 7, axis=1)
-        best, has_week = daily.copy(), False
+        # Days × features × slots: numpy is slow along a last axis as short as a week.
+        table = np.array([day.T for day in self.days.values()], order="C")
+        table -= _trend(table)[:, :, None]
+        table -= nan_medians(_median_day(table))[:, None]
+        flat, best, usual = np.abs(table), _errors(table), _median_day(table)
+        week, has_week = np.repeat(usual[:, None], 7, axis=1), False
         for weekday in range(7):
             days = np.flatnonzero(numbers % 7 == weekday)
             if len(days) > 1:
-                own = table[:, :, days]
-                errors = _errors(own, np.arange(len(days)) % 2 == 0)
-                errors = np.where(np.isnan(errors), daily[:, :, days], errors)
-                is_better = _total(errors) < _MOST_ERROR * _total(daily[:, :, days])
+                own, daily = table[days], best[days]
+                errors = _errors(own)
+                errors = np.where(np.isnan(errors), daily, errors)
+                is_better = _total(errors) < _MOST_ERROR * _total(daily)
                 if is_better.any():
-                    medians = nan_medians(own[is_better])
+                    medians = _median_day(own[:, is_better])
                     week[is_better, weekday] = np.where(
                         np.isnan(medians), usual[is_better], medians
                     )
-                    best[np.ix_(is_better, np.arange(N_SLOTS), days)] = errors[is_better]
+                    best[np.ix_(days, is_better)] = errors[:, is_better]
                     has_week = True
         follows = _follows(best, flat)
         if not follows.any():
@@ -135,11 +132,11 @@ def _trend(table: np.ndarray) -> np.ndarray:
     Without it, a profile is torn between two levels when half of its days are from either.
     """
     present = ~np.isnan(table)
-    means = np.where(present, table, 0).sum(axis=1) / present.sum(axis=1, dtype=np.float32)
-    n_days = means.shape[1]
+    means = np.where(present, table, 0).sum(axis=2) / present.sum(axis=2, dtype=np.float32)
+    n_days = len(means)
     span = min(7, n_days)
     firsts = np.clip(np.arange(n_days) - span // 2, 0, n_days - span)
-    return nan_medians(means[:, firsts[:, None] + np.arange(span)])
+    return _median_day(means[firsts + np.arange(span)[:, None]])
 
 
 def _follows(errors: np.ndarray, flat: np.ndarray) -> np.ndarray:
@@ -150,21 +147,31 @@ def _follows(errors: np.ndarray, flat: np.ndarray) -> np.ndarray:
     is_known = ~np.isnan(errors)
     flat = np.where(is_known, flat, np.nan)
     overall = _total(np.sqrt(errors)) ** 2 < _MOST_ERROR * _total(np.sqrt(flat)) ** 2
-    counts = is_known.sum(axis=(1, 2))
+    n_days_known = is_known.sum(axis=0, dtype=np.int16)
+    counts = n_days_known.sum(axis=1)
     usual = _total(errors) / np.maximum(counts, 1)
-    is_foretold = flat > _JOB_FACTOR * np.maximum(errors, usual[:, None, None])
-    is_job = 3 * is_foretold.sum(axis=2) > 2 * np.maximum(is_known.sum(axis=2), 2)
+    is_foretold = flat > _JOB_FACTOR * np.maximum(errors, usual[:, None])
+    is_job = 3 * is_foretold.sum(axis=0, dtype=np.int16) > 2 * np.maximum(n_days_known, 2)
     return np.asarray((overall | (is_job.sum(axis=1) >= _JOB_SLOTS)) & (counts >= _FEWEST_MEANS))
 
 
-def _errors(table: np.ndarray, half: np.ndarray) -> np.ndarray:
+def _errors(table: np.ndarray) -> np.ndarray:
     """How far each day is from the median of the other half of the days."""
-    medians = np.stack([nan_medians(table[:, :, half]), nan_medians(table[:, :, ~half])], axis=2)
-    return np.asarray(np.abs(table - medians[:, :, half.astype(np.intp)]))
+    errors, even, odd = np.empty_like(table), table[::2], table[1::2]
+    errors[::2], errors[1::2] = even - _median_day(odd), odd - _median_day(even)
+    return np.asarray(np.abs(errors, out=errors))
+
+
+def _median_day(days: np.ndarray) -> np.ndarray:
+    """Along the first axis, without the NaNs. Half of a weekday's days need no sorting."""
+    if len(days) <= 2:
+        return np.asarray(np.fmin(days[0], days[-1]) / 2 + np.fmax(days[0], days[-1]) / 2)
+    return nan_medians(np.ascontiguousarray(np.moveaxis(days, 0, -1)))
 
 
 def _total(errors: np.ndarray) -> np.ndarray:
-    return np.asarray(np.fmax(errors, 0).reshape(len(errors), -1).sum(axis=1, dtype=float))
+    """For each feature."""
+    return np.asarray(np.fmax(errors, 0).sum(axis=0, dtype=float).sum(axis=1))
 
 
 def _without_gaps(curve: np.ndarray) -> Floats:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.situations import chiller
 from rocpca_stream import ROCPCADetector
 from rocpca_stream._online.decide import episodes
+from rocpca_stream._online.fitting import calendar
 from rocpca_stream._online.fitting.tally import LONGEST, SECOND, TOTAL, Tally
 from rocpca_stream._online.fitting.views import fit_view
 from rocpca_stream._online.kernel import new_state
@@ -106,3 +107,12 @@ def test_a_former_regime_that_is_like_this_one_does_not_explain_a_faint_fault():
     detector._stream.regimes = [Regime(detector._stream.model, FAMILIAR_VISITS)]
     assert (detector.process_many(rows[5000:]).incident >= 5000).any()
     assert len(detector._stream.window) >= 4900
+
+
+@pytest.mark.parametrize("n_days", [1, 2, 3, 4, 7, 28])
+def test_the_median_day_passes_over_gaps(n_days):
+    random = np.random.default_rng(n_days)
+    days = random.normal(size=(n_days, 3, calendar.N_SLOTS)).astype(np.float32)
+    days[random.random(days.shape) < 0.4] = days[:, 0, 0] = np.nan
+    wanted = np.ma.median(np.ma.masked_invalid(days), axis=0).filled(np.nan)
+    np.testing.assert_allclose(calendar._median_day(days), wanted, atol=1e-6)
