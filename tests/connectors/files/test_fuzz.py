@@ -6,14 +6,14 @@ For a longer search: FUZZ_EXAMPLES=20000 pytest tests/connectors/files/test_fuzz
 import csv
 import io
 import os
-from contextlib import suppress
+from collections import Counter
 from unittest.mock import patch
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rocpca_connectors._errors import RocpcaError
+from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._files import body, source
 from tests.connectors.files.reading import read
 from tests.connectors.files.test_forms import WITH_NAMES, WITHOUT_NAMES
@@ -71,20 +71,29 @@ def damaged_files(draw):
     return data
 
 
-def check(data, **options):
-    with suppress(RocpcaError):
+def outcome_of(data, **options):
+    try:
         reading = read(data, **options)
-        assert reading.lines == sorted(reading.lines)
-        assert not set(reading.lines) & set(reading.errors)
-        # Names and errors go into results, which are UTF-8.
-        "".join([*reading.names, *reading.errors.values(), *map(str, reading.entities)]).encode()
+    except (InputError, SettingError):
+        return "refused"
+    assert reading.lines == sorted(reading.lines)
+    assert not set(reading.lines) & set(reading.errors)
+    # Names and errors go into results, which are UTF-8.
+    "".join([*reading.names, *reading.errors.values(), *map(str, reading.entities)]).encode()
+    return "rows" if reading.rows else "no rows"
 
 
 @pytest.mark.filterwarnings("error")
-@fuzz
-@given(soups | damaged_files() | st.binary(), st.just({}) | OPTIONS)
-def test_any_bytes_give_rows_or_a_named_error(data, options):
-    check(data, **options)
+def test_any_bytes_give_rows_or_a_named_error():
+    outcomes = Counter()
+
+    @fuzz
+    @given(soups | damaged_files() | st.binary(), st.just({}) | OPTIONS)
+    def search(data, options):
+        outcomes[outcome_of(data, **options)] += 1
+
+    search()
+    assert min(outcomes["rows"], outcomes["refused"]) >= N_EXAMPLES / 20, outcomes
 
 
 @fuzz
