@@ -2,21 +2,22 @@
 
 import json
 from base64 import b64decode
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._kafka.checkpoint_format import Checkpoint, Entry
+from rocpca_connectors._kafka.checkpoint_format import FORMAT, MAX_CHUNKS, Checkpoint, Entry
 from rocpca_connectors._kafka.output import COMMIT_MARK
 from rocpca_stream import StateError
 from tests.connectors.kafka.harness import CHECKPOINTS, TIMED, set_offset
 
 CHECKPOINT = Checkpoint(812, {"seed": 0}, b"state", b"samples", 7, "id")
 ENTRY = Entry("in/0/id", 812, 1_700_000_000, 90, 1, 3, 17, 17)
+FIELDS = json.loads(ENTRY.to_bytes())
 
 
 def fixture(version):
@@ -62,13 +63,46 @@ def test_any_changed_byte_of_a_checkpoint_is_noticed():
             Checkpoint.from_bytes(data[:at] + bytes([byte ^ 1]) + data[at + 1 :])
 
 
+def entry_with(**fields):
+    return Entry.from_bytes(ENTRY.key, json.dumps(FIELDS | fields).encode())
+
+
 @given(
-    st.sampled_from(sorted(json.loads(ENTRY.to_bytes()))),
-    st.none() | st.integers() | st.floats() | st.text() | st.lists(st.integers()),
+    offset=st.integers(min_value=0),
+    chunk_partition=st.integers(min_value=0),
+    n_chunks=st.integers(1, MAX_CHUNKS),
 )
-def test_any_entry_is_usable_or_refused_by_name(field, value):
-    data = json.dumps(json.loads(ENTRY.to_bytes()) | {field: value}).encode()
-    with suppress(StateError, InputError):
-        entry = Entry.from_bytes(ENTRY.key, data)
-        assert entry.offset >= 0
-        assert entry.n_chunks > 0
+def test_any_entry_in_range_is_read_as_it_is(**fields):
+    assert entry_with(**fields) == replace(ENTRY, **fields)
+
+
+@given(
+    st.tuples(st.sampled_from(["offset", "chunk_partition"]), st.integers(max_value=-1))
+    | st.tuples(st.just("n_chunks"), st.integers(max_value=0) | st.integers(MAX_CHUNKS + 1))
+)
+@example(("offset", -1))
+@example(("chunk_partition", -1))
+@example(("n_chunks", 0))
+@example(("n_chunks", MAX_CHUNKS + 1))
+def test_an_entry_out_of_range_is_refused(change):
+    with pytest.raises(StateError, match="its entry is out of range"):
+        entry_with(**dict([change]))
+
+
+@pytest.mark.parametrize("field", sorted(FIELDS.keys() - {"format"}))
+@given(st.none() | st.floats() | st.text() | st.lists(st.integers()))
+def test_an_entry_with_anything_but_a_whole_number_is_refused(field, value):
+    with pytest.raises(StateError, match="its entry cannot be read"):
+        entry_with(**{field: value})
+
+
+@given(st.none() | st.text() | st.lists(st.integers()))
+def test_an_entry_whose_format_is_no_number_is_refused(version):
+    with pytest.raises(StateError, match="its entry cannot be read"):
+        entry_with(format=version)
+
+
+@given(st.integers(min_value=FORMAT + 1) | st.floats(min_value=FORMAT + 1))
+def test_a_newer_entry_is_not_taken_for_a_damaged_one(version):
+    with pytest.raises(InputError, match="upgrade rocpca-stream"):
+        entry_with(format=version)
