@@ -23,6 +23,12 @@ def visible(name: str, longest: int = 200) -> str:
     return text[: (longest - 1) // 2] + "…" + text[-(longest // 2) :]
 
 
+def as_option(flag: str, value: str) -> str:
+    """Write an option to paste into a shell. In a sentence, the quotes also show where it ends."""
+    quoted = "'" + value.replace("'", "'\"'\"'") + "'"
+    return f"{flag}{'=' if value.startswith('-') else ' '}{quoted}"
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 

@@ -13,6 +13,7 @@ from rocpca_connectors._pipeline.names import is_plainly_time, suggests_time, wo
 from rocpca_connectors._pipeline.roles import Role
 from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._pipeline.suspicions import doubt_direction
+from rocpca_connectors._wording import as_option
 
 _CLOCK_WORDS = {"time", "hour", "hr", "clock", "zeit", "uhrzeit", "heure", "hora"}
 _CONVINCING = 10
@@ -106,8 +107,8 @@ class TimeColumns:
             if has_repeats and days.given is not Role.TIME:
                 log.warning(
                     "column %r holds %.60r, which is not a clock such as 18:30, so the rows get "
-                    "no timestamp; --timestamp %r gives them their day",
-                    *(column.name, samples[column.place][0], days.name),
+                    "no timestamp; %s gives them their day",
+                    *(column.name, samples[column.place][0], as_option("--timestamp", days.name)),
                 )
                 return []
         return [days]

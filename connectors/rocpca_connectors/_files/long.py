@@ -9,6 +9,7 @@ from rocpca_connectors._files.columns import Cells, Column, ColumnSet
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline import names
 from rocpca_connectors._pipeline.roles import Role
+from rocpca_connectors._wording import as_option
 
 log = logging.getLogger(__name__)
 
@@ -49,8 +50,11 @@ def find_long_columns(columns: ColumnSet, formats: FormatSettings) -> LongColumn
             raise SettingError("a long table needs a time; name its column with --timestamp")
     elif guess := _recognise(columns):
         long = guess
-        options = ",".join(column.name for column in long.names), long.value.name
-        log.info("one reading to a row: read as with --name-column %r --value-column %r", *options)
+        log.info(
+            "one reading to a row: read as with %s %s",
+            as_option("--name-column", ",".join(column.name for column in long.names)),
+            as_option("--value-column", long.value.name),
+        )
     else:
         return None
     for column in columns.having(Role.FEATURE) + columns.having(Role.EMPTY):

@@ -19,7 +19,7 @@ from rocpca_connectors._pipeline.decoder import Line, Message
 from rocpca_connectors._pipeline.notices import Notices
 from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
 from rocpca_connectors._pipeline.settings import ColumnSettings
-from rocpca_connectors._wording import listed, printable
+from rocpca_connectors._wording import as_option, listed, printable
 
 _SHAPES_JUDGED = 20
 _ROWS_WITHOUT_ENTITY = 20
@@ -31,6 +31,7 @@ class Adviser:
     def __init__(self, formats: FormatSettings, columns: ColumnSettings) -> None:
         self._formats = formats
         self._columns = columns
+        self._entity_option = as_option("--entity", columns.entity or "")
         self._notify = Notices()
         self._n_shapes_judged = 0
         self._n_without_entity = 0
@@ -97,7 +98,7 @@ class Adviser:
                 )
         if self._n_without_entity >= _ROWS_WITHOUT_ENTITY and not self._has_entities:
             self._notify(
-                f"no row so far has the --entity {self._columns.entity!r};"
+                f"no row so far has the {self._entity_option};"
                 " rocpca inspect lists the fields that there are"
             )
 
@@ -123,7 +124,7 @@ class Adviser:
         is_all_new = n_new >= 0.9 * n_messages
         self._n_new_in_a_row = self._n_new_in_a_row + n_new if is_all_new else 0
         if self._n_new_in_a_row >= _NEW_ENTITIES_IN_A_ROW:
-            origin = f"--entity {self._columns.entity!r}" if self._columns.entity else "the key"
+            origin = self._entity_option if self._columns.entity else "the key"
             self._notify(
                 f"each message so far has had a new entity, taken from {origin}. Unless the fleet"
                 " is that large, no model will warm up: give --entity with the field that names"

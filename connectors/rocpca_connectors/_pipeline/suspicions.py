@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from rocpca_connectors._pipeline.names import fold, suggests_answer, suggests_entity
 from rocpca_connectors._pipeline.roles import are_epochs
 from rocpca_connectors._pipeline.rows import Features, Floats, Rows
+from rocpca_connectors._wording import as_option
 
 _CONVINCING = 10
 _LONG_ROTATION = 50
@@ -83,8 +84,8 @@ class Label:
 def _shared_model(name: str, one: object, another: object) -> str:
     return (
         f"rows with {name} {one!r:.40} and {another!r:.40} share one model; if they are different "
-        f"machines, give --entity {name!r}; if it names each row's one reading, give it as "
-        "--name-column, with --value-column"
+        f"machines, give {as_option('--entity', name)}; if it names each row's one reading, give "
+        "it as --name-column, with --value-column"
     )
 
 
@@ -130,7 +131,8 @@ def _point_to_answers(rows: Rows) -> None:
     """A label that is scored takes the blame from the features that it describes."""
     values = zip(rows.features[0], rows.cells.tolist(), strict=False)
     if names := [name for name, value in values if suggests_answer(name) and value % 1 == 0]:
-        log.warning("labels are scored as features, unless you give --ignore %r", ",".join(names))
+        option = as_option("--ignore", ",".join(names))
+        log.warning("labels are scored as features, unless you give %s", option)
 
 
 def _doubt_wholeness(rows: Rows) -> None:
