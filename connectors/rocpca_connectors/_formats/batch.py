@@ -1,11 +1,14 @@
 """A batch of decoded samples, in columns: from here on, no work is done sample by sample."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from sys import intern
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 
+from rocpca_connectors._formats.labels import Labels
+from rocpca_connectors._formats.samples import Origin
 from rocpca_connectors._pipeline.rows import Invalid
 
 SAMPLE = np.dtype(
@@ -40,11 +43,29 @@ def compact(samples: Samples) -> Samples:
     return Samples(table, list(map(samples.keys.__getitem__, used.tolist())), samples.refusals)
 
 
-def series_key(entity: str | None, name: str, kind: str) -> bytes:
-    """One line of bytes, which is quick to send and to look up."""
-    return bytes(memoryview(orjson.dumps((entity, name, kind))))  # without its 4 kB buffer
+class Key(NamedTuple):
+    """One series, as it is sent to the assembler."""
+
+    entity: str | None
+    name: str
+    kind: str
+    labels: Labels | None = None
+    """None in a key of format 1, whose name is as it was released."""
+    origin: Origin = Origin()
+
+    def to_bytes(self) -> bytes:
+        """One line, which is quick to send and to look up."""
+        fields = self[:3] if self.labels is None else self[:4] if self.origin == Origin() else self
+        return bytes(memoryview(orjson.dumps(fields, default=tuple)))  # without its 4 kB buffer
 
 
-def read_key(key: bytes) -> tuple[str | None, str, str]:
-    entity, name, kind = orjson.loads(key)
-    return entity, name, kind
+def read_key(data: bytes) -> Key:
+    entity, name, kind, *rest = orjson.loads(data)
+    if not rest:
+        return Key(entity, name, kind)
+    run, variant, *others = rest[1] if len(rest) > 1 else Origin()
+    return Key(entity, name, kind, read_labels(rest[0]), Origin(run, read_labels(variant), *others))
+
+
+def read_labels(pairs: Iterable[Sequence[str]]) -> Labels:
+    return tuple((intern(tag), intern(text)) for tag, text in pairs)

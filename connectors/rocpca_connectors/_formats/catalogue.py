@@ -1,18 +1,29 @@
-"""Numbers the series that have been seen, so that what follows from a name is worked out once."""
+"""Gives each series an id, so that what follows from its labels is worked out once."""
 
 import zlib
 from array import array
-from collections.abc import Sequence
-from itertools import chain
+from collections.abc import Callable, Hashable, Sequence
+from itertools import chain, compress
+from sys import intern
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rocpca_connectors._formats.batch import SAMPLE, Table, series_key
-from rocpca_connectors._formats.samples import RESET, Point, Series
-from rocpca_connectors._pipeline.names import RESET_FIELD
+from rocpca_connectors._formats.batch import SAMPLE, Key, Table
+from rocpca_connectors._formats.samples import GAUGE, LEVEL, RESET, Point, Series
+from rocpca_connectors._pipeline.names import RESET_FIELD, fold
 from rocpca_connectors._pipeline.roles import Role, Roles
 from rocpca_connectors._pipeline.settings import ColumnSettings
+
+MOST_BYTES = 2**29
+"""About a million series. Those beyond it are looked up anew, and the others keep their ids."""
+FEWEST_BYTES = 2**24
+"""Below this, nothing is forgotten."""
+
+_BYTES_OF_OBJECTS = 200
+_LARGEST_SERIES = 4096
+_IDLE_ROUNDS = 10
 
 
 def entity_hash(entity: str | None) -> int:
@@ -20,29 +31,73 @@ def entity_hash(entity: str | None) -> int:
     return zlib.crc32((entity or "").encode())
 
 
-class Catalogue(dict[Series, int]):
-    """The number of the first of each `Series`. Its others have the numbers that follow."""
+class Catalogue(dict[Hashable, int]):
+    """The id of the first of each `Series`, by its identity. Its others have the ids that follow.
 
-    def __init__(self, columns: ColumnSettings) -> None:
+    Ids hold until the next call of `tidy`.
+    """
+
+    def __init__(self, describe: Callable[[Any], Series], columns: ColumnSettings) -> None:
         self.series_keys: list[bytes] = []
         self.entities: list[str | None] = []
         self.left_out: list[str] = []
         """The first few names that --features and --ignore have left out."""
+        self._describe = describe
         self._hashes = array("I")
         self._is_wanted = array("B")
+        self._sizes = array("q")
+        self._seen_at = array("q")
+        """How many samples had been read when each was last seen."""
+        self._n_samples = self._n_bytes = 0
+        self._tidy_at = FEWEST_BYTES
         self._roles = Roles(columns) if columns.features or columns.ignore else None
+        self._chosen = set(map(fold, columns.features))
 
-    def __missing__(self, series: Series) -> int:
-        first = self[series] = len(self.series_keys)
-        entity, names, kinds = series
-        for name, kind in zip(names, kinds, strict=True):
-            self.series_keys.append(
-                series_key(entity, name, RESET if name == RESET_FIELD else kind)
-            )
-            self._is_wanted.append(self._wants(name))
-        self.entities += [entity] * len(names)
-        self._hashes.extend([entity_hash(entity)] * len(names))
+    def __missing__(self, identity: Hashable) -> int:
+        entity, names, kinds, labels, origin = self._describe(identity)
+        if not names:  # it still needs an id of its own
+            names, kinds = ("",), GAUGE
+        keys = [
+            Key(entity, name, self._kind(name, kind), labels, origin).to_bytes()
+            for name, kind in zip(names, kinds, strict=True)
+        ]
+        size = (len(repr(identity)) + sum(map(len, keys))) // len(keys) + _BYTES_OF_OBJECTS
+        if type(identity) is bytes:
+            identity = bytes(memoryview(identity))  # orjson's have a buffer of 4 kB
+        first = self[identity] = len(self.series_keys)
+        self.series_keys += keys
+        self.entities += [entity and intern(entity)] * len(keys)
+        self._is_wanted.extend(map(self._wants, names))
+        self._hashes.extend([entity_hash(entity)] * len(keys))
+        self._sizes.extend([size] * len(keys))
+        self._seen_at.extend([self._n_samples] * len(keys))
+        self._n_bytes += size * len(keys)
         return first
+
+    def tidy(self) -> None:
+        """Whenever it has doubled, forget the series that have gone.
+
+        If the rest are too many, the newest give way. Series come in rounds, so to drop the
+        least recently used would drop each just before it is needed.
+        """
+        if self._n_bytes < self._tidy_at:
+            return
+        sizes, firsts = np.array(self._sizes), np.fromiter(self.values(), np.intp, len(self))
+        widths = np.diff(firsts, append=len(sizes))
+        idle = self._n_samples - np.array(self._seen_at)[firsts]
+        stays = (idle <= _IDLE_ROUNDS * len(sizes)) & (sizes[firsts] <= _LARGEST_SERIES)
+        stays &= (sizes[firsts] * widths * stays).cumsum() <= 0.9 * MOST_BYTES
+        identities, is_kept = list(compress(self, stays.tolist())), stays.repeat(widths).tolist()
+        self.clear()
+        self.update(zip(identities, (widths[stays].cumsum() - widths[stays]).tolist(), strict=True))
+        self.series_keys = list(compress(self.series_keys, is_kept))
+        self.entities = list(compress(self.entities, is_kept))
+        for column in (self._hashes, self._is_wanted, self._sizes, self._seen_at):
+            column[:] = array(column.typecode, compress(column, is_kept))
+        if self._roles is not None:
+            self._roles.clear()
+        self._n_bytes = sum(self._sizes)
+        self._tidy_at = min(max(2 * self._n_bytes, FEWEST_BYTES), MOST_BYTES)
 
     def tabulate(
         self, points: Sequence[Point], offsets: Sequence[int], places: Sequence[int]
@@ -50,10 +105,12 @@ class Catalogue(dict[Series, int]):
         """Give the samples that have a finite value, of the series that are wanted."""
         if not points:
             return np.empty(0, SAMPLE)
-        series, times, values = zip(*points, strict=True)
+        ids, times, values = zip(*points, strict=True)
         widths = np.fromiter(map(len, values), np.intp, len(points))
-        firsts = np.fromiter(map(self.__getitem__, series), np.intp, len(points))
+        firsts = np.array(ids, np.intp)
         ends = widths.cumsum()
+        self._n_samples += int(ends[-1])
+        np.frombuffer(self._seen_at, np.int64)[firsts] = self._n_samples
         table = np.empty(ends[-1], SAMPLE)
         table["series"] = (firsts - (ends - widths)).repeat(widths) + np.arange(len(table))
         table["value"] = np.fromiter(chain.from_iterable(values), np.float64, len(table))
@@ -68,9 +125,15 @@ class Catalogue(dict[Series, int]):
         """Give the hash of each sample's entity."""
         return np.frombuffer(self._hashes, np.uint32).take(table["series"])
 
+    def _kind(self, name: str, kind: str) -> str:
+        if name == RESET_FIELD:
+            return RESET
+        is_asked_for = not self._chosen.isdisjoint(map(fold, (name, name.partition("{")[0])))
+        return LEVEL if kind == GAUGE and is_asked_for else kind
+
     def _wants(self, feature: str) -> bool:
         """In an option, a name without labels stands for its series with any."""
-        if self._roles is None:
+        if self._roles is None or not feature:
             return True
         role = self._roles[feature]
         if role in (None, Role.NOT_CHOSEN):

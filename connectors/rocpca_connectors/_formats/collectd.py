@@ -3,9 +3,10 @@
 from operator import itemgetter
 from typing import Any
 
-from rocpca_connectors._formats.samples import Point, Series, as_list, as_number
+import orjson
+
+from rocpca_connectors._formats.samples import Point, Series, as_list, as_number, cached_time
 from rocpca_connectors._formats.tagged import TaggedFormat
-from rocpca_connectors._pipeline.times import read_time
 
 _IDENTIFIER = itemgetter("host", "plugin", "plugin_instance", "type", "type_instance")
 
@@ -21,14 +22,14 @@ class Collectd(TaggedFormat):
 
     def point(self, record: Any) -> Point:
         values = list(map(as_number, as_list(record["values"])))
-        series = self.cached_series(*_IDENTIFIER(record), *record["dsnames"])
-        if len(values) != len(series.names):
-            raise ValueError(f"it has {len(values)} values for {len(series.names)} dsnames")
-        return series, read_time(record.get("time")), values
+        sources = record["dsnames"]
+        if len(values) != len(sources):
+            raise ValueError(f"it has {len(values)} values for {len(sources)} dsnames")
+        identity = orjson.dumps((_IDENTIFIER(record), sources))
+        return self.ids[identity], cached_time(record.get("time")), values
 
-    def name_series(
-        self, host: str, plugin: str, instance: str, type_: str, type_instance: str, *sources: str
-    ) -> Series:
+    def describe(self, identity: bytes) -> Series:
+        (host, plugin, instance, type_, type_instance), sources = orjson.loads(identity)
         path = [plugin, type_ if type_ != plugin else "", type_instance]
         stems = [
             ".".join(filter(None, [*path, source if source != "value" else ""]))

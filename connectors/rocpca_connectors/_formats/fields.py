@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from rocpca_connectors._formats.naming import CACHED_SERIES, as_label
+from rocpca_connectors._formats.naming import as_label
 from rocpca_connectors._formats.samples import CACHED_TIMES, SampleFormat
 from rocpca_connectors._formats.settings import split_names
 from rocpca_connectors._pipeline.decoder import Layouts, Message, RowFormat, TimeReader, time_reader
@@ -16,6 +16,8 @@ from rocpca_connectors._pipeline.notices import Notices
 from rocpca_connectors._pipeline.parsing import checked_name, not_a_row, unfold
 from rocpca_connectors._pipeline.rows import Cause, Features, InvalidError
 from rocpca_connectors._pipeline.settings import ColumnSettings
+
+_CACHED_NAMES = 100_000
 
 Record = tuple[Any, str | None, float]
 """A row, with the entity and the time of its message."""
@@ -27,7 +29,7 @@ class LabelFields:
     def __init__(self, fields: tuple[str, ...], role: str, separator: str, cause: Cause) -> None:
         self._fields, self._role, self._separator, self._cause = fields, role, separator, cause
         self._cached_places = lru_cache(1024)(self._places)
-        self._cached_text = lru_cache(CACHED_SERIES, typed=True)(self._text)
+        self._cached_text = lru_cache(_CACHED_NAMES, typed=True)(self._text)
 
     def take(self, names: Features, values: list[Any]) -> str:
         """Give the name, and blank its fields, so that none is taken for a feature."""
@@ -67,6 +69,7 @@ class RowSamples(SampleFormat):
         self._read_time = read_time or lru_cache(CACHED_TIMES, typed=True)(time_reader(columns))
         fields = split_names(columns.entity)
         self._entity_fields = entity_fields(fields) if fields else None
+        self._entity_tags = fields
         first = fields[0] if fields else None
         self._layouts = Layouts(replace(columns, entity=first), Notices())
 
@@ -74,6 +77,12 @@ class RowSamples(SampleFormat):
         entity = None if self._entity_fields else self._rows.key_name(message)
         rows, time = self._rows.timed_rows(message)
         return [(row, entity, time) for row in rows]
+
+    def _labels_of(self, entity: str | None) -> dict[str, str]:
+        """Give the fields that name an entity, unless a comma in one of them hides its end."""
+        tags = self._entity_tags
+        texts = [] if entity is None else [entity] if len(tags) == 1 else entity.split(",")
+        return dict(zip(tags, texts, strict=True)) if len(tags) == len(texts) else {}
 
     def _open(self, record: Record) -> tuple[Layout, list[Any], str | None, float]:
         """A row's own time comes first here: its message's may be that of a batch or a retry."""

@@ -4,21 +4,23 @@ import math
 import re
 from collections.abc import Iterator
 
+from rocpca_connectors._formats.labels import PROCESS_FIELDS
 from rocpca_connectors._formats.samples import Point, Series, cached_time
 from rocpca_connectors._formats.tagged import TaggedFormat
 from rocpca_connectors._pipeline.rows import Cause, InvalidError
 
-_NAME = r"(?:[^\\=, \n]++|\\.)++"
+# In a name or a tag, a backslash escapes only what would end it, and never another backslash.
+_NAME = r"(?:[^\\=, \n]++|\\[=, ]?)++"
 _VALUE = r'"(?:[^\\"]++|\\[\s\S])*+"|[^,"\s]++'
 _FIELD = re.compile(f"({_NAME})=({_VALUE})")
 _FIELDS = f"{_NAME}=(?:{_VALUE})(?:,{_NAME}=(?:{_VALUE}))*+"
 # A quoted value may hold a line break, so lines are found by their grammar, not by splitting.
 # Every line matches: as a comment, as a record, or as the rest.
 _LINE = re.compile(
-    rf"\s*+(?:#.*|((?:[^\\ \n]++|\\.)++) ++({_FIELDS})(?: ++(-?\d{{1,20}}))?[ \r]*+$|(.*))",
+    rf"\s*+(?:#.*|((?:[^\\ \n]++|\\ ?)++) ++({_FIELDS})(?: ++(-?\d{{1,20}}))?[ \r]*+$|(.*))",
     re.MULTILINE,
 )
-_PART = re.compile(r"(?:[^\\,]++|\\.)++")
+_PART = re.compile(r"(?:[^\\,]++|\\,?)++")
 _TAG = re.compile(f"({_NAME})=(.*)")
 _ESCAPE = re.compile(r"\\([ ,=])")
 _BOOLEANS = {"t": 1.0, "true": 1.0, "f": 0.0, "false": 0.0}
@@ -41,11 +43,16 @@ class Influx(TaggedFormat):
         if rest:
             error = f"not line protocol (MEASUREMENT,TAG=A FIELD=1 TIME): {rest[:60]!r}"
             raise InvalidError(Cause.BAD_FORMAT, error)
-        names, texts = zip(*_FIELD.findall(fields), strict=True)
+        pairs = _FIELD.findall(fields)
+        if "pid=" in fields and (pid := dict(pairs).get("pid")):
+            key += ",pid=" + pid.strip('"iu')
+            pairs = [(name, '""' if name in PROCESS_FIELDS else text) for name, text in pairs]
+        names, texts = zip(*pairs, strict=True)
         time = cached_time(int(stamp)) if stamp else math.nan
-        return self.cached_series(key, names), time, list(map(_read_value, texts))
+        return self.ids[key, ",".join(names)], time, list(map(_read_value, texts))
 
-    def name_series(self, key: str, fields: tuple[str, ...]) -> Series:
+    def describe(self, identity: tuple[str, str]) -> Series:
+        key, fields = identity[0], _PART.findall(identity[1])
         measurement, *pairs = _PART.findall(key)
         tags = {}
         for pair in pairs:

@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from rocpca_connectors._formats.fields import LabelFields, Record, RowSamples, find_field
-from rocpca_connectors._formats.naming import gauges
-from rocpca_connectors._formats.samples import Point, as_number
+from rocpca_connectors._formats.samples import LEVEL, Point, Series, as_number
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.decoder import Message, RowFormat, TimeReader
 from rocpca_connectors._pipeline.rows import Cause, InvalidError
@@ -60,4 +59,8 @@ class LongRows(RowSamples):
             entity = None
         value, values[place] = as_number(values[place]), None
         layout.watch(values, entity, time)
-        return gauges(entity, (name,)), time, (value,)
+        return self.ids[entity, name], time, (value,)
+
+    def describe(self, identity: tuple[str | None, str]) -> Series:
+        entity, name = identity
+        return Series(entity, (name,), LEVEL, tuple(sorted(self._labels_of(entity).items())))

@@ -1,23 +1,23 @@
 """From a series' tags to its entity and its feature's name: `net.bytes_recv{interface=eth0}`."""
 
+import re
 import zlib
-from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import count
 from typing import Any
 
-from rocpca_connectors._formats.samples import GAUGE, Series
+from rocpca_connectors._formats.labels import RUN, Labels, fingerprint, sort_labels
+from rocpca_connectors._formats.samples import COUNTER, GAUGE, LEVEL, Origin, Series
+from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._pipeline.names import is_among
 from rocpca_connectors._pipeline.parsing import checked_name
-from rocpca_connectors._pipeline.rows import Features
-from rocpca_connectors._pipeline.settings import MAX_NAME_LENGTH
+from rocpca_connectors._pipeline.rows import Cause, InvalidError
+from rocpca_connectors._pipeline.settings import MAX_FEATURES, MAX_NAME_LENGTH
 
-CACHED_SERIES = 100_000
-"""How many series a format remembers the names of."""
-
-
-@lru_cache(CACHED_SERIES)
-def gauges(entity: str | None, names: Features) -> Series:
-    """Cached, so that the readings of a series share one."""
-    return Series(entity, names, GAUGE * len(names))
+_LONGEST_LABEL = 256
+_MOST_LABELS = 64
+_NEXT_LABEL = re.compile(r",(?=[\w./-]+=)")
+_NAMESPACES = {"k8s.namespace.name": "k8s.pod.name", "service.namespace": "service.name"}
 
 
 def as_label(value: Any) -> str:
@@ -26,21 +26,92 @@ def as_label(value: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
+def as_labels(tags: Iterable[tuple[str, Any]]) -> dict[str, str]:
+    return {tag: text for tag, value in tags if (text := as_label(value))}
+
+
 def entity_name(parts: Iterable[str]) -> str | None:
     return checked_name(",".join(parts), "the entity's name") or None
 
 
+def namespace_of(entity: str, labels: Mapping[str, str]) -> str | None:
+    """Give the label of the namespace, if the entity is a pod or a service in one."""
+    for namespace, member in _NAMESPACES.items():
+        if namespace in labels and labels.get(member) == entity:
+            return namespace
+    return None
+
+
+def labelled_series(
+    entity: str | None,
+    stems: Sequence[str],
+    labels: Mapping[str, str],
+    *,
+    kinds: str = "",
+    unnamed: Mapping[str, str],
+    variant: Mapping[str, str],
+) -> Series:
+    """`unnamed` labels last and are in no name. Those of `variant` are known to be of that sort."""
+    if len(stems) > MAX_FEATURES:
+        error = f"the record has more than the limit of {MAX_FEATURES} fields"
+        raise InvalidError(Cause.TOO_MANY_FEATURES, error)
+    lasting, run, release, replica = sort_labels(labels)
+    variant = {tag: _cut(text, _LONGEST_LABEL) for tag, text in {**release, **variant}.items()}
+    return Series(
+        entity,
+        feature_names(stems, lasting),
+        kinds or GAUGE * len(stems),
+        _as_data({**unnamed, **lasting}),
+        Origin(fingerprint(run), _as_data(variant), fingerprint(replica)),
+    )
+
+
 def feature_names(stems: Iterable[str], labels: Mapping[str, str]) -> tuple[str, ...]:
     pairs = ",".join(f"{tag}={text}" for tag, text in sorted(labels.items()))
-    suffix = f"{{{pairs}}}" if pairs else ""
-    return tuple(_bounded(stem, suffix) for stem in stems)
+    suffix = _cut(f"{{{pairs}}}", MAX_NAME_LENGTH // 2, end="}") if pairs else ""
+    return tuple(
+        checked_name(stem, "a series' name", MAX_NAME_LENGTH // 2) + suffix for stem in stems
+    )
 
 
-def _bounded(stem: str, suffix: str) -> str:
+def split_name(name: str) -> tuple[str, dict[str, str]]:
+    """Undo `feature_names`."""
+    stem, _, rest = name.partition("{")
+    if not rest.endswith("}"):
+        return name, {}
+    pairs = (pair.partition("=") for pair in _NEXT_LABEL.split(rest[:-1]))
+    return stem, {tag: text for tag, _, text in pairs}
+
+
+def lane_names(name: str, variant: Labels, rivals: Collection[Labels]) -> Iterator[str]:
+    """Give the names that a series may take where several would share one, the best first."""
+    stem, labels = split_name(name)
+    telling = dict(pair for pair in variant if any(pair not in rival for rival in rivals))
+    yield feature_names([stem], labels | telling)[0] if telling else name
+    tag = RUN + "_" * (RUN in labels)
+    for number in count(2):
+        yield feature_names([stem], labels | telling | {tag: str(number)})[0]
+
+
+def told_kind(name: str, settings: FormatSettings) -> str | None:
+    """In an option, a name without labels stands for its series with any."""
+    for kind, option in ((LEVEL, settings.gauges), (COUNTER, settings.counters)):
+        if option and (is_among(name, option) or is_among(name.partition("{")[0], option)):
+            return kind
+    return None
+
+
+def _cut(text: str, n_bytes: int, end: str = "") -> str:
     """A container's labels can fill a page. They are cut, and a checksum keeps them apart."""
-    stem = checked_name(stem, "a series' name", MAX_NAME_LENGTH // 2)
-    encoded = suffix.encode(errors="backslashreplace")
-    if len(encoded) > MAX_NAME_LENGTH // 2:
-        start = encoded[: MAX_NAME_LENGTH // 2 - 20].decode(errors="ignore")
-        return f"{stem}{start}...{zlib.crc32(encoded):08x}}}"
-    return stem + encoded.decode()
+    encoded = text.encode(errors="backslashreplace")
+    if len(encoded) > n_bytes:
+        start = encoded[: n_bytes - 20].decode(errors="ignore")
+        return f"{start}...{zlib.crc32(encoded):08x}{end}"
+    return encoded.decode()
+
+
+def _as_data(labels: Mapping[str, str]) -> Labels:
+    short = (pair for pair in sorted(labels.items()) if max(map(len, pair)) <= _LONGEST_LABEL)
+    return tuple(
+        (checked_name(tag, "a label"), checked_name(text, "a label")) for tag, text in short
+    )[:_MOST_LABELS]

@@ -1,14 +1,18 @@
 """OpenTelemetry's metrics, as Protobuf or as JSON."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from google.protobuf.message import DecodeError
 from opentelemetry.proto.metrics.v1.metrics_pb2 import MetricsData
 
+from rocpca_connectors._formats.labels import DESCRIPTIONS, SCOPE, fingerprint, sort_labels
+from rocpca_connectors._formats.naming import as_labels, labelled_series, namespace_of
 from rocpca_connectors._formats.samples import (
     COUNTER,
+    DELTA,
+    DELTA_MEAN,
     GAUGE,
     MALFORMED,
     SUM,
@@ -25,12 +29,6 @@ _HOST_ATTRIBUTES = (
     *("host.name", "k8s.pod.name", "k8s.node.name"),
     *("service.instance.id", "host.id", "service.name"),
 )
-# These describe a resource and tell none from another. In a feature's name, each upgrade or
-# restart would make it a new feature.
-_DESCRIPTIONS = (
-    *("cloud.", "container.image.", "host.", "os.", "telemetry.", "service.version"),
-    *("process.command", "process.executable.path", "process.owner", "process.runtime."),
-)
 _TYPES = ("gauge", "sum", "histogram", "exponentialHistogram", "summary")
 _DELTA = (1, "AGGREGATION_TEMPORALITY_DELTA")
 _NO_RECORDED_VALUE = 1
@@ -40,6 +38,7 @@ _Attributes = tuple[tuple[str, Any], ...]
 
 class _Metric(NamedTuple):
     resource: _Attributes
+    scope: str
     name: str
     is_histogram: bool
     is_counter: bool
@@ -49,7 +48,6 @@ class _Metric(NamedTuple):
 class Otlp(TaggedFormat):
     name = "OTLP"
     host_tags = _HOST_ATTRIBUTES
-    descriptions = _DESCRIPTIONS
 
     def parse(self, data: bytes) -> Any:
         # Protobuf starts with the byte of a line break here, and its next may be that of a brace.
@@ -66,14 +64,17 @@ class Otlp(TaggedFormat):
         for part in as_list(document["resourceMetrics"]):
             try:
                 resource = _attributes(part.get("resource") or {})
-                scopes = part.get("scopeMetrics", ())
-                metrics = [metric for scope in scopes for metric in scope.get("metrics", ())]
+                metrics = [
+                    ((scope.get("scope") or {}).get("name", ""), metric)
+                    for scope in part.get("scopeMetrics", ())
+                    for metric in scope.get("metrics", ())
+                ]
             except MALFORMED as error:
                 yield error
                 continue
-            for metric in metrics:
+            for scope, metric in metrics:
                 try:
-                    yield from _data_points(resource, metric)
+                    yield from _data_points(resource, scope, metric)
                 except MALFORMED as error:
                     yield error
 
@@ -83,35 +84,68 @@ class Otlp(TaggedFormat):
         metric, point = record
         if int(point.get("flags", 0)) & _NO_RECORDED_VALUE:
             return None
-        end = int(point.get("timeUnixNano", 0))
+        start, end = int(point.get("startTimeUnixNano", 0)), int(point.get("timeUnixNano", 0))
         if metric.is_histogram:
             values = [float(point.get("count", 0)), as_number(point.get("sum"))]
         else:
             values = [as_number(point.get("asDouble", point.get("asInt")))]
-        if metric.is_delta:
-            if metric.is_histogram:
-                values[1] = values[1] / values[0] if values[0] else math.nan
-            start = int(point.get("startTimeUnixNano", 0))
-            if 0 < start < end:
+        timing = 0.0
+        if metric.is_delta and metric.is_histogram:
+            values[1] = values[1] / values[0] if values[0] else math.nan
+        if 0 < start < end:
+            if metric.is_delta:
                 values[0] /= (end - start) / 1e9
-        return self.cached_series(metric, _attributes(point)), end / 10**9 or math.nan, values
+                timing = float(f"{(end - start) / 1e9:.2g}")
+            elif metric.is_counter or metric.is_histogram:
+                timing = start / 10**9
+        return self.ids[metric, _attributes(point), timing], end / 10**9 or math.nan, values
 
-    def name_series(self, metric: _Metric, attributes: _Attributes) -> Series:
-        name = metric.name
-        if not metric.is_histogram:
-            stems, kinds = [name], COUNTER if metric.is_counter and not metric.is_delta else GAUGE
-        elif metric.is_delta:
-            stems, kinds = [name + ".count", name + ".mean"], GAUGE + GAUGE
-        else:
-            stems, kinds = [name + ".count", name + ".sum"], COUNTER + SUM
-        return self.series(dict(metric.resource + attributes), stems, kinds)
+    def describe(self, identity: tuple[_Metric, _Attributes, float]) -> Series:
+        metric, attributes, timing = identity
+        resource, own = as_labels(metric.resource), as_labels(attributes)
+        labels = resource | own
+        entity, unnamed = self.take_entity(labels)
+        described = {
+            tag: labels.pop(tag)
+            for tag in resource
+            if tag.startswith(DESCRIPTIONS) and tag in labels and tag not in own
+        }
+        unnamed |= {tag: text for tag, text in described.items() if tag.startswith("cloud.")}
+        stems, kinds = _stems(metric)
+        variant = as_labels([(SCOPE, metric.scope)])
+        series = labelled_series(
+            entity, stems, labels, kinds=kinds, unnamed=unnamed, variant=variant
+        )
+        lasting = sort_labels({tag: resource[tag] for tag in resource if tag in labels}).lasting
+        origin = series.origin._replace(
+            run=series.origin.run or fingerprint(described),
+            resource=fingerprint(lasting),
+            start=0.0 if metric.is_delta else timing,
+            period=timing if metric.is_delta else 0.0,
+        )
+        return series._replace(origin=origin)
+
+    def host_of(self, labels: Mapping[str, str]) -> list[str]:
+        tags = super().host_of(labels)
+        namespace = namespace_of(labels[tags[0]], labels) if tags else None
+        return [namespace, *tags] if namespace else tags
 
 
-def _data_points(resource: _Attributes, metric: Any) -> Iterator[tuple[_Metric, Any]]:
+def _stems(metric: _Metric) -> tuple[list[str], str]:
+    name = metric.name
+    if not metric.is_histogram:
+        return [name], DELTA if metric.is_delta else COUNTER if metric.is_counter else GAUGE
+    if metric.is_delta:
+        return [name + ".count", name + ".mean"], DELTA + DELTA_MEAN
+    return [name + ".count", name + ".sum"], COUNTER + SUM
+
+
+def _data_points(resource: _Attributes, scope: str, metric: Any) -> Iterator[tuple[_Metric, Any]]:
     for type_ in _TYPES:
         if data := metric.get(type_):
             about = _Metric(
                 resource,
+                scope,
                 metric["name"],
                 is_histogram=type_ not in ("gauge", "sum"),
                 is_counter=bool(data.get("isMonotonic")),

@@ -1,7 +1,10 @@
 """Prometheus: the messages of prometheus-kafka-adapter, or a saved reply of its query API."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
+
+import orjson
 
 from rocpca_connectors._formats.samples import (
     COUNTER,
@@ -17,6 +20,8 @@ from rocpca_connectors._formats.tagged import TaggedFormat
 # The messages carry no types, but these endings are reserved for them. `_count` alone is often
 # a gauge, and is taken for a counter only beside its `_sum`.
 _KINDS = {"total": COUNTER, "sum": SUM}
+# Every Node.js program that uses prom-client has these.
+_MISNAMED_GAUGES = re.compile(r"(\w+_)?node(js)?_active_(handles|requests|resources)_total")
 
 
 class Prometheus(TaggedFormat):
@@ -30,19 +35,17 @@ class Prometheus(TaggedFormat):
 
     def point(self, record: Any) -> Point | None:
         labels = record["labels"]
-        series = self.cached_series(record.get("name"), *labels, *labels.values())
-        if series is None:
+        if "le" in labels and labels.get("__name__", record.get("name") or "").endswith("_bucket"):
             return None
+        series = self.ids[orjson.dumps((record.get("name"), labels))]
         return series, cached_time(record["timestamp"]), (float(record["value"]),)
 
-    def name_series(self, name: str | None, *labels: str) -> Series | None:
-        half = len(labels) // 2
-        tags = dict(zip(labels[:half], labels[half:], strict=True))
+    def describe(self, identity: bytes) -> Series:
+        name, tags = orjson.loads(identity)
         name = tags.pop("__name__", name) or "value"  # an expression's result has no name
         stem, _, ending = name.rpartition("_")
-        if ending == "bucket" and "le" in tags:
-            return None
-        return self.series(tags, [name], _KINDS.get(ending, GAUGE) if stem else GAUGE)
+        is_typed = stem and not _MISNAMED_GAUGES.fullmatch(name)
+        return self.series(tags, [name], _KINDS.get(ending, GAUGE) if is_typed else GAUGE)
 
 
 def _samples_of_reply(reply: dict[str, Any]) -> Iterator[dict[str, Any]]:

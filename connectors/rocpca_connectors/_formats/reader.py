@@ -6,14 +6,13 @@ from typing import Any
 from rocpca_connectors._formats.advice import Adviser
 from rocpca_connectors._formats.batch import Refusal, Samples
 from rocpca_connectors._formats.catalogue import Catalogue
-from rocpca_connectors._formats.samples import MALFORMED, Point, SampleFormat
+from rocpca_connectors._formats.samples import MALFORMED, Point, SampleFormat, Series
 from rocpca_connectors._pipeline.decoder import Message, time_of
 from rocpca_connectors._pipeline.rows import Cause, Invalid, InvalidError
 from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._wording import printable
 
 _FAULTS = (InvalidError, *MALFORMED)
-_MOST_SERIES = 500_000
 _LATEST = 253_402_214_400.0  # the last day of the year 9999
 _NO_TIME = "the sample has no time that can be read, and its message has none; see --timestamp"
 
@@ -23,9 +22,7 @@ class SampleReader:
 
     def __init__(self, format_: SampleFormat, columns: ColumnSettings, adviser: Adviser) -> None:
         self.format = format_
-        self.catalogue = Catalogue(columns)
-        """Of the latest batch."""
-        self._columns = columns
+        self.catalogue = format_.ids = Catalogue(self._describe, columns)
         self._adviser = adviser
 
     def read(
@@ -33,6 +30,7 @@ class SampleReader:
         messages: Sequence[Message],
         records_of: Callable[[Message], Iterable[Any]] | None = None,
     ) -> Samples:
+        self.catalogue.tidy()
         records_of, point_of = records_of or self.format.records, self.format.point
         points, offsets, places = [], [], []
         refusals: list[Refusal] = []
@@ -65,11 +63,13 @@ class SampleReader:
         places: Sequence[int],
         refusals: Sequence[Refusal],
     ) -> Samples:
-        if len(self.catalogue.series_keys) > _MOST_SERIES:  # they come and go
-            self.catalogue = Catalogue(self._columns)
         table = self.catalogue.tabulate(points, offsets, places)
         self._adviser.review_selection(len(table), self.catalogue.left_out)
         return Samples(table, self.catalogue.series_keys, refusals)
+
+    def _describe(self, identity: Any) -> Series:
+        """A table's rows come with their names, and so each is its own identity."""
+        return identity if type(identity) is Series else self.format.describe(identity)
 
     def _refuse(
         self, refusals: list[Refusal], message: Message, place: int, error: Exception

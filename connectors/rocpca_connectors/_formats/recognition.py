@@ -13,7 +13,7 @@ from rocpca_connectors._pipeline.names import suggests_entity, suggests_series, 
 _HEAD = 4096
 _COMMENTS = rb"(?:\s*+#.*\n)*+\s*+"
 _LINE_PROTOCOL = re.compile(
-    _COMMENTS + rb'(?![{\[])(?:[^\\\s"]|\\.)++ (?:[^\\=,\s]|\\.)++=(?:"|-?[\d.]|[tTfF])'
+    _COMMENTS + rb'(?![{\[])(?:[^\\\s"]|\\[ "]?)++ (?:[^\\=,\s]|\\[=, ]?)++=(?:"|-?[\d.]|[tTfF])'
     rb'(?:\S*+|.*"\S*+)(?: -?\d++)?\r?(?:\n|$)'
 )
 # A saved document may be longer than what is looked at, and spread over lines.

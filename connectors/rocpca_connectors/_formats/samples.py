@@ -2,18 +2,25 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from rocpca_connectors._formats.labels import Labels
 from rocpca_connectors._pipeline.decoder import Message
 from rocpca_connectors._pipeline.rows import Features
 from rocpca_connectors._pipeline.times import read_time
 from rocpca_connectors._pipeline.values import read_number
 
 GAUGE = "g"
-"""A value that is taken as it is. It may be a counter that its format does not mark."""
+"""An agent's value. It may be a counter that its format does not mark, or no measurement."""
+LEVEL = "l"
+"""A value that is known to be a feature, and is taken as it is."""
 COUNTER = "c"
+DELTA = "d"
+"""A rate of events that is sent only if there were any."""
+DELTA_MEAN = "m"
+"""The mean of those events."""
 SUM = "s"
 """A histogram's running `sum`. With the `count` beside it, it gives a `mean`."""
 RESET = "r"
@@ -26,6 +33,24 @@ CACHED_TIMES = 1024
 cached_time = lru_cache(CACHED_TIMES, typed=True)(read_time)
 
 
+class Origin(NamedTuple):
+    """What tells apart the samples of one name. The integers are fingerprints of labels."""
+
+    run: int = 0
+    variant: Labels = ()
+    """Such as a version, or the library that reports it."""
+    replica: int = 0
+    """Of the scraper."""
+    is_pooled: bool = False
+    """Whether the values of runs that are side by side are added up."""
+    resource: int = 0
+    """The series of one resource are collected together."""
+    start: float = 0.0
+    """When a counter was zero, if that is known."""
+    period: float = 0.0
+    """The seconds that a delta covers."""
+
+
 class Series(NamedTuple):
     """Series of one entity that are sampled together, such as the fields of one line."""
 
@@ -33,10 +58,13 @@ class Series(NamedTuple):
     names: Features
     kinds: str
     """One letter for each name."""
+    labels: Labels = ()
+    """Those that last, whether or not they are in the names."""
+    origin: Origin = Origin()
 
 
-Point = tuple[Series, float, Sequence[float]]
-"""Samples of one moment. NaN stands for a missing time or value."""
+Point = tuple[int, float, Sequence[float]]
+"""The id of a `Series`, and its samples of one moment. NaN stands for a missing time or value."""
 
 
 class SampleFormat(ABC):
@@ -46,6 +74,10 @@ class SampleFormat(ABC):
     """
 
     name: str
+    describe: Callable[[Any], Series]
+    """Gives the `Series` for whatever identifies it in a record. It is asked once for each."""
+    ids: Mapping[Hashable, int]
+    """The id for such an identity. The reader provides it."""
 
     @abstractmethod
     def records(self, message: Message) -> Iterable[Any]: ...

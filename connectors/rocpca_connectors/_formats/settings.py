@@ -45,6 +45,12 @@ class FormatSettings:
         "how long a row waits for late samples; two intervals and at least 10 s when not given",
         metavar="SECONDS",
     )
+    gauges: tuple[str, ...] = setting(
+        (), "series of samples to take as they are, whatever their names say", metavar="SERIES"
+    )
+    counters: tuple[str, ...] = setting(
+        (), "series of samples that are running totals, to take as rates", metavar="SERIES"
+    )
 
     def __post_init__(self) -> None:
         if self.interval is not None and not SHORTEST_INTERVAL <= self.interval <= LONGEST_INTERVAL:
@@ -54,8 +60,9 @@ class FormatSettings:
             )
         if self.grace is not None and not 0 <= self.grace <= LONGEST_INTERVAL:
             raise ValueError(f"grace must be from 0 to {LONGEST_INTERVAL}, not {self.grace}")
-        if self.grace is not None and not self.reads_samples:
-            raise ValueError("grace is for samples: give --interval too, or a format of samples")
+        given = {"grace": self.grace is not None, "gauges": self.gauges, "counters": self.counters}
+        for name in filter(given.get, () if self.reads_samples else given):
+            raise ValueError(f"{name} is for samples: give --interval too, or a format of samples")
         if self.value_column and not self.name_columns:
             raise ValueError("value_column needs --name-column, the field that names the feature")
         if self.name_column and self.has_tags:

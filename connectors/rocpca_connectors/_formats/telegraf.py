@@ -3,8 +3,10 @@
 import math
 from typing import Any
 
+from rocpca_connectors._formats.labels import PROCESS_FIELDS
 from rocpca_connectors._formats.samples import Point, Series, as_list, as_number, cached_time
 from rocpca_connectors._formats.tagged import TaggedFormat
+from rocpca_connectors._pipeline.parsing import Shape, dotted_names, unfold
 
 
 class Telegraf(TaggedFormat):
@@ -18,12 +20,16 @@ class Telegraf(TaggedFormat):
 
     def point(self, record: Any) -> Point:
         fields, tags = record["fields"], record.get("tags") or {}
-        series = self.cached_series(record["name"], tuple(tags.items()), tuple(fields))
+        if "pid" in fields:
+            tags = tags | {"pid": fields["pid"]}
+            fields = {name: fields[name] for name in fields if name not in PROCESS_FIELDS}
+        values: list[Any] = []
+        shape = unfold({**fields}, values)
+        series = self.ids[record["name"], tuple(tags.items()), shape]
         # Text is a status or a version, even where it reads as a number.
-        values = [math.nan if type(value) is str else as_number(value) for value in fields.values()]
+        values = [math.nan if type(value) is str else as_number(value) for value in values]
         return series, cached_time(record.get("timestamp")), values
 
-    def name_series(
-        self, name: str, tags: tuple[tuple[str, Any], ...], fields: tuple[str, ...]
-    ) -> Series:
-        return self.series(dict(tags), [name + "." + field for field in fields])
+    def describe(self, identity: tuple[str, tuple[tuple[str, Any], ...], Shape]) -> Series:
+        name, tags, shape = identity
+        return self.series(dict(tags), [name + "." + field for field in dotted_names(shape)])

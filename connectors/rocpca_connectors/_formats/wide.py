@@ -1,12 +1,11 @@
 """Rows of named fields as samples, so that they can be regrouped, and partial ones merged."""
 
 from array import array
-from functools import lru_cache
 
 from rocpca_connectors._formats import metricbeat
 from rocpca_connectors._formats.fields import Record, RowSamples
-from rocpca_connectors._formats.naming import CACHED_SERIES, feature_names
-from rocpca_connectors._formats.samples import GAUGE, Point, Series
+from rocpca_connectors._formats.labels import Labels
+from rocpca_connectors._formats.samples import LEVEL, Point, Series
 from rocpca_connectors._pipeline.names import RESET_FIELD
 from rocpca_connectors._pipeline.rows import Features
 
@@ -17,7 +16,7 @@ class WideRows(RowSamples):
     def point(self, record: Record) -> Point:
         layout, values, entity, time = self._open(record)
         names = layout.names
-        labels: metricbeat.Labels = ()
+        labels: Labels | None = None
         if metricbeat.is_event(names):
             if not self._entity_fields:
                 entity = metricbeat.HOST.take(names, values)
@@ -25,12 +24,16 @@ class WideRows(RowSamples):
         else:
             layout.watch(values, entity, time)
         reset = [1.0] if layout.asks_for_reset(values) else []
-        series = _series(entity, names, labels, bool(reset))
+        series = self.ids[entity, names, labels, bool(reset)]
         return series, time, reset + array("d", layout.numbers(values)).tolist()
 
-
-@lru_cache(CACHED_SERIES)
-def _series(entity: str | None, names: Features, labels: metricbeat.Labels, resets: bool) -> Series:
-    names = feature_names(names, dict(labels)) if labels else names
-    names = (RESET_FIELD, *names) if resets else names
-    return Series(entity, names, GAUGE * len(names))
+    def describe(self, identity: tuple[str | None, Features, Labels | None, bool]) -> Series:
+        entity, names, labels, resets = identity
+        own = self._labels_of(entity)
+        if labels is None:
+            series = Series(entity, names, LEVEL * len(names), tuple(sorted(own.items())))
+        else:
+            series = metricbeat.series(entity, names, labels, own)
+        if resets:
+            return series._replace(names=(RESET_FIELD, *series.names), kinds=LEVEL + series.kinds)
+        return series

@@ -30,6 +30,7 @@ class Scoring:
     ) -> None:
         self.service = service
         self._formats = formats
+        self._columns = columns
         self._pipeline = pipeline
         self._detector = detector
         self.samples_topic = service.samples_topic if formats.reads_samples else None
@@ -55,7 +56,9 @@ class Scoring:
         return Repartitioner(self._sample_reader, Partition(*source))
 
     def new_decoder(self) -> RowDecoder | Assembler:
-        return self._row_decoder or Assembler(self._formats, self._pipeline.max_entities)
+        return self._row_decoder or Assembler(
+            self._formats, self._pipeline.max_entities, self._columns
+        )
 
     def new_pipeline(self, source: TopicPartition, observer: Observer) -> Pipeline:
         return Pipeline(self._detector, self._pipeline, Partition(*source), observer)

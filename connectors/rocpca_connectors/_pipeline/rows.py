@@ -1,7 +1,7 @@
 """A batch of decoded rows: what a source hands to the pipeline."""
 
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum, auto
 from typing import NamedTuple, Self
 
@@ -72,6 +72,8 @@ class Rows:
     resets: Set[int]
     partitions: Sequence[Partition] | None = None
     """Where each row's message lies, if the rows were regrouped from several partitions."""
+    labels: Mapping[str | None, Mapping[str, str]] = field(default_factory=dict)
+    """For each entity whose rows were made of samples, the labels that all its series share."""
 
     def __len__(self) -> int:
         return len(self.positions)

@@ -10,6 +10,7 @@ from rocpca_connectors._formats.batch import Refusal
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.decoder import Message, time_of
 from rocpca_connectors._pipeline.rows import Cause, Invalid, Partition, Rows
+from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._samples import state
 from rocpca_connectors._samples.entities import Entities
 from rocpca_connectors._samples.horizon import Frontier
@@ -25,10 +26,13 @@ _SAMPLES_BETWEEN_VISITS = 100_000
 
 
 class Assembler:
-    def __init__(self, formats: FormatSettings, max_entities: int) -> None:
+    def __init__(
+        self, formats: FormatSettings, max_entities: int, columns: ColumnSettings | None = None
+    ) -> None:
+        self._columns = columns or ColumnSettings()
         self._formats = formats
         self._max_entities = max_entities
-        self._entities = Entities(formats, max_entities)
+        self._entities = Entities(formats, self._columns, max_entities)
         self._inbox = Inbox()
 
     @property
@@ -57,7 +61,7 @@ class Assembler:
 
     def load(self, data: bytes) -> None:
         """Take a saved state in place of its own, or raise `StateError` and change nothing."""
-        entities = Entities(self._formats, self._max_entities)
+        entities = Entities(self._formats, self._columns, self._max_entities)
         self._inbox, self._entities = state.load(data, entities), entities
 
     def _take(self, packet: Packet) -> list[Row]:

@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rocpca_connectors._formats.batch import Samples, read_key
+from rocpca_connectors._formats.batch import Key, Samples, read_key
+from rocpca_connectors._formats.renaming import mended_key
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.notices import Notices
 from rocpca_connectors._pipeline.rows import Floats
-from rocpca_connectors._pipeline.settings import MAX_FEATURES
+from rocpca_connectors._pipeline.settings import MAX_FEATURES, ColumnSettings
+from rocpca_connectors._samples.addresses import Addresses
 from rocpca_connectors._samples.columns import NO_ROOM
 from rocpca_connectors._samples.horizon import EntityClock
 from rocpca_connectors._samples.tracks import HELD
@@ -28,7 +30,6 @@ MAX_OPEN_INTERVALS = 100
 """An entity may have more only while all together are within `MAX_WAITING_SAMPLES`."""
 
 _WRONG_CLOCK_SECONDS = 300.0
-_MOST_ADDRESSES = 2_000_000
 _IN_TIME_ORDER = itemgetter(0, 1, 2, 3)
 
 
@@ -49,39 +50,17 @@ class Arrival(NamedTuple):
     """Offsets before this one have been seen already."""
 
 
-class _Addresses(dict[bytes, int]):
-    """For each series' key, its entity's number and its column, as one integer. Only a cache."""
-
-    def __init__(self, entity_of: Callable[[str | None], OpenEntity]) -> None:
-        self.entities: list[OpenEntity] = []
-        self._numbers: dict[str | None, int] = {}
-        self._entity_of = entity_of
-
-    def __missing__(self, key: bytes) -> int:
-        name, feature, kind = read_key(key)
-        if name not in self._numbers:
-            self._numbers[name] = len(self.entities)
-            self.entities.append(self._entity_of(name))
-        number = self._numbers[name]
-        column = self.entities[number].windows.columns.place(feature, kind)
-        address = self[key] = number << 16 | column - NO_ROOM
-        return address
-
-    def find(self, samples: Samples) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """Give each sample's entity and column. All the batch's keys must be in use."""
-        addresses = np.fromiter(map(self.__getitem__, samples.keys), np.int64, len(samples.keys))
-        addresses = addresses.take(samples.table["series"])
-        return addresses >> 16, (addresses & 0xFFFF) + NO_ROOM
-
-
 class Entities:
-    def __init__(self, settings: FormatSettings, max_entities: float = math.inf) -> None:
+    def __init__(
+        self, settings: FormatSettings, columns: ColumnSettings, max_entities: float = math.inf
+    ) -> None:
+        self.columns = columns
         self.settings = settings
         self.by_name: dict[str | None, OpenEntity] = {}
         """The longest silent first."""
         self.counts: Counter[str] = Counter()
         self._max_entities = max_entities
-        self._addresses = _Addresses(self._entity)
+        self._addresses = Addresses(self._resolve)
         self._notify = Notices()
 
     def add(self, arrivals: Sequence[Arrival], now: float | None, is_live: bool = True) -> None:
@@ -99,9 +78,8 @@ class Entities:
         for start, stop in zip(
             *(it[by_last_arrival].tolist() for it in (starts, stops)), strict=True
         ):
-            entity, part = self._addresses.entities[owners[start]], slice(start, stop)
-            name = entity.windows.entity
-            self.by_name[name] = self.by_name.pop(name)
+            name, part = self._addresses.names[owners[start]], slice(start, stop)
+            entity = self.by_name[name] = self.by_name.pop(name)
             if now is not None:
                 _notice_clock_put_right(entity, held[part], is_repeat[part], now)
             is_taken = self._admit(entity.windows, held[part], is_repeat[part])
@@ -114,20 +92,19 @@ class Entities:
     def close(self, horizon_of: Callable[[EntityClock], float]) -> list[Row]:
         """Give the rows that are due, in time order."""
         rows: list[Row] = []
-        has_moved = len(self.by_name) > self._max_entities
         while len(self.by_name) > self._max_entities:
-            rows += self._close(self.by_name.pop(next(iter(self.by_name))).windows, math.inf)
+            name = next(iter(self.by_name))
+            rows += self._close(self.by_name.pop(name).windows, math.inf)
+            self._addresses.forget(name)
         n_waiting = 0
         for entity in self.by_name.values():
             if entity.windows.n_waiting:
                 rows += self._close(entity.windows, horizon_of(entity.clock))
-                has_moved |= entity.windows.sweep()
+                self._sweep(entity.windows)
                 n_waiting += entity.windows.n_waiting
         if n_waiting > MAX_WAITING_SAMPLES:
             for entity in self.by_name.values():
                 rows += self._make_room(entity)
-        if has_moved or len(self._addresses) > _MOST_ADDRESSES:
-            self._addresses = _Addresses(self._entity)
         return sorted(rows, key=_IN_TIME_ORDER)
 
     def close_all(self) -> Iterator[Row]:
@@ -135,17 +112,29 @@ class Entities:
         rows = (self._close(entity.windows, math.inf) for entity in self.by_name.values())
         return heapq.merge(*rows, key=_IN_TIME_ORDER)
 
-    def _entity(self, name: str | None) -> OpenEntity:
-        if name not in self.by_name:
-            self.by_name[name] = OpenEntity(Windows(name, self.settings))
-        return self.by_name[name]
+    def _resolve(self, data: bytes) -> tuple[Key, Windows]:
+        key = read_key(data)
+        if key.labels is None:
+            key = mended_key(key, self.settings, self.columns)
+        if key.entity not in self.by_name:
+            self.by_name[key.entity] = OpenEntity(Windows(key.entity, self.settings))
+        return key, self.by_name[key.entity].windows
+
+    def _sweep(self, windows: Windows) -> None:
+        swept_at = windows.swept_at
+        if windows.sweep() or (windows.swept_at > swept_at and self._addresses.is_stale(windows)):
+            self._addresses.forget(windows.entity)
 
     def _address(self, arrival: Arrival) -> tuple[Records, ...]:
         """Give each sample's entity, its bytes as held, its lag, and whether it is a repeat."""
         table = arrival.samples.table
         held = np.empty(len(table), HELD)
-        owners, held["column"] = self._addresses.find(arrival.samples)
+        addresses = self._addresses.find(arrival.samples.keys).take(table["series"])
+        owners, periods = addresses["entity"].astype(np.int64), addresses["period"]
         held["partition"] = arrival.partition
+        held["start"] = np.where(periods > 0, table["time"] - periods, addresses["start"])
+        for name in ("column", "run", "variant", "replica"):
+            held[name] = addresses[name]
         for name in ("time", "value", "offset", "place"):
             held[name] = table[name]
         lags = _lags(table["time"], owners, arrival)
@@ -191,7 +180,7 @@ class Entities:
     def _make_room(self, entity: OpenEntity) -> Iterator[Row]:
         """Close the older half of an entity's intervals, if it has too many."""
         windows = entity.windows
-        if windows.n_waiting > MAX_OPEN_INTERVALS * len(windows.columns.kinds):
+        if windows.n_waiting > MAX_OPEN_INTERVALS * len(windows.columns):
             self._notify(
                 f"more than {MAX_WAITING_SAMPLES:,} samples wait for their rows, so some rows close"
                 " early; an input partition is not being read, or --grace is very long"
@@ -205,9 +194,11 @@ class Entities:
 
 def _lags(times: Floats, owners: NDArray[np.int64], arrival: Arrival) -> Floats:
     """How far each sample, or its entity's latest here, is behind its partition's watermark."""
-    latest = np.full(owners.max() + 1, -math.inf)
-    np.maximum.at(latest, owners, times)
-    return np.maximum(arrival.watermark_before - times, arrival.watermark_after - latest[owners])
+    distinct, places = np.unique(owners, return_inverse=True)
+    latest = np.full(len(distinct), -math.inf)
+    np.maximum.at(latest, places, times)
+    lags: Floats = arrival.watermark_after - latest[places]
+    return np.maximum(arrival.watermark_before - times, lags)
 
 
 def _notice_clock_put_right(

@@ -7,7 +7,7 @@ from itertools import chain
 
 from rocpca_connectors._formats.batch import Refusal, Samples, compact
 from rocpca_connectors._formats.decoders import sample_reader
-from rocpca_connectors._formats.naming import gauges
+from rocpca_connectors._formats.samples import LEVEL, Series
 from rocpca_connectors._formats.saved import SavedMessages
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.decoder import Line, Message, TimeReader
@@ -37,7 +37,7 @@ class FileAssembler:
     ) -> None:
         self._reader = sample_reader(formats, columns, read_time)
         self._saved = SavedMessages(self._reader)
-        self._entities = Entities(formats)
+        self._entities = Entities(formats, columns)
         self._refused: list[Row] = []
 
     def add_bytes(self, chunk: bytes) -> None:
@@ -52,6 +52,8 @@ class FileAssembler:
     def add_rows(self, rows: Rows) -> None:
         """Take a table's rows: whole, partial, or with one reading each."""
         points, lines, places, refusals = [], [], [], []
+        catalogue = self._reader.catalogue
+        catalogue.tidy()
         cells, start = rows.cells.tolist(), 0
         for row, (names, time) in enumerate(zip(rows.features, rows.times.tolist(), strict=True)):
             values, start = cells[start : start + len(names)], start + len(names)
@@ -61,7 +63,8 @@ class FileAssembler:
                 continue
             if row in rows.resets:
                 names, values = (RESET_FIELD, *names), [1.0, *values]
-            points.append((gauges(rows.entities[row], names), time, values))
+            series = Series(rows.entities[row], names, LEVEL * len(names))
+            points.append((catalogue[series], time, values))
             lines.append(line)
             places.append(place)
         self._add(self._reader.tabulate(points, lines, places, refusals))

@@ -16,7 +16,7 @@ def refused_row(refusal: Refusal, partition: int = 0) -> Row:
 def as_batch(rows: Sequence[Row], partitions: Sequence[Partition] = ()) -> Rows:
     """A row's `partition` is a place in `partitions`. A file has none."""
     columns = zip(*rows, strict=True) if rows else [()] * len(Row._fields)
-    times, numbers, offsets, places, entities, features, values, resets, invalid = columns
+    times, numbers, offsets, places, entities, features, values, resets, labels, invalid = columns
     return Rows(
         features=features,
         cells=np.concatenate(values) if rows else np.empty(0),
@@ -27,5 +27,6 @@ def as_batch(rows: Sequence[Row], partitions: Sequence[Partition] = ()) -> Rows:
         keys=[entity and entity.encode() for entity in entities],
         invalid={row: each for row, each in enumerate(invalid) if each},
         resets={row for row, each in enumerate(resets) if each},
+        labels={entity: its for entity, its in zip(entities, labels, strict=True) if its},
         partitions=[partitions[number] for number in numbers] if partitions else None,
     )

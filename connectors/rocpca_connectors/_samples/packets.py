@@ -16,7 +16,7 @@ MAX_PACKET_BYTES = 900_000
 """Below the megabyte that a broker takes by default."""
 
 _ROOM_FOR_HEADER = 50_000
-_ENVELOPE = Envelope("packet of samples", b"ROCPCA-S", version=1)
+_ENVELOPE = Envelope("packet of samples", b"ROCPCA-S", version=2)
 
 
 class Progress(NamedTuple):

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from rocpca_connectors._formats.batch import read_labels
 from rocpca_connectors._pipeline.rows import Partition
-from rocpca_connectors._samples import packets
+from rocpca_connectors._samples import format_1, packets
+from rocpca_connectors._samples.columns import Column
 from rocpca_connectors._samples.entities import Arrival, Entities, OpenEntity
 from rocpca_connectors._samples.grid import Grid
 from rocpca_connectors._samples.horizon import EntityClock
@@ -17,7 +19,7 @@ from rocpca_connectors._samples.tracks import HELD, TRACK
 from rocpca_connectors._samples.windows import Windows
 from rocpca_stream._online.envelope import Envelope
 
-_ENVELOPE = Envelope("state of open intervals", b"ROCPCA-A", version=1)
+_ENVELOPE = Envelope("state of open intervals", b"ROCPCA-A", version=2)
 _PLAIN_FIELDS = ("closed_until", "last_slot", "n_rows", "swept_at")
 
 
@@ -42,10 +44,13 @@ def save(inbox: Inbox, entities: Entities) -> bytes:
 
 def _describe(entity: OpenEntity) -> dict[str, Any]:
     windows, clock = entity.windows, entity.clock
+    distinct = {it: i for i, it in enumerate(dict.fromkeys(windows.columns.descriptions))}
     return {
         "name": windows.entity,
         "series": list(windows.columns.places),
-        "kinds": "".join(windows.columns.kinds),
+        "descriptions": list(distinct),
+        "described_by": [distinct[column] for column in windows.columns.descriptions],
+        "variants": sorted(windows.columns.variants.values()),
         "grid": windows.grid and [windows.grid.interval, windows.grid.phase],
         "clock": [clock.lag, clock.highest, clock.second_highest],
         "history": list(clock.history),
@@ -58,14 +63,24 @@ def load(data: bytes, entities: Entities) -> Inbox:
     parts = iter(all_parts)
     try:
         inbox = _read_inbox(header, parts)
+        arrivals: list[Arrival] = []
         for saved in header["entities"]:
-            windows = Windows(saved["name"], entities.settings)
-            _read_windows(windows, saved, *islice(parts, 2))
+            tracks, waiting = islice(parts, 2)
+            if _ENVELOPE.version_of(data) == 1:
+                windows, again = format_1.read_windows(saved, tracks, waiting, entities)
+                arrivals += again
+            else:
+                windows = Windows(saved["name"], entities.settings)
+                _read_windows(windows, saved, tracks, waiting)
+            windows.grid = saved["grid"] and Grid(*saved["grid"])
+            for name in _PLAIN_FIELDS:
+                setattr(windows, name, saved[name])
             if header["interval"] != entities.settings.interval:
                 windows.cut_anew()
             lag, highest, second_highest = saved["clock"]
             clock = EntityClock(lag, highest, second_highest, deque(map(tuple, saved["history"])))
-            entities.by_name[saved["name"]] = OpenEntity(windows, clock)
+            entities.by_name[windows.entity] = OpenEntity(windows, clock)
+        entities.add(arrivals, now=None)
     except (LookupError, TypeError, ValueError) as error:
         raise _ENVELOPE.damaged(f"its header cannot be read ({error!r})") from error
     return inbox
@@ -88,15 +103,20 @@ def _read_windows(
     windows: Windows, saved: dict[str, Any], tracks: memoryview, waiting: memoryview
 ) -> None:
     columns = windows.columns
-    for name, kind in zip(saved["series"], saved["kinds"], strict=True):
-        columns.place(name, kind)
+    descriptions = [
+        Column(kind, None if labels is None else read_labels(labels), *rest)
+        for kind, labels, *rest in saved["descriptions"]
+    ]
+    for name, number in zip(saved["series"], saved["described_by"], strict=True):
+        columns.place(name, descriptions[number])
+    for variant in saved["variants"]:
+        columns.variant_id(read_labels(variant))
     columns.tracks = np.frombuffer(tracks, TRACK).copy()
-    columns.prepare()
     held = np.frombuffer(waiting, HELD).copy()
     # The kernel checks no index.
-    if ((held["column"] < 0) | (held["column"] >= len(columns.kinds))).any():
+    if len(columns.tracks) != len(columns):
+        raise ValueError("a series has no track")
+    if ((held["column"] < 0) | (held["column"] >= len(columns))).any():
         raise ValueError("a sample has no series")
+    columns.prepare()
     windows.hold(held)
-    windows.grid = saved["grid"] and Grid(*saved["grid"])
-    for name in _PLAIN_FIELDS:
-        setattr(windows, name, saved[name])

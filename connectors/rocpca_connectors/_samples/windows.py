@@ -3,9 +3,8 @@
 import math
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +12,12 @@ import numpy as np
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.names import RESET_FIELD
 from rocpca_connectors._pipeline.rows import Features, Floats, Invalid
+from rocpca_connectors._pipeline.settings import MAX_FEATURES
+from rocpca_connectors._samples import lanes
 from rocpca_connectors._samples.columns import Columns
 from rocpca_connectors._samples.grid import Grid
 from rocpca_connectors._samples.pace import find_interval
-from rocpca_connectors._samples.tracks import HELD, LONGEST_CARRY, SPAN, make_rows
+from rocpca_connectors._samples.tracks import DELTA, HELD, LONGEST_CARRY, SPAN, make_rows
 from rocpca_stream._online.compiled import Records
 
 _GRACE_INTERVALS, _SHORTEST_GRACE = 2, 10.0
@@ -34,6 +35,8 @@ class Row(NamedTuple):
     features: Features = ()
     values: Floats = np.empty(0)
     resets: bool = False
+    labels: Mapping[str, str] = {}
+    """Those that all the entity's series share."""
     invalid: Invalid | None = None
 
 
@@ -43,7 +46,7 @@ class Windows:
 
     entity: str | None
     settings: FormatSettings
-    columns: Columns = field(default_factory=Columns)
+    columns: Columns = field(init=False)
     closed_until: float = -math.inf
     """A sample before this time is late."""
     last_slot: int | None = None
@@ -55,6 +58,9 @@ class Windows:
     """A series that has had two values for one moment."""
     _waiting: list[Records] = field(default_factory=list)
     _earliest: float = math.inf
+
+    def __post_init__(self) -> None:
+        self.columns = Columns(self.settings)
 
     def hold(self, held: Records) -> None:
         if len(held):
@@ -94,9 +100,10 @@ class Windows:
         self.hold(due[n_closed:].copy())
         self.hold(rest)
         del waiting, is_due
-        size = max(_CELLS_AT_ONCE // len(self.columns.kinds), 1)
-        for start in range(0, len(spans), size):
-            yield from self._rows(grid, due, spans[start : start + size], counts)
+        while len(spans):
+            ready = self._next_spans(due, spans, counts)
+            yield from self._rows(grid, due, ready, counts)
+            spans = spans[len(ready) :]
 
     def reopen(self) -> None:
         """Start again, as after a clock that was far ahead has been put right."""
@@ -109,18 +116,26 @@ class Windows:
         self.columns.tracks["row"] = -1
 
     def sweep(self) -> bool:
-        """Now and then forget the series that have gone, and say whether columns have moved."""
+        """Now and then forget the series that have gone, and say whether addresses have changed."""
         if self.n_rows < self.swept_at + _ROWS_BETWEEN_SWEEPS or self.last_slot is None:
             return False
         self.swept_at = self.n_rows
-        self.columns.prepare()
-        tracks, waiting = self.columns.tracks, self.waiting()
-        is_kept = (tracks["row"] >= 0) & (tracks["slot"] >= self.last_slot - LONGEST_CARRY)
+        columns, waiting = self.columns, self.waiting()
+        columns.prepare()
+        tracks = columns.tracks
+        is_kept = tracks["slot"] >= self.last_slot - LONGEST_CARRY
+        if len(columns) < MAX_FEATURES // 2:  # errors may be rare, and their absence is a value
+            is_kept |= tracks["kind"] == DELTA
+        is_kept &= tracks["row"] >= 0
         is_kept[waiting["column"]] = True
-        if is_kept.all():
+        for first, places in columns.lanes.items():
+            is_kept[first] = is_kept[places].any()
+        in_use = {0, *tracks["variant"][is_kept].tolist(), *np.unique(waiting["variant"]).tolist()}
+        if is_kept.all() and in_use.issuperset(columns.variants):
             return False
         waiting["column"] = (is_kept.cumsum() - 1)[waiting["column"]]
-        self.columns.keep(is_kept)
+        columns.keep(is_kept)
+        columns.variants = {number: columns.variants[number] for number in in_use}
         return True
 
     def _next_row(self, grid: Grid, time: float) -> tuple[int, float]:
@@ -145,9 +160,22 @@ class Windows:
             self.closed_until, self.last_slot, first = end, slot, after
         return np.array(spans, SPAN)
 
+    def _next_spans(self, due: Records, spans: Records, counts: Counter[str]) -> Records:
+        """Give the rows that can be made at once. One with a contested series is made alone."""
+        self.columns.prepare()
+        first = due[spans["start"][0] : spans["stop"][0]]
+        if lanes.is_contested(first, self.columns).any():
+            n_lost = lanes.assign(first, int(spans["slot"][0]), self.columns)
+            counts.update(over_limit=n_lost, used=-n_lost)
+            return spans[:1]
+        spans = spans[: max(_CELLS_AT_ONCE // len(self.columns), 1)]
+        start = spans["stop"][0]
+        contested = np.flatnonzero(lanes.is_contested(due[start : spans["stop"][-1]], self.columns))
+        return spans[spans["stop"] <= start + contested[0]] if len(contested) else spans
+
     def _rows(self, grid: Grid, due: Records, spans: Records, counts: Counter[str]) -> list[Row]:
-        features = self.columns.prepare()
-        values, n_repeated = make_rows(due, spans, self.columns.tracks, self.n_rows)
+        features, tracks = self.columns.prepare(), self.columns.tracks
+        values, n_repeated = make_rows(due, spans, tracks, self.n_rows, float(grid.interval))
         self.n_rows += len(spans)
         counts["repeated"] += n_repeated
         counts["used"] += int(spans["stop"][-1] - spans["start"][0]) - n_repeated
@@ -160,21 +188,28 @@ class Windows:
         if (column := self.columns.places.get(RESET_FIELD)) is not None:
             resets, values[:, column] = (values[:, column] > 0).tolist(), math.nan
         is_present = np.logical_or.reduce(is_known, axis=0)
-        if is_present.mean() < 0.5:  # where series come and go, rows must not carry them all
-            features = tuple(compress(features, is_present.tolist()))
-            values = values.compress(is_present, axis=1)
-        sources = due.take(spans["source"]).tolist()
+        is_shown = is_present | ((tracks["is_measure"] != 0) & (tracks["row"] >= 0))
+        if 2 * is_present.sum() < len(is_present):  # rows must not carry all that come and go
+            is_shown = is_present
+        features, values = self.columns.features(is_shown), values.compress(is_shown, axis=1)
+        sources = due.take(spans["source"])[["partition", "offset", "place"]].tolist()
+        entity, labels = self.entity, self.columns.shared_labels
         rows = zip(spans["slot"].tolist(), sources, values, resets, has_value.tolist(), strict=True)
         return [
-            Row(slot * grid.interval, partition, offset, place, self.entity, features, row, reset)
-            for slot, (_, _, offset, place, partition, _), row, reset, is_of_use in rows
+            Row(
+                slot * grid.interval, partition, offset, place, entity, features, row, reset, labels
+            )
+            for slot, (partition, offset, place), row, reset, is_of_use in rows
             if is_of_use
         ]
 
     def _find_grid(self, horizon: float) -> Grid | None:
         waiting, interval = self.waiting(), self.settings.interval
         times = waiting["time"]
-        interval = interval or find_interval(times, waiting["column"], horizon - self.grace(0))
+        if interval is None:  # each writer of a series has its own pace
+            writer = waiting["run"] ^ waiting["variant"] ^ waiting["replica"]
+            series = waiting["column"].astype(np.int64) << 32 | writer
+            interval = find_interval(times, series, horizon - self.grace(0))
         if interval is None or self._earliest + interval + self.grace(interval) > horizon:
             return None
         is_in_first = (times < self._earliest + interval) | (times == self._earliest)

@@ -42,11 +42,11 @@ def read_samples(*values, **options):
     series = [read_key(keys[number]) for number in table["series"]]
     samples = [
         (entity, name, round(time - START, 3), value)
-        for (entity, name, _), time, value in zip(
+        for (entity, name, *_), time, value in zip(
             series, table["time"], table["value"], strict=True
         )
     ]
-    return Read(samples, {name: kind for _, name, kind in series}, [it.invalid for it in refusals])
+    return Read(samples, {key.name: key.kind for key in series}, [it.invalid for it in refusals])
 
 
 def read_rows(*values, **options):

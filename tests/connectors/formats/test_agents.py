@@ -1,6 +1,6 @@
 import pytest
 
-from rocpca_connectors._formats.samples import COUNTER, GAUGE, SUM
+from rocpca_connectors._formats.samples import COUNTER, DELTA, DELTA_MEAN, GAUGE, SUM
 from rocpca_connectors._pipeline.rows import Cause
 from rocpca_connectors._pipeline.settings import MAX_NAME_LENGTH
 from tests.connectors.formats import shapes
@@ -161,11 +161,11 @@ def test_otlp_marks_its_counters_and_histograms(encode):
         "load{core=0}": (0, GAUGE),
         "open": (3, GAUGE),
         "sent": (30, COUNTER),
-        "lost": (3, GAUGE),
+        "lost": (3, DELTA),
         "wait.count": (20, COUNTER),
         "wait.sum": (5, SUM),
-        "size.count": (2, GAUGE),
-        "size.mean": (0.25, GAUGE),
+        "size.count": (2, DELTA),
+        "size.mean": (0.25, DELTA_MEAN),
     }
 
 

@@ -260,7 +260,7 @@ def test_a_foreign_message_is_invalid_but_a_newer_packet_stops_the_service(histo
     assembler, packet = Assembler(history.formats, 100), history.internal[0][0].value
     assert "only the service" in listed(assembler.decode_messages([Record(b"hello")]))[0].error
     with pytest.raises(InputError, match="upgrade"):
-        assembler.decode_messages([Record(packet[:11] + b"\x02" + packet[12:])])
+        assembler.decode_messages([Record(packet[:11] + b"\x7f" + packet[12:])])
 
 
 def test_a_large_batch_is_split_into_packets_that_a_broker_takes():
