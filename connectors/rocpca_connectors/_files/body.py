@@ -4,7 +4,15 @@ import logging
 import re
 from collections.abc import Callable, Iterable, Iterator
 
-from rocpca_connectors._files.cells import Record, Splitter, content_of, is_comment
+from rocpca_connectors._files.cells import (
+    Record,
+    Splitter,
+    content_of,
+    is_comment,
+    is_number,
+    lone_time,
+    split_pair,
+)
 from rocpca_connectors._files.columns import Chunk
 from rocpca_connectors._files.header import name_columns
 from rocpca_connectors._files.layout import TableLayout
@@ -29,18 +37,20 @@ class Body:
         self.tables: list[TableReader] = []
         self._make_table = make_table
         self._splitter = Splitter(layout.separator, layout.first_line)
+        self._stamp = layout.stamp
+        self._banners = {_outline(title): title.text for title in layout.titles}
         self._begin(layout)
-        if layout.n_title_lines:
-            top = "header" if layout.has_header else "first row"
-            log.info("the %s is on line %d; the lines above it are skipped", top, layout.top.line)
+        if layout.titles:
+            header = f"the header is on line {layout.top.line}, and " * layout.has_header
+            log.info("%sthe rows start on line %d", header, layout.first_line)
 
     def read(self, blocks: Iterable[list[str]]) -> Iterator[Rows]:
         splitter, separator = self._splitter, self._layout.separator
         for quoted in blocks:
             lines = without_quotes(quoted, separator)
-            is_number = self.tables[-1].columns.find_plain_numbers()
-            is_plain = not splitter.held and not any(map(_NO_ROW.match, lines))
-            if is_plain and (chunk := read_plain(lines, splitter.next_line, separator, is_number)):
+            numeric = self.tables[-1].columns.find_plain_numbers()
+            is_odd = len(numeric) > self._width or splitter.held or any(map(_NO_ROW.match, lines))
+            if not is_odd and (chunk := read_plain(lines, splitter.next_line, separator, numeric)):
                 splitter.next_line += len(lines)
                 yield self.tables[-1].read(chunk, len(self.tables) == 1)
             else:
@@ -48,7 +58,9 @@ class Body:
         yield from self._read_records(splitter.split([], final=True))
 
     def _begin(self, layout: TableLayout) -> None:
-        self.tables.append(self._make_table(layout))
+        """The block's time and the second of each pair are further columns."""
+        further = ["time"] * (self._stamp is not None) + [layout.header[at] for at in layout.pairs]
+        self.tables.append(self._make_table(layout._replace(header=layout.header + further)))
         self._layout, self._width = layout, len(layout.header)
         self._names = [fold(name) for name in layout.header if name]
         self._clues = {*self._names, *(f"# {name}" for name in self._names[:1])}
@@ -58,20 +70,37 @@ class Body:
         invalid: dict[int, Invalid] = {}
         for record in records:
             start = record.cells[0] if len(record.cells) == self._width else ""
-            if start[:1].isdigit() and start.strip() not in self._clues:
-                kept.append(record)
+            if self._stamp is not None and (stamp := lone_time(record.text)):
+                self._stamp = stamp
+            elif start[:1].isdigit() and start.strip() not in self._clues:
+                kept.append(self._with_stamp(record))
+            elif self._is_banner(record):
+                continue
             elif names := self._as_header(record):
                 if [fold(name) for name in names if name] != self._names:
                     yield from self._read_rows(kept, invalid)
                     log.info("line %d names the columns of another table", record.line)
-                    self._begin(self._layout._replace(header=names))
+                    self._begin(self._layout._replace(header=names, pairs=()))
                     kept, invalid = [], {}
             elif not self._is_filler(record):
                 if problem := self._find_problem(record.cells):
                     invalid[len(kept)] = Invalid(Cause.NOT_A_ROW, problem)
                 cells = [""] * self._width if problem else record.cells[: self._width]
-                kept.append(Record(record.line, cells, record.text))
+                kept.append(self._with_stamp(record._replace(cells=cells)))
         yield from self._read_rows(kept, invalid)
+
+    def _with_stamp(self, record: Record) -> Record:
+        if self._stamp is not None:
+            record.cells.append(self._stamp)
+        return record
+
+    def _is_banner(self, record: Record) -> bool:
+        """What stood above the rows may come again on each page, with other numbers in it."""
+        outline = self._banners and _outline(record)
+        if not outline or (banner := self._banners.get(outline)) is None:
+            return False
+        may_be_row = len(record.cells) == self._width and any(map(is_number, record.cells))
+        return record.text == banner or not may_be_row
 
     def _as_header(self, record: Record) -> list[str] | None:
         """Another table of the same export shares a name with this one, such as the time's."""
@@ -92,8 +121,11 @@ class Body:
     def _read_rows(self, records: list[Record], invalid: dict[int, Invalid]) -> Iterator[Rows]:
         if records:
             lines, rows, _ = zip(*records, strict=True)
-            chunk = Chunk(lines, list(zip(*rows, strict=True)), {}, invalid)
-            yield self.tables[-1].read(chunk, len(self.tables) == 1)
+            columns = list(zip(*rows, strict=True))
+            for place in self._layout.pairs:
+                columns[place], seconds = zip(*map(split_pair, columns[place]), strict=True)
+                columns.append(seconds)
+            yield self.tables[-1].read(Chunk(lines, columns, {}, invalid), len(self.tables) == 1)
 
     def _find_problem(self, cells: list[str]) -> str | None:
         if len(cells) < self._width or any(map(str.strip, cells[self._width :])):
@@ -104,3 +136,7 @@ class Body:
             if role not in (Role.ENTITY, Role.NAME):
                 return f"the row is a summary of others: it starts with {start.strip()!r}"
         return None
+
+
+def _outline(record: Record) -> str:
+    return "".join(filter(str.isalpha, record.text[:200]))

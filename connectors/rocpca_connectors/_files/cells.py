@@ -2,14 +2,17 @@
 
 import csv
 import math
+import re
 from contextlib import suppress
 from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
+from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.numbers import read_loosely, unit_of
 from rocpca_connectors._files.settings import SPACES
 from rocpca_connectors._files.text import MAX_LINE_LENGTH
-from rocpca_connectors._pipeline.times import spells_time
+from rocpca_connectors._pipeline.settings import MAX_FEATURES
+from rocpca_connectors._pipeline.times import looks_like_epoch, read_time, spells_time
 
 if TYPE_CHECKING:
     from _csv import Reader
@@ -17,6 +20,9 @@ if TYPE_CHECKING:
 # A quote that is still open after this many lines is a stray one, and spoils only its own line.
 MAX_RECORD_LINES = 50
 
+_MOST_SEPARATORS = 50 * MAX_FEATURES
+_STAMP = re.compile(r"[\W_]*+(\d{10}|.{0,40}\d:\d\d(?:[^,]|,\D){0,30}?)[^\w)]*+")
+_PAIR = re.compile(r" / |(?<=\d[^\W\d]|\d%|[^\W\d]B)/(?=\d)")
 _COMMENT_MARKS = ("# ", "##", "//", "```", "#group,", "#datatype,", "#default,")
 
 csv.field_size_limit(MAX_LINE_LENGTH * MAX_RECORD_LINES)
@@ -38,6 +44,10 @@ class Splitter:
 
     def split(self, lines: list[str], final: bool = False) -> list[Record]:
         records: list[Record] = []
+        for number, text in enumerate(lines, self.next_line + len(self.held)):
+            if len(text) > _MOST_SEPARATORS and text.count(self._separator) > _MOST_SEPARATORS:
+                limit = f"the limit is {MAX_FEATURES:,} features"
+                raise InputError(f"line {number} has over {_MOST_SEPARATORS:,} cells; {limit}")
         lines, index = self.held + lines, 0
         if any('"' in line for line in lines):
             rows = list(self._reader([*lines, ""]))[:-1]
@@ -49,7 +59,9 @@ class Splitter:
                 cells = self._split_plainly(line)
             elif not (cells := self._first_record([line])):
                 following = lines[index : index + MAX_RECORD_LINES]
-                may_go_on = len(following) < MAX_RECORD_LINES and not (final or is_comment(line))
+                size = sum(map(len, following))
+                is_full = len(following) == MAX_RECORD_LINES or size > MAX_LINE_LENGTH
+                may_go_on = not (is_full or final or is_comment(line))
                 if may_go_on and not self._first_record(following):
                     break
                 cells, n_lines = self._close_quote(following)
@@ -111,3 +123,15 @@ def is_number(cell: str) -> bool:
 def is_comment(line: str) -> bool:
     """`#` alone may name a column, and `#N/A` or `#12` may be a cell."""
     return line.lstrip().startswith(_COMMENT_MARKS)
+
+
+def lone_time(line: str) -> str:
+    """The time that is all that a line says, such as `--- Mon Mar 18 06:00:00 2024 ---`, if any."""
+    found = _STAMP.fullmatch(line)
+    return found[1] if found and looks_like_epoch(read_time(found[1])) else ""
+
+
+def split_pair(cell: str) -> list[str]:
+    """The two quantities of `310MiB / 2GiB`. Any other cell is the first, with no second."""
+    parts = _PAIR.split(cell)
+    return parts if len(parts) == 2 and any(map(is_number, parts)) else [cell, ""]

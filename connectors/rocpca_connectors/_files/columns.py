@@ -1,23 +1,24 @@
 """The columns of a table: which the options name, what the rest are, and how they write numbers."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import filterfalse, islice
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._files.announcer import Announcer
 from rocpca_connectors._files.layout import TableLayout
-from rocpca_connectors._files.numbers import COMMA, DecimalMarks, Notation, read_loosely
+from rocpca_connectors._files.numbers import COMMA, DecimalMarks, Notation, is_word, read_loosely
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._formats.settings import split_names
 from rocpca_connectors._pipeline.names import fold, is_among, may_number_entities, suggests_entity
 from rocpca_connectors._pipeline.roles import N_JUDGED, Role, Roles, judge_numbers
 from rocpca_connectors._pipeline.rows import Floats, Invalid
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._pipeline.settings import MAX_NAME_LENGTH, ColumnSettings
 from rocpca_connectors._pipeline.suspicions import Label
 from rocpca_connectors._pipeline.times import spells_time
 from rocpca_connectors._suggestions import nearest
@@ -52,48 +53,49 @@ class Column:
     is_numeric: bool = False
     sample: list[str] = field(default_factory=list)
     label: Label | None = None
-    has_warned: bool = False
 
     def observe(self, cells: Cells) -> None:
-        """Judge the column again, until it has had enough values."""
+        """Judge the column again, until it has had enough values.
+
+        A word counts only a few times, so that no run of `Calibrating` hides the numbers after it.
+        """
         if len(self.sample) >= N_JUDGED:
-            self._warn_of_late_numbers(cells)
             return
-        n_before = len(self.sample)
-        self.sample += islice(self._filled(cells), N_JUDGED - n_before)
-        if len(self.sample) > n_before:
-            self.notation.settle_unit(self.sample)
-            role = self._judge()
-            self.is_numeric = role is Role.FEATURE
-            self.role = role if role is Role.TIME and self.is_open else self.given or role
+        counts = Counter(self.sample)
+
+        def is_spent(cell: str) -> bool:
+            return self.notation.is_missing(cell) or (counts[cell] >= _CONVINCING and is_word(cell))
+
+        if all(map(is_spent, set(cells))):
+            return
+        for cell in islice(filterfalse(is_spent, cells), N_JUDGED - len(self.sample)):
+            self.sample.append(cell[:MAX_NAME_LENGTH])
+            counts[self.sample[-1]] += 1
+        self.notation.settle(self.sample)
+        role = self._judge()
+        self.is_numeric = role is Role.FEATURE
+        self.role = role if role is Role.TIME and self.is_open else self.given or role
+
+    def settle(self, role: Role) -> Self:
+        self.role = self.given = role
+        return self
 
     @property
     def is_open(self) -> bool:
         return self.given in (None, Role.NOT_CHOSEN)
+
+    @property
+    def is_the_time(self) -> bool:
+        return self.given is Role.TIME
 
     def _judge(self) -> Role:
         readings = list(zip(self.sample, map(read_loosely, self.sample), strict=True))
         texts = [cell for cell, number in readings if number is None]
         if len(texts) < len(readings) / 2:
             return judge_numbers(self.header, np.array([n for _, n in readings if n is not None]))
+        if self.notation.states:
+            return Role.FEATURE
         return Role.TIME if sum(map(spells_time, texts)) > len(texts) / 2 else Role.TEXT
-
-    def _filled(self, cells: Cells) -> Iterator[str]:
-        missing = set(filter(self.notation.is_missing, set(cells)))
-        return filterfalse(missing.__contains__, cells)
-
-    def _warn_of_late_numbers(self, cells: Cells) -> None:
-        if self.role is not Role.TEXT or self.has_warned:
-            return
-        latest = list(self._filled(cells[-_CONVINCING:]))
-        if len(latest) == _CONVINCING and None not in map(read_loosely, latest):
-            self.has_warned = True
-            log.warning(
-                "column %r began with text such as %r and was left out, but goes on with numbers; "
-                "to score it, name that text with --missing",
-                self.name,
-                self.sample[0],
-            )
 
 
 class ColumnSet:
@@ -101,15 +103,15 @@ class ColumnSet:
         self._marks = DecimalMarks(is_comma_taken=layout.separator == COMMA)
         self._announcer = Announcer()
         self.all = [
-            Column(name, place, given or None, Notation(file.decimal, file.missing))
+            Column(name, place, given or None, Notation(name, file.decimal, file.missing))
             for place, (name, given) in enumerate(zip(layout.names, layout.header, strict=True))
         ]
         if layout.has_header and not layout.header[0]:
             self.all[0].header = ""
         self._apply(settings)
 
-    def having(self, role: Role) -> list[Column]:
-        return [column for column in self.all if column.role is role]
+    def having(self, *roles: Role) -> list[Column]:
+        return [column for column in self.all if column.role in roles]
 
     def find_plain_numbers(self) -> list[bool]:
         """Say of each column whether it is a feature whose text has nothing more to tell."""
@@ -123,15 +125,15 @@ class ColumnSet:
 
     def observe(self, chunk: Chunk) -> None:
         for column, cells in zip(self.all, chunk.cells, strict=True):
-            if column.is_open or column.role is Role.FEATURE:
+            if column.is_open or column.role in (Role.FEATURE, Role.TIME):
                 column.observe(cells)
 
     def settle(self, chunk: Chunk) -> None:
         features = self.having(Role.FEATURE)
-        self._marks.settle([(c.name, c.notation, chunk.cells[c.place]) for c in features])
+        self._marks.settle([(c.notation, chunk.cells[c.place]) for c in features])
         self._announcer.tell({column.name: column.role for column in self.all}, chunk.lines[0])
 
-    def find_labels(self) -> None:
+    def find_labels(self, rows_needed: int) -> None:
         """Watch the columns that may tell machines apart."""
         for column in self.all:
             is_text = column.role in (Role.TEXT, Role.NOT_CHOSEN) and not column.is_numeric
@@ -141,7 +143,7 @@ class ColumnSet:
                 repeats and may_number_entities(column.name)
             )
             if column.is_open and (is_text or (is_whole and is_id)):
-                column.label = Label(column.name, log.warning, holds_numbers=not is_text)
+                column.label = Label(column.name, log.warning, not is_text, rows_needed)
 
     def check_options(self) -> None:
         """In a wide table, each name that an option gives must be a column's."""

@@ -2,23 +2,29 @@
 
 import logging
 import re
+from itertools import zip_longest
 
 import numpy as np
 
 from rocpca_connectors._files.columns import Cells, Chunk, Column, ColumnSet
 from rocpca_connectors._files.numbers import read_loosely
-from rocpca_connectors._pipeline import times
+from rocpca_connectors._pipeline import names, times
 from rocpca_connectors._pipeline.file_times import FileTimes
-from rocpca_connectors._pipeline.names import is_plainly_time, suggests_time, words_of
-from rocpca_connectors._pipeline.roles import Role
+from rocpca_connectors._pipeline.roles import Role, are_epochs, is_paced
 from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._pipeline.suspicions import doubt_direction
 from rocpca_connectors._wording import as_option
 
+# For each part of a time that may have a column of its own: its names, and its cells.
+_PARTS = [
+    ("year|yr|yy|yyyy", r"\d\d(\d\d)?"), ("month|mon|mo|mm", r"\d\d?|[A-Za-z]{3,9}"),
+    ("day|dy|dd", r"\d\d?"), ("hour|hr|hh", r"[012]?\d"), ("minute|min|mn|mm", r"[0-5]?\d"),
+    ("second|sec|ss", r"[0-5]?\d(\.\d+)?"),
+]  # fmt: skip
+_DATE_PARTS, _CLOCK_PARTS = _PARTS[:3], _PARTS[3:]
 _CLOCK_WORDS = {"time", "hour", "hr", "clock", "zeit", "uhrzeit", "heure", "hora"}
 _CONVINCING = 10
 _NOON = re.compile(r"\s*[AP]M\s*", re.IGNORECASE)
-_HOUR = re.compile(r"\s*([01]?\d|2[0-3])\s*")
 
 log = logging.getLogger(__name__)
 
@@ -30,92 +36,138 @@ class TimeColumns:
         self._columns = columns
         self._reader = reader
         self._candidates: list[Column] | None = None
-        self._chosen: list[Column] = []
-        """One column; or the days, the clock times and perhaps their AM or PM."""
-        self._clocks: list[Column] = []
+        self._date: list[Column] = []
+        """One column, which may hold the clock too; or the year, the month and the day."""
+        self._clock: list[Column] = []
+        """One column, and perhaps its AM or PM; or the hour, the minute and the second."""
         self._is_serial = False
 
-    def read(self, chunk: Chunk) -> Floats | None:
-        if (candidates := self._columns.having(Role.TIME)) != self._candidates:
-            self._candidates = candidates
-            self._choose(chunk, candidates)
-        if not self._chosen:
-            return None
-        column, *clock = self._chosen
-        cells = chunk.cells[column.place]
-        if column in self._clocks:
-            cells = list(map(times.with_colons, cells))
-        elif self._is_serial:
-            cells = times.spell_serial_dates(np.array(list(map(read_loosely, cells)), dtype=float))
-        for part in clock:
-            pairs = zip(cells, chunk.cells[part.place], strict=True)
-            cells = [f"{day.strip()} {times.with_colons(hour.strip())}" for day, hour in pairs]
-        return self._reader.read_column(column.name, cells, chunk.lines)
-
-    def _choose(self, chunk: Chunk, candidates: list[Column]) -> None:
-        samples = list(map(_filled, chunk.cells))
-        self._clocks = clocks = [c for c in candidates if times.are_clocks(samples[c.place])]
-
-        def rank(column: Column) -> tuple[bool, ...]:
-            sample = samples[column.place]
-            is_coarse = len(set(sample)) <= (len(sample) / 2 if _are_days(sample) else 1)
-            is_asked_for = column.given is Role.TIME and column not in clocks
-            return not is_asked_for, column in clocks, is_coarse, not is_plainly_time(column.name)
-
-        self._chosen = sorted(candidates, key=rank)[:1]
-        for column in self._chosen:
-            sample = samples[column.place]
-            numbers = _numbers(sample)
-            name = "date" if column.given is Role.TIME and (numbers % 1).any() else column.name
+    def choose(self, chunk: Chunk) -> None:
+        if (candidates := self._columns.having(Role.TIME)) == self._candidates:
+            return
+        clocks = [column for column in candidates if times.are_clocks(column.sample)]
+        dates = sorted((column for column in candidates if column not in clocks), key=_rank)[:1]
+        parts = self._take_parts(_DATE_PARTS, least=2)
+        self._date, self._clock = dates or parts or self._take_epochs(), []
+        if _are_days(dates[0].sample) if dates else parts:
+            self._find_clock(clocks)
+        elif not self._date:
+            self._clock = clocks[:1]
+        if chosen := self._date + self._clock:
+            numbers = _numbers(chosen[0].sample)
+            name = "date" if chosen[0].is_the_time and (numbers % 1).any() else chosen[0].name
             self._is_serial = len(numbers) > 0 and times.are_serial_dates(name, numbers)
-            if _are_days(sample) and column not in clocks:
-                self._chosen = self._with_clock(column, samples)
-        if self._chosen:
-            first = "".join(samples[self._chosen[0].place][:1])
-            is_local = self._is_serial or times.names_no_zone(first)
-            self._reader.settle_zone([column.name for column in self._chosen], is_local)
+            first = next((text for text in self._spell(chunk) if any(map(str.isdigit, text))), "")
+            self._reader.settle_zone([column.name for column in chosen], times.names_no_zone(first))
+            for column in candidates:
+                if column not in chosen and not column.given and _is_counter(column, first):
+                    column.settle(Role.FEATURE)
         elif not candidates:
             self._explain_absence()
+        self._candidates = self._columns.having(Role.TIME)
+
+    def read(self, chunk: Chunk) -> Floats | None:
+        if not (chosen := self._date + self._clock):
+            return None
+        return self._reader.read_column(chosen[0].name, self._spell(chunk), chunk.lines)
+
+    def _spell(self, chunk: Chunk) -> Cells:
+        days = _joined(chunk, self._date, "-")
+        if self._is_serial:
+            days = times.spell_serial_dates(np.array(list(map(read_loosely, days)), dtype=float))
+        elif len(self._date) > 1:
+            days = ["20" * (day[2:3] == "-" and day < "32") + day for day in days]
+        if not self._clock:
+            return days
+        mark = ":" if self._clock[0].role is Role.TIME_PART else " "
+        pairs = zip_longest(days, _joined(chunk, self._clock, mark), fillvalue="")
+        return [f"{day.strip()} {times.with_colons(clock.strip())}" for day, clock in pairs]
+
+    def _take_parts(self, wanted: list[tuple[str, str]], least: int) -> list[Column]:
+        """Minutes and seconds must follow the hour directly, since `min` may be a minimum."""
+        parts: list[Column] = []
+        among = self._columns.all
+        for name, content in wanted:
+            if not (part := next((c for c in among if _is_part(c, name, content)), None)):
+                break
+            parts.append(part)
+            among = self._columns.all[part.place + 1 :][:1] if wanted is _CLOCK_PARTS else among
+        return [part.settle(Role.TIME_PART) for part in parts if len(parts) >= least]
+
+    def _take_epochs(self) -> list[Column]:
+        """In a table with no other time, epochs that tick like a clock are one, under any name."""
+        for column in self._columns.all:
+            if column.is_open and column.is_numeric and not names.suggests_measure(column.name):
+                numbers = _numbers(column.sample)
+                is_likely = is_paced(numbers) or _is_called_clock(column)
+                if is_likely and len(numbers) and are_epochs(numbers):
+                    return [column.settle(Role.TIME)]
+        return []
+
+    def _find_clock(self, clocks: list[Column]) -> None:
+        """Midnight is not the time of a row whose hour stands in another column."""
+        days = self._date[0]
+        if clocks:
+            clock = min(clocks, key=lambda clock: not clock.is_the_time)
+            after = self._columns.all[clock.place + 1 :][:1]
+            self._clock = [clock, *(c for c in after if _NOON.fullmatch("".join(c.sample[:1])))]
+            return
+        self._clock = self._take_parts(_CLOCK_PARTS, least=1)
+        n_days, n_rows = len(set(days.sample)), len(days.sample)
+        if self._clock or days.given in (Role.TIME, Role.TIME_PART) or n_days > n_rows / 2:
+            return
+        if n_days == 1 and n_rows >= _CONVINCING and not names.suggests_time(days.name):
+            self._date = []  # such as version 1.2.10
+        elif unread := [c for c in self._columns.all if _is_called_clock(c) and c is not days]:
+            log.warning(
+                "column %r holds %.60r, which is not a clock such as 18:30, so the rows get no "
+                "timestamp; %s gives them their day",
+                *(unread[0].name, unread[0].sample[0], as_option("--timestamp", days.name)),
+            )
+            self._date = []
 
     def _explain_absence(self) -> None:
         for column in self._columns.all:
             if column.role is Role.ELAPSED:
                 log.info("column %r holds no dates, so the rows get no timestamp", column.name)
-            elif column.role is Role.TEXT and is_plainly_time(column.name):
+            elif column.role is Role.TEXT and names.is_plainly_time(column.name):
                 message = "%.60r in column %r is not a time that can be read; the rows get none"
                 log.warning(message, column.sample[0], column.name)
             if column.role in (Role.ELAPSED, Role.COUNTER):
                 doubt_direction(column.name, _numbers(column.sample))
 
-    def _with_clock(self, days: Column, samples: list[Cells]) -> list[Column]:
-        """Midnight is not the time of a row whose hour stands in another column."""
-        has_repeats = len(set(samples[days.place])) <= len(samples[days.place]) / 2
-        if self._clocks:
-            clock = min(self._clocks, key=lambda clock: clock.given is not Role.TIME)
-            after = self._columns.all[clock.place + 1 :][:1]
-            return [days, clock, *(c for c in after if _NOON.fullmatch("".join(c.sample[:1])))]
-        is_constant = len(set(samples[days.place])) == 1 and len(samples[days.place]) >= _CONVINCING
-        if is_constant and not (days.given or suggests_time(days.name)):
-            return []  # such as version 1.2.10
-        for column in self._columns.all:
-            name = " ".join(words_of(column.name))
-            if column is days or name not in _CLOCK_WORDS or not samples[column.place]:
-                continue
-            if name in ("hour", "hr") and all(map(_HOUR.fullmatch, samples[column.place])):
-                column.notation.is_plain = False  # so that its text is kept
-                return [days, column]
-            if has_repeats and days.given is not Role.TIME:
-                log.warning(
-                    "column %r holds %.60r, which is not a clock such as 18:30, so the rows get "
-                    "no timestamp; %s gives them their day",
-                    *(column.name, samples[column.place][0], as_option("--timestamp", days.name)),
-                )
-                return []
-        return [days]
+
+def _rank(column: Column) -> tuple[int, ...]:
+    sample = column.sample
+    is_coarse = len(set(sample)) <= (len(sample) / 2 if _are_days(sample) else 1)
+    n_paces = len(set(np.diff(_numbers(sample))))
+    return not column.is_the_time, is_coarse, not names.is_plainly_time(column.name), n_paces
 
 
-def _filled(cells: Cells) -> Cells:
-    return [cell for cell in cells[:100] if any(map(str.isdigit, cell))]
+def _is_called_clock(column: Column) -> bool:
+    return bool(column.sample) and " ".join(names.words_of(column.name)) in _CLOCK_WORDS
+
+
+def _joined(chunk: Chunk, columns: list[Column], mark: str) -> Cells:
+    if len(columns) == 1:
+        return chunk.cells[columns[0].place]
+    rows = zip(*(chunk.cells[column.place] for column in columns), strict=True)
+    return [mark.join(cell.strip().zfill(2) for cell in row) for row in rows]
+
+
+def _is_part(column: Column, name: str, content: str) -> bool:
+    is_free = column.sample and (column.is_open or column.role is Role.TIME_PART)
+    is_named = is_free and re.fullmatch(name, "".join(names.words_of(column.name)))
+    return bool(is_named) and all(re.fullmatch(content, cell.strip()) for cell in column.sample)
+
+
+def _is_counter(column: Column, first_time: str) -> bool:
+    """Beside the rows' own time, numbers that keep rising far from it only look like epochs."""
+    steps = np.diff(_numbers(column.sample))
+    is_rising = (steps >= 0).all() and np.count_nonzero(steps) > len(steps) / 2
+    gap = abs(times.read_time(column.sample[0]) - times.read_time(first_time))
+    is_far = gap > 366 * times.DAY_SECONDS
+    return bool(is_rising and is_far and not names.ends_like_a_moment(column.name))
 
 
 def _are_days(cells: Cells) -> bool:

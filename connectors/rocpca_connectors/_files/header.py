@@ -14,6 +14,7 @@ from rocpca_connectors._pipeline.times import read_time
 
 ROWS_EXAMINED = 60
 CELLS_EXAMINED = 100
+_LONGEST_PREAMBLE = 100
 
 Contents = dict[int, str]
 """What each column that is not text holds, by its place."""
@@ -24,9 +25,11 @@ def find_header(records: list[Record], separator: str, name: str) -> tuple[Recor
     body = [record for record in records if not is_comment(record.text)]
     if len(body) < 2 and not any(any(map(is_number, record.cells)) for record in body):
         raise InputError(f"{name} has no rows")
-    contents, width = _usual_contents(body[-ROWS_EXAMINED:])
-    if width > 2 * MAX_FEATURES:
+    if (width := _usual_width(body[-ROWS_EXAMINED:])) > 2 * MAX_FEATURES:
         raise InputError(f"{name} has {width:,} columns; the limit is {MAX_FEATURES:,} features")
+    records = _without_preamble(records, width)
+    body = [record for record in records if not is_comment(record.text)]
+    contents, width = _usual_contents(body[-ROWS_EXAMINED:])
     first = next((row for row in body if _is_row(row.cells, contents, width)), None)
     if first is None:
         raise InputError(
@@ -41,7 +44,9 @@ def find_header(records: list[Record], separator: str, name: str) -> tuple[Recor
         named = (one._replace(cells=_as_names(one, separator, first.cells)) for one in candidates)
         if headers := [header for header in named if _is_header(header.cells, contents)]:
             header = max(headers, key=lambda header: _merit(header, above, first))
-            return header, header.line + 1
+            below = (row for row in plain if row.line > header.line)
+            # Rows of units, which hold nothing that the rows hold, belong to the header.
+            return header, next((row for row in below if _fits(row.cells, contents)[0]), first).line
     names = trimmed(plain[-1].cells) if plain and separator != SPACES else []
     if len(names) > 1 and not any(map(is_number, names)):
         raise InputError(
@@ -69,6 +74,23 @@ def trimmed(cells: list[str]) -> list[str]:
     return cells[: max((place for place, cell in enumerate(cells, 1) if cell.strip()), default=0)]
 
 
+def _without_preamble(records: list[Record], width: int) -> list[Record]:
+    """Numbers above a line of new names are no rows, unless they are a table with a header."""
+    start, n_rows, has_header, seen = 0, 0, False, set[str]()
+    for index, record in enumerate(records[:_LONGEST_PREAMBLE]):
+        cells = [cell.strip("# ") for cell in trimmed(record.cells)[:CELLS_EXAMINED]]
+        contents = set(map(content_of, cells))
+        if contents & {"number", "time"} and not is_comment(record.text):
+            start, n_rows = index + 1, n_rows + 1
+        elif len(cells) > 1 and len(record.cells) >= width - 1:
+            is_new = contents == {"text"} and len(set(cells) - seen) == len(cells)
+            if is_new and n_rows and (n_rows == 1 or not has_header) and records[index + 1 :]:
+                return records[start:]
+            has_header = True
+            seen.update(cells)
+    return records
+
+
 def _usual_width(records: list[Record]) -> int:
     widths = Counter(len(record.cells) for record in records)
     return max(widths, key=lambda width: (widths[width], width))
@@ -76,6 +98,7 @@ def _usual_width(records: list[Record]) -> int:
 
 def _usual_contents(records: list[Record]) -> tuple[Contents, int]:
     rows = [record for record in records if any(map(is_number, record.cells[:CELLS_EXAMINED]))]
+    rows = rows or [record for record in records if "time" in map(content_of, record.cells[:3])]
     # The commonest width among the rows with a number; a tie goes to the header's.
     width = _usual_width(rows * 2 + records) if rows else 0
     cells = [row.cells[:CELLS_EXAMINED] for row in rows if len(row.cells) == width]

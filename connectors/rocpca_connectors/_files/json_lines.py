@@ -9,7 +9,6 @@ from itertools import chain, count, islice
 
 import numpy as np
 
-from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.announcer import Announcer
 from rocpca_connectors._files.cells import is_comment
 from rocpca_connectors._formats.decoders import row_decoder
@@ -20,18 +19,20 @@ from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.settings import ColumnSettings
 
 _ROW_START = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[]|\[[^][,]*+,[^][]*+\]\s*$)')
-_DOCUMENT_START = re.compile(r"\[?\s*\{?|\[\s*\{.*\},")
+_DOCUMENT_START = re.compile(r'\[?\s*+\{?|\[\s*+\{.*,|\{\s*+".*[,\[{]')
 
 
-def is_json(lines: list[str], name: str) -> bool:
+def is_json(lines: list[str]) -> bool:
     lines = [line for line in lines if line.strip() and not is_comment(line)]
-    is_whole = [line.startswith("{") and line.rstrip().endswith("}") for line in lines]
-    if len(lines) > 1 and _DOCUMENT_START.fullmatch(lines[0].strip()) and not all(is_whole[1:3]):
-        raise InputError(
-            f"{name} is JSON spread over several lines, not one object to a line; "
-            "convert an array with jq -c '.[]', or objects with jq -c ."
-        )
-    return sum(_ROW_START.match(line) is not None for line in lines) >= max(len(lines) / 2, 1)
+    n_rows = sum(_ROW_START.match(line) is not None for line in lines)
+    return is_spread_json(lines) or n_rows >= max(len(lines) / 2, 1)
+
+
+def is_spread_json(lines: list[str]) -> bool:
+    """Say whether the first line of JSON is left open, and is not just a broken row."""
+    first, *others = [line.strip() for line in lines if line.strip()][:3] or [""]
+    are_rows = all(line.startswith("{") and line.endswith("}") for line in others)
+    return bool(_DOCUMENT_START.fullmatch(first)) and not are_rows
 
 
 def number_lines(blocks: Iterable[list[str]]) -> Iterator[list[tuple[int, bytes]]]:

@@ -1,18 +1,28 @@
 """The shape of a table, found from its first lines: the separator, the header and the names."""
 
 import re
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._files.cells import Record, content_of, is_comment, is_number, split_records
+from rocpca_connectors._files.cells import (
+    Record,
+    content_of,
+    is_comment,
+    is_number,
+    lone_time,
+    split_pair,
+    split_records,
+)
 from rocpca_connectors._files.header import CELLS_EXAMINED, ROWS_EXAMINED, find_header, name_columns
 from rocpca_connectors._files.numbers import COMMA, read_marked
 from rocpca_connectors._files.settings import SEPARATORS, SPACES, FileSettings
 from rocpca_connectors._pipeline.names import fold
 
 _SEPARATOR_LINE = re.compile(r'"?sep=([^"])"?[\s,;]*', re.IGNORECASE)
+_CLOCK = re.compile(r"\d:\d\d|^\d{10}$")
 _MOST_TITLES = 10
 # Any text splits at its spaces, so they separate cells only where nothing else comes close.
 _SPACES_HANDICAP = 0.6
@@ -26,7 +36,12 @@ class TableLayout(NamedTuple):
     """The header, or else the first row."""
     first_line: int
     """Where the rows begin."""
-    n_title_lines: int
+    titles: list[Record]
+    """All else that stands above the rows."""
+    pairs: tuple[int, ...] = ()
+    """The places of the columns whose cells hold two quantities."""
+    stamp: str | None = None
+    """If a time stands above each block of rows: the first block's."""
 
     @property
     def has_header(self) -> bool:
@@ -60,6 +75,25 @@ def find_layout(lines: list[str], settings: FileSettings, name: str) -> TableLay
             ["", *lines[1:]],
             replace(settings, separator=settings.separator or hint[1]),
         )
+    if stamps := _find_stamps(lines):
+        bare = ["" if line in stamps else text for line, text in enumerate(lines, 1)]
+        layout = _find_table(bare, settings, name)
+        if max(stamps) > layout.first_line:
+            above = [stamp for line, stamp in stamps.items() if line < layout.first_line]
+            return layout._replace(stamp="".join(above[-1:]))
+    return _find_table(lines, settings, name)
+
+
+def _find_stamps(lines: list[str]) -> dict[int, str]:
+    """The lines that hold only a time, unless the rows have clocks of their own."""
+    clocked = {line: text for line, text in enumerate(lines, 1) if _CLOCK.search(text, 0, 100)}
+    if not 1 < len(clocked) <= 0.6 * sum(map(bool, lines)):
+        return {}
+    stamps = {line: stamp for line, text in clocked.items() if (stamp := lone_time(text))}
+    return stamps if len(stamps) > 0.8 * len(clocked) else {}
+
+
+def _find_table(lines: list[str], settings: FileSettings, name: str) -> TableLayout:
     given = settings.header_line
     separator = settings.separator or _find_separator(lines[(given or 1) - 1 :])
     records = split_records(lines, separator)
@@ -80,13 +114,16 @@ def find_layout(lines: list[str], settings: FileSettings, name: str) -> TableLay
     if not (settings.separator or header):
         _refuse_lone_decimal_commas(rows[:ROWS_EXAMINED], name)
     top, names = header or rows[0], name_columns(header, rows)
-    n_titles = sum(record.line < top.line for record in records)
-    if given is None and n_titles > _MOST_TITLES:
+    titles = [record for record in records if top.line != record.line < rows[0].line]
+    if given is None and len(titles) > _MOST_TITLES:
         with suppress(InputError):  # what looks like a long title may be a table of its own
-            above = find_layout(lines[: top.line - 1], replace(settings, separator=separator), name)
+            above = _find_table(lines[: top.line - 1], replace(settings, separator=separator), name)
             if len(above.header) > 2 and set(filter(None, above.header)) & set(names):
                 return above
-    return TableLayout(separator, names, top, rows[0].line, n_titles)
+    last = rows[-_MOST_TITLES:]
+    n_pairs = Counter(at for row in last for at, c in enumerate(row.cells) if split_pair(c)[1])
+    pairs = tuple(at for at in range(len(names)) if 2 * n_pairs[at] > len(last))
+    return TableLayout(separator, names, top, rows[0].line, titles, pairs)
 
 
 def _find_separator(lines: list[str]) -> str:

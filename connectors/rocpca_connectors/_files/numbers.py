@@ -1,8 +1,9 @@
 """Numbers as spreadsheets write them: decimal commas, thousands marks, brackets and units."""
 
+import logging
 import math
 import re
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
@@ -19,6 +20,13 @@ POINT, COMMA = ".", ","
 
 _LONGEST = 64
 _CONVINCING = 10
+_FEWEST_STATUSES = 3
+_NO_READING = ("unavailable", "unknown", "no data")
+_TWO_STATES = [{high: 1.0, low: 0.0} for high, low in (
+    ("yes", "no"), ("y", "n"), ("on", "off"), ("open", "closed"), ("up", "down"), ("pass", "fail"),
+    ("running", "stopped"), ("active", "inactive"), ("enabled", "disabled"),
+    ("ja", "nein"), ("wahr", "falsch"), ("oui", "non"), ("vrai", "faux"),
+)]  # fmt: skip
 _BARE_NUMBER = re.compile(r"\s*-?\d{1,3}\s*")
 _FROM_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 _GAP = r"[ '’\u00a0\u2009\u202f]"
@@ -39,6 +47,8 @@ _UNIT = re.compile(
     r"^[-(]?([$€£¥]) ?[-\d]|\d(?:[^\S\t]?([%‰°$€£¥]\w?|" + _SCALED + ")"
     r"|[^\S\t]([^\W\d][^\s\d]{0,7}[23]?))\)?$"
 )
+
+log = logging.getLogger(__name__)
 
 
 def read_marked(text: str, decimal: str) -> float | None:
@@ -75,25 +85,42 @@ def read_loosely(text: str) -> float | None:
     return number
 
 
+def is_word(text: str) -> bool:
+    return len(text) <= _LONGEST and not any(map(str.isdigit, text)) and read_number(text) is None
+
+
 class Notation:
     """How one column writes its numbers."""
 
-    def __init__(self, decimal: str | None, missing: Sequence[str]) -> None:
+    def __init__(self, name: str, decimal: str | None, missing: Sequence[str]) -> None:
+        self.name = name
         self.decimal = decimal
         self.units: list[str] = []
         """What the numbers are converted to: one unit, or in a long table one of each quantity."""
+        self.states: dict[str, float] = {}
+        """The number of each word, in a column of such as Yes and No."""
         self.is_mixed = False
         self.is_plain = True
         """Whether `float` has read every cell so far."""
-        self._words = {word.strip().casefold() for word in missing}
+        self._words = {word.strip().casefold() for word in (*missing, *_NO_READING)}
         self._seen_missing: dict[str, str] = {}
+        self._odd_words: Counter[str] = Counter()
 
-    def settle_unit(self, cells: Sequence[str]) -> None:
-        """The first unit that most cells can be converted to. It never changes afterwards."""
+    def mix(self) -> None:
+        """For a long table's values, where each series has a unit or two states of its own."""
+        self.is_mixed, self.units, self.states = True, [""], dict(ChainMap(*_TWO_STATES))
+
+    def settle(self, cells: Sequence[str]) -> None:
+        """The unit is the first that most cells can be converted to, and never changes."""
         units = Counter(unit_of(c) for c in cells if c != "0" and read_loosely(c) is not None)
         if not self.units and units:
             reach = {a: sum(units[b] for b in units if conversion(b, a)) for a in units}
             self.units.append(max(sorted(units, key=bool), key=reach.__getitem__))
+        recurring = (cell.strip() for cell, n in Counter(cells).items() if n >= _FEWEST_STATUSES)
+        self._odd_words |= Counter(dict.fromkeys(filter(is_word, recurring), _FEWEST_STATUSES))
+        if not self.is_mixed and (units or not self.states):
+            words = {cell.strip().casefold() for cell in cells}
+            self.states = next((pair for pair in _TWO_STATES if words <= pair.keys()), {})
 
     def is_missing(self, cell: str) -> bool:
         number = read_number(cell)
@@ -104,9 +131,23 @@ class Notation:
         if (values := self._read_plain(cells)) is not None:
             return values, {}
         self.is_plain = False
-        numbers = {cell: self._read_cell(cell) for cell in dict.fromkeys(cells)}
+        counts = Counter(cells)
+        numbers = {cell: self._read_cell(cell) for cell in counts}
+        for cell, count in counts.items():
+            if numbers[cell] is None and is_word(cell) and self._is_status(cell.strip(), count):
+                numbers[cell] = math.nan
         wrong = {row: self._blame(cell) for row, cell in enumerate(cells) if numbers[cell] is None}
         return np.array([numbers[cell] for cell in cells], dtype=np.float64), wrong
+
+    def _is_status(self, word: str, count: int) -> bool:
+        """A word that keeps standing in place of a number says why there is none."""
+        if len(self._odd_words) < _LONGEST or word in self._odd_words:
+            self._odd_words[word] += count
+        if self._odd_words[word] < (1 if self.states and not self.is_mixed else _FEWEST_STATUSES):
+            return False
+        log.warning("%r in column %r is read as a missing value", word, self.name)
+        self._words.add(word.casefold())
+        return True
 
     def _read_plain(self, cells: Sequence[str]) -> Floats | None:
         """The fast way, for cells that `float` reads as `_read_cell` would."""
@@ -126,6 +167,8 @@ class Notation:
             if len(self._seen_missing) < _LONGEST:
                 self._seen_missing[cell] = "nan"
             return math.nan
+        if self.states and (state := self.states.get(cell.strip().casefold())) is not None:
+            return state
         number = read_marked(cell, self.decimal or POINT)
         unit = unit_of(cell) if number is None else ""
         factor = next(filter(None, (conversion(unit, known) for known in self.units)), None)
@@ -159,14 +202,12 @@ class DecimalMarks:
         decimal = notation.decimal or (POINT if has_points else None)
         return notation.is_plain and decimal == POINT
 
-    def settle(self, columns: list[tuple[str, Notation, Sequence[str]]]) -> None:
+    def settle(self, columns: list[tuple[Notation, Sequence[str]]]) -> None:
         """A column's mark is settled by the first block in which it has a point or a comma."""
-        polls = [
-            (name, one, cells, _vote(cells)) for name, one, cells in columns if not one.decimal
-        ]
+        polls = [(one, cells, _vote(cells)) for one, cells in columns if not one.decimal]
         self._votes += sum((votes for *_, votes in polls), Counter())
-        for name, notation, cells, votes in polls:
-            notation.decimal = self._choose(name, votes, cells) if votes else None
+        for notation, cells, votes in polls:
+            notation.decimal = self._choose(notation.name, votes, cells) if votes else None
 
     def _choose(self, name: str, votes: Counter[str], cells: Sequence[str]) -> str:
         for mark in (POINT, COMMA):

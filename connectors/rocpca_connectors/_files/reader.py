@@ -1,8 +1,11 @@
 """Any supported file, as batches of rows."""
 
 import logging
+import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 from typing import TypeVar
 
@@ -24,6 +27,7 @@ from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline import order
 from rocpca_connectors._pipeline.file_times import FileTimes
 from rocpca_connectors._pipeline.names import may_number_entities, suggests_entity
+from rocpca_connectors._pipeline.notices import quietly
 from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.settings import MAX_NAME_LENGTH, ColumnSettings
 from rocpca_connectors._pipeline.suspicions import watch_for_sentinels, watch_rows
@@ -33,6 +37,8 @@ T = TypeVar("T")
 
 # A short batch stays in the processor's cache; a long one has more rows for each entity's block.
 _BATCH_LINES, _BATCH_LINES_OF_ENTITIES = 1500, 5000
+_LOOK_AHEAD_CHARACTERS = 64 * 2**20
+_PROMETHEUS_REPLY = re.compile(rb'[^"]{0,20}"(?:status|data)"[\s\S]{0,4000}?"(?:result|error)Type"')
 
 log = logging.getLogger(__name__)
 
@@ -77,25 +83,50 @@ class _Reader:
         self._recognise_format()
         if self._formats.has_tags:
             return self._assemble(FileAssembler.add_bytes, self._read_bytes())
-        head, layout, blocks = find_form(self._source, self._file)
-        if layout:
-            body = Body(layout, self._make_table)
-            self._tables = body.tables
-            lines = self._in_batches(chain([head[layout.first_line - 1 :]], blocks))
-            return self._arrange(self._without_codes(body.read(lines)))
-        numbered = number_lines(self._in_batches(chain([head], blocks)))
-        if self._formats.reads_samples:
-            return self._assemble(FileAssembler.add_lines, numbered)
-        reader = JsonReader(self._formats, self._columns, self._times)
-        return self._arrange(self._without_codes(map(reader.read, numbered)))
+        head, layout, rest = find_form(self._source, self._file, self._formats)
+        blocks = self._in_batches(chain([head[layout.first_line - 1 :] if layout else head], rest))
+        if not (self._is_live or self._times.order):
+            blocks = chain(self._look_for_date_order(layout, blocks), blocks)
+        if self._formats.reads_samples and not layout:
+            return self._assemble(FileAssembler.add_lines, number_lines(blocks))
+        return self._arrange(self._without_codes(self._parse(layout, blocks, self._times)))
+
+    def _parse(
+        self, layout: TableLayout | None, blocks: Iterable[list[str]], times: FileTimes
+    ) -> Iterator[Rows]:
+        if not layout:
+            return map(JsonReader(self._formats, self._columns, times).read, number_lines(blocks))
+        body = Body(layout, partial(self._make_table, times))
+        self._tables = body.tables
+        return body.read(blocks)
+
+    def _look_for_date_order(
+        self, layout: TableLayout | None, blocks: Iterator[list[str]]
+    ) -> Iterator[list[str]]:
+        """Read on trial until a date shows the order of all. Give back the blocks that it took."""
+        taken: deque[list[str]] = deque()
+        trial = FileTimes()
+
+        def take() -> Iterator[list[str]]:
+            room = _LOOK_AHEAD_CHARACTERS
+            for lines in blocks:
+                taken.append(lines)
+                yield lines
+                if trial.order or not trial.witness or (room := room - sum(map(len, lines))) < 0:
+                    return
+
+        with quietly():
+            deque(self._parse(layout, take(), trial), maxlen=0)
+        self._times.settle_order([trial.witness])
+        return (taken.popleft() for _ in range(len(taken)))
 
     def _recognise_format(self) -> None:
         """Only the formats that make no sense as JSON Lines are read without being asked for."""
         if self._formats.input_format != "json" or self._formats.name_column:
             return
         head = b"" if self._file.separator else self._source.head
-        found = recognise(head)
-        if found in ("influx", "otlp") or (found == "prometheus" and b'"resultType"' in head):
+        found = "prometheus" if (is_reply := _PROMETHEUS_REPLY.match(head)) else recognise(head)
+        if found and (is_reply or found in ("influx", "otlp")):
             log.info("%s is read as with --input-format %s", self._source.name, found)
             self._formats = replace(self._formats, input_format=found)
 
@@ -104,13 +135,11 @@ class _Reader:
             return self._source.pieces()
         return map(str.encode, decode(self._source, self._file.encoding))
 
-    def _make_table(self, layout: TableLayout) -> TableReader:
+    def _make_table(self, times: FileTimes, layout: TableLayout) -> TableReader:
         name = self._source.name
         if max(map(len, layout.header), default=0) > MAX_NAME_LENGTH:
             raise InputError(f"{name} has a name of more than {MAX_NAME_LENGTH:,} characters")
-        return TableReader(
-            ColumnSet(layout, self._file, self._columns), self._formats, self._times, name
-        )
+        return TableReader(ColumnSet(layout, self._file, self._columns), self._formats, times, name)
 
     def _in_batches(self, blocks: Iterable[list[str]]) -> Iterator[list[str]]:
         size = _BATCH_LINES_OF_ENTITIES if self._columns.entity else _BATCH_LINES

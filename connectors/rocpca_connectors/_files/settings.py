@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from rocpca_connectors._pipeline.settings import DateOrder
 from rocpca_stream._settings import setting
 
 STANDARD_INPUT = "-"
@@ -28,12 +29,12 @@ def _read_decimal(text: str) -> str:
 class FileSettings:
     file: str = setting(
         STANDARD_INPUT,
-        "a CSV, TSV, JSON Lines, Parquet or Excel file; - for standard input",
+        "a CSV, TSV, JSON, Parquet or Excel file; - for standard input",
         positional=True,
         metavar="FILE",
     )
     encoding: str | None = setting(
-        None, "the file's encoding, such as cp1251; detected when not given", metavar="NAME"
+        None, "the file's encoding, such as cp1252; UTF-8 when not given", metavar="NAME"
     )
     separator: str | None = setting(
         None,
@@ -50,7 +51,7 @@ class FileSettings:
         metavar="{point,comma}",
         parse=_read_decimal,
     )
-    date_order: Literal["day-first", "month-first", "year-first"] | None = setting(
+    date_order: DateOrder | None = setting(
         None, "how to read a date such as 01/02/2024; detected when not given"
     )
     missing: tuple[str, ...] = setting(

@@ -16,6 +16,7 @@ from rocpca_connectors._pipeline.roles import N_JUDGED, Role
 from rocpca_connectors._pipeline.rows import Cause, Floats, Invalid, InvalidError, Rows
 from rocpca_connectors._pipeline.settings import MAX_FEATURES
 from rocpca_connectors._pipeline.values import read_number
+from rocpca_stream._online.stream import WARM_UP_ROWS
 
 _NO_NAME = Invalid(Cause.BAD_NAME, "the reading has no name")
 
@@ -31,12 +32,13 @@ class TableReader:
 
     def read(self, chunk: Chunk, is_first_table: bool) -> Rows:
         self.columns.observe(chunk)
+        self._times.choose(chunk)
         if self._is_new:
             self._is_new = False
-            self.long = find_long_columns(self.columns, self._formats)
+            self.long = find_long_columns(self.columns, self._formats, chunk)
             if is_first_table and not self.long:
                 self.columns.check_options()
-            self.columns.find_labels()
+            self.columns.find_labels(0 if self.long else WARM_UP_ROWS)
         self.columns.settle(chunk)
         features = self._find_features()
         rows = Rows.from_table(

@@ -1,78 +1,52 @@
-"""Parquet files and spreadsheets, spelt as lines of CSV so that one reader judges all tables."""
+"""Parquet files and spreadsheets, as lines of CSV, so that one reader judges all tables.
 
-import csv
-import io
+A few bytes of either can unpack to gigabytes inside the libraries that read them. So those run in
+a process of their own, whose memory is capped.
+"""
+
 import logging
+import os
+import re
+import sys
 from collections.abc import Iterator
-from itertools import islice
+from subprocess import PIPE, Popen
+from typing import Any
 
 from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._extras import require_extra
+from rocpca_connectors._files import converter
 from rocpca_connectors._files.source import Source
-from rocpca_connectors._wording import listed
+from rocpca_connectors._files.text import read_lines
 
-PARQUET = b"PAR1\x15"
-WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-
-_BLOCK_ROWS = 5000
+_CONVERTER = (sys.executable, "-P", "-Wignore", "-m", converter.__name__)
+_OUT_OF_MEMORY = re.compile("MemoryError|memory allocation|bad_alloc|Cell limit")
+_BASE_MEGABYTES = 400
+_TIMES_ITS_SIZE = 50
+# Each thread and each arena would count against the cap, though its memory is never touched.
+_FRUGAL = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
 
 log = logging.getLogger(__name__)
 
 
-def read_parquet(source: Source) -> Iterator[list[str]]:
+def read_converted(source: Source, sheet: str | None) -> Iterator[list[str]]:
     require_extra("tables")
-    import pyarrow as pa
-    from pyarrow import compute, parquet
-    from pyarrow import csv as arrow_csv
-
-    try:
-        batches = parquet.ParquetFile(source.whole_file()).iter_batches(_BLOCK_ROWS)
-        for index, batch in enumerate(batches):
-            table = pa.Table.from_batches([batch])
-            while any(map(pa.types.is_struct, table.schema.types)):
-                table = table.flatten()
-            columns = []
-            for name, column in zip(table.column_names, table.columns, strict=True):
-                try:
-                    text = column.cast(pa.string())
-                except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
-                    text = pa.nulls(len(column), pa.string())
-                    if not index:
-                        log.warning("column %r is of type %s, which is not read", name, column.type)
-                is_number = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
-                columns.append(text if is_number else compute.replace_substring(text, "\n", " "))
-            output = io.BytesIO()
-            options = arrow_csv.WriteOptions(include_header=not index)
-            arrow_csv.write_csv(pa.table(columns, table.column_names), output, options)
-            yield output.getvalue().decode().replace("\r", " ").split("\n")[:-1]
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{source.name} is a damaged Parquet file: {error}") from error
-
-
-def read_workbook(source: Source, sheet: str | None) -> Iterator[list[str]]:
-    require_extra("tables")
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        book = CalamineWorkbook.from_filelike(source.whole_file())
-        names = book.sheet_names
-        if sheet is not None and sheet not in names:
-            raise SettingError(f"--sheet names {sheet!r}, but the sheets are {listed(names)}")
-        sheets = map(book.get_sheet_by_name, [sheet] if sheet else names)
-        chosen = max(sheets, key=lambda one: one.height)
-        rows = iter(chosen.to_python(skip_empty_area=False))
-    except CalamineError as error:
+    with source.whole_file() as file:
+        megabytes = _BASE_MEGABYTES + _TIMES_ITS_SIZE * (source.size or source.bytes_read) // 2**20
+        command = [*_CONVERTER, str(megabytes), sheet or ""]
+        child: Any = Popen(command, stdin=file, stdout=PIPE, stderr=PIPE, env=os.environ | _FRUGAL)
+        with child:
+            yield from read_lines(Source(child.stdout.fileno(), source.name))
+            said = child.stderr.read().decode(errors="replace").strip()
+    if child.returncode == SettingError.exit_code:
+        raise SettingError(said)
+    if child.returncode and _OUT_OF_MEMORY.search(said):
         raise InputError(
-            f"{source.name} is not an Excel workbook that can be read ({error}); "
-            "if it is a zip archive, unpack it"
-        ) from error
-    if sheet is None and len(names) > 1:
-        log.warning("of the sheets %s, only %r is read; see --sheet", listed(names), chosen.name)
-    while block := list(islice(rows, _BLOCK_ROWS)):
-        output = io.StringIO()
-        csv.writer(output, lineterminator="\n").writerows(map(_spell, row) for row in block)
-        yield output.getvalue().split("\n")[:-1]
-
-
-def _spell(cell: object) -> str:
-    return repr(cell).removesuffix(".0") if type(cell) is float else " ".join(str(cell).split())
+            f"{source.name} cannot be unpacked within the limit of {megabytes} MB of memory; look "
+            "for a stray cell far from the table or for very long text, or save it as CSV"
+        )
+    if child.returncode:
+        what = "not an Excel workbook that can be read; if it is a zip archive, unpack it"
+        what = "a damaged Parquet file" if source.head.startswith(converter.PARQUET) else what
+        raise InputError(f"{source.name} is {what} ({said.rpartition(': ')[2][:200]})")
+    if said:
+        log.warning("%s", said)

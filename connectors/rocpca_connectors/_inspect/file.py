@@ -13,11 +13,12 @@ from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import Source, open_source
 from rocpca_connectors._formats.recognition import recognise
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._inspect.findings import Findings, flags_of, quietly
+from rocpca_connectors._inspect.findings import Findings, flags_of
 from rocpca_connectors._inspect.guessing import Settings, guess
 from rocpca_connectors._inspect.survey import Survey
 from rocpca_connectors._pipeline.decoder import Line
 from rocpca_connectors._pipeline.names import suggests_entity
+from rocpca_connectors._pipeline.notices import quietly
 from rocpca_connectors._pipeline.settings import ColumnSettings
 
 _SAMPLE_BYTES = 8 * 2**20
@@ -45,7 +46,7 @@ def _sample_of(source: Source) -> Iterator[tuple[Path, bool]]:
     with TemporaryDirectory(prefix="rocpca-") as folder:
         path, is_whole = Path(folder, "sample"), True
         with path.open("wb") as copy:
-            for piece in source.pieces():
+            for piece in source.pieces_to_copy():
                 if has_lines and copy.tell() >= _SAMPLE_BYTES and b"\n" in piece:
                     piece, is_whole = piece[: piece.index(b"\n") + 1], False
                 copy.write(piece)
@@ -69,7 +70,7 @@ class _Sample:
                 formats = replace(formats, input_format=recognise(source.head) or "json")
             if formats.has_tags:
                 return "", (formats, columns)
-            head, layout, _ = find_form(source, self._file)
+            head, layout, _ = find_form(source, self._file, formats)
         if layout is None:
             lines = [Line(number, line.encode()) for number, line in enumerate(head, 1)]
             return "JSON Lines", guess(lines, formats, columns)

@@ -1,9 +1,7 @@
 """What was found, as it is printed."""
 
-import logging
 import shlex
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any, NamedTuple
 
@@ -107,13 +105,3 @@ def flags_of(settings: Any, but: str = "") -> Iterator[str]:
 
 def _may_be_secret(key: str) -> bool:
     return not key.lower().endswith(("file", "protocol", "mechanism", "cluster", "pool"))
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Readers warn of settings that are only being tried."""
-    logging.disable(logging.WARNING)
-    try:
-        yield
-    finally:
-        logging.disable(logging.NOTSET)

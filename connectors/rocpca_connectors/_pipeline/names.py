@@ -33,7 +33,7 @@ _SERIES_WORDS = frozenset({
     "tag", "tagid", "tagname", "tagpath", "topic", "var", "variable", "itemid",
 })  # fmt: skip
 _ANSWER_WORDS = frozenset({"anomaly", "attack", "changepoint", "label", "labels", "outlier"})
-_VALUE_WORDS = frozenset({"messwert", "reading", "val", "valeur", "valor", "value", "wert"})
+_VALUE_WORDS = {"messwert", "reading", "val", "valeur", "valor", "value", "values", "wert"}
 _QUALITY_WORDS = frozenset({
     "annotated", "dataintegrity", "flag", "flags", "id", "ns", "quality", "questionable", "status",
     "substituted", "validity",
@@ -73,9 +73,15 @@ def words_of(name: str) -> list[str]:
 
 def suggests_time(name: str) -> bool:
     """Say whether a name is one that people give to a time, such as `ts` or `createdAt`."""
-    words = words_of(name)
-    is_measure = not _MEASURE_WORDS.isdisjoint(words) and words[-1] not in _MOMENT_WORDS
-    return not _TIME_WORDS.isdisjoint(words) and not is_measure
+    return not _TIME_WORDS.isdisjoint(words_of(name)) and not suggests_measure(name)
+
+
+def suggests_measure(name: str) -> bool:
+    return not _MEASURE_WORDS.isdisjoint(words_of(name)) and not ends_like_a_moment(name)
+
+
+def ends_like_a_moment(name: str) -> bool:
+    return not _MOMENT_WORDS.isdisjoint(words_of(name)[-1:])
 
 
 def is_plainly_time(name: str) -> bool:

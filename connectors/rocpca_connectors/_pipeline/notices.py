@@ -2,6 +2,8 @@
 
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 logger = logging.getLogger(__name__)
 
@@ -21,3 +23,14 @@ class Notices:
         if topic not in self._given and len(self._given) < _MOST_NOTICES:
             self._given.add(topic)
             logger.warning("%s", notice)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For a reading that is only a trial."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(before)

@@ -37,6 +37,7 @@ class Role(StrEnum):
     EMPTY = "empty so far"
     TEXT = "text"
     TIME = "a time"
+    TIME_PART = "part of the time"
     ELAPSED = "elapsed time"
     COUNTER = "a row counter"
     IGNORED = "ignored"
@@ -101,6 +102,13 @@ def judge_numbers(name: str | None, numbers: Floats) -> Role:
 
 def are_epochs(numbers: Floats) -> bool:
     return all(looks_like_epoch(read_time(f"{number:.0f}")) for number in numbers)
+
+
+def is_paced(numbers: Floats) -> bool:
+    """Say whether numbers run one way in steps that recur, as a clock does and no counter."""
+    steps = np.diff(numbers)
+    runs_on = max(np.sum(steps > 0), np.sum(steps < 0)) >= 0.9 * np.count_nonzero(steps) > 0
+    return bool(runs_on) and len(set(steps)) <= len(steps) / 5
 
 
 def _is_elapsed_time(name: str, steps: Floats) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
+from typing import Literal
 
 from rocpca_connectors._pipeline.names import fold
 from rocpca_connectors._pipeline.zones import find_zone
@@ -13,6 +14,8 @@ MAX_NESTING = 32
 MAX_MESSAGE_ROWS = 100_000
 MAX_FEATURES = 10_000
 MAX_NAME_LENGTH = 1000
+
+DateOrder = Literal["day-first", "month-first", "year-first"]
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,17 @@ from itertools import chain, compress
 import numpy as np
 from numpy.typing import NDArray
 
-from rocpca_connectors._pipeline.names import fold, suggests_answer, suggests_entity
+from rocpca_connectors._pipeline.names import suggests_answer, suggests_entity
+from rocpca_connectors._pipeline.notices import Notices
 from rocpca_connectors._pipeline.roles import are_epochs
 from rocpca_connectors._pipeline.rows import Features, Floats, Rows
 from rocpca_connectors._wording import as_option
+from rocpca_stream._online.stream import WARM_UP_ROWS
 
 _CONVINCING = 10
 _LONG_ROTATION = 50
 _MOST_REMEMBERED = 10_000
+_LONGEST_REMEMBERED = 200
 _FEWEST_CODES = 3
 _CODES = np.array([
     -1, -99, -100, -200, -273.15, -888, -999, -1000, -8888, -9999, -99_999, -999_999, -32_767,
@@ -38,7 +41,11 @@ class Label:
     name: str
     notify: Callable[[str], None]
     holds_numbers: bool = False
+    rows_needed: int = WARM_UP_ROWS
+    """Unless its name tells, it is advised only once the machines have had rows enough to score."""
     is_settled: bool = False
+    _evidence: tuple[object, object] | None = None
+    _n_passed_over: int = 0
     _latest: dict[Hashable, tuple[object, float, float]] = field(default_factory=dict)
     _turns: dict[object, int] = field(default_factory=dict)
     """For each value, the number of the last row that had it."""
@@ -53,12 +60,15 @@ class Label:
         self, models: Sequence[Hashable], cells: Sequence[str], times: Sequence[float]
     ) -> None:
         """Of a run of rows with one value, the ends say it all."""
-        for row in (0, -1) if len(set(cells)) == 1 else range(len(cells)):
+        rows = (0, -1) if len(set(cells)) == 1 else range(len(cells))
+        self._n_passed_over += len(cells) - len(rows)
+        for row in rows:
             if not self.is_settled and (cell := cells[row].strip()):
                 self.see(models[row], cell, times[row])
 
     def see(self, model: Hashable, value: object, time: float) -> None:
         """Take a row. Machines take turns, or time stalls or goes back where they change."""
+        value = value[:_LONGEST_REMEMBERED] if isinstance(value, str) else value
         before, then, direction = self._latest.get(model, (value, math.nan, math.nan))
         step, has_changed = time - then, value != before
         is_break = step == 0 or (step * direction < 0)
@@ -74,10 +84,14 @@ class Label:
             step != 0 or self._n_with_change >= _CONVINCING
         )
         is_telling = (is_telling and self._has_returned) or self._n_in_rotation > _LONG_ROTATION
-        if has_changed and (is_telling or suggests_entity(self.name, self.holds_numbers)):
-            self.notify(_shared_model(self.name, before, value))
+        is_named = has_changed and suggests_entity(self.name, self.holds_numbers)
+        if has_changed:
+            self._evidence = (before, value) if is_telling or is_named else None
+        has_rows = self._n_rows + self._n_passed_over >= self.rows_needed * len(self._turns)
+        if self._evidence and (is_named or has_rows):
+            self.notify(_shared_model(self.name, *self._evidence))
             self.is_settled = True
-        self._n_since_it_varied += len(self._turns) > 1
+        self._n_since_it_varied += len(self._turns) > 1 and not self._evidence
         self.is_settled |= max(self._n_since_it_varied, len(self._latest)) > _MOST_REMEMBERED
 
 
@@ -123,8 +137,6 @@ def _point_to_a_time(rows: Rows) -> None:
         steps = np.diff(values)
         if ((steps >= 0).all() or (steps <= 0).all()) and are_epochs(values):
             log.warning("column %r is scored; if it is the time, give it as --timestamp", name)
-    if {"month", "day"} <= set(map(fold, rows.features[0])):
-        log.warning("a date in several columns is not read, but scored; --ignore its parts")
 
 
 def _point_to_answers(rows: Rows) -> None:
@@ -187,61 +199,39 @@ class _Numbering:
 
 
 def watch_for_sentinels(batches: Iterable[Rows]) -> Iterator[Rows]:
-    sentinels = _Sentinels()
+    """Warn of a number such as -999 that stands, again and again, far from a feature's others."""
+    counts: Counter[tuple[str, float]] = Counter()
+    notify = Notices()
     for rows in filter(None, batches):
-        sentinels.see(rows)
+        for name, code, count, low, high in _find_codes(rows) if _is_table(rows) else ():
+            counts[name, code] += count
+            if counts[name, code] >= _FEWEST_CODES:
+                notify(
+                    f"{name!r} is often exactly {code:.12g}, and else between {low:.4g} and "
+                    f"{high:.4g}; if that stands for no reading, give "
+                    f"--missing={repr(code).removesuffix('.0')}",
+                    topic=repr(code),
+                )
+        if len(counts) > _MOST_REMEMBERED:
+            counts.clear()
         yield rows
 
 
-class _Sentinels:
-    """Finds a number such as -999 that stands, again and again, far from a feature's others."""
-
-    _lowest: Floats
-    _highest: Floats
-
-    def __init__(self) -> None:
-        self._told: set[float] = set()
-        self._begin(())
-
-    def see(self, rows: Rows) -> None:
-        if not _is_table(rows):
-            return
-        if rows.features[0] != self._features:
-            self._begin(rows.features[0])
-        values = rows.cells.reshape(len(rows), -1)
-        lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-        is_suspect = _is_code(lowest) | _is_code(highest) | (lowest <= _FAR_BELOW_ZERO)
-        for column in np.flatnonzero(is_suspect).tolist():
-            is_code, is_lowest = _is_code(values[:, column]), values[:, column] == lowest[column]
-            if lowest[column] <= _FAR_BELOW_ZERO and is_lowest.sum() >= _FEWEST_CODES:
-                is_code |= is_lowest  # a maker's own code, such as -127 or -7999
-            others = values[~is_code, column]
-            lowest[column] = np.fmin.reduce(others, initial=math.nan)
-            highest[column] = np.fmax.reduce(others, initial=math.nan)
-            for code in values[is_code, column].tolist():
-                self._counts[column, code] = self._counts.get((column, code), 0) + 1
-        self._lowest, self._highest = np.fmin(self._lowest, lowest), np.fmax(self._highest, highest)
-        self._judge()
-
-    def _begin(self, features: Features) -> None:
-        self._features = features
-        self._lowest = self._highest = np.full(len(features), math.nan)
-        self._counts: dict[tuple[int, float], int] = {}
-
-    def _judge(self) -> None:
-        for (column, code), count in self._counts.items():
-            low, high = float(self._lowest[column]), float(self._highest[column])
-            gap = max(low - code, code - high)
-            is_far = (gap > max((high - low) / 2, 2) and high > low) or (code <= -99 and low >= 0)
-            if count >= _FEWEST_CODES and is_far and code not in self._told:
-                self._told.add(code)
-                log.warning(
-                    "%r is often exactly %.12g, and else between %.4g and %.4g; if that stands "
-                    "for no reading, give --missing=%s",
-                    *(self._features[column], code, low, high, repr(code).removesuffix(".0")),
-                )
-        if len(self._counts) > _MOST_REMEMBERED:
-            self._counts.clear()
+def _find_codes(rows: Rows) -> Iterator[tuple[str, float, int, float, float]]:
+    """Each feature that has a code, the code, its count, and the range of the other values."""
+    table = rows.cells.reshape(len(rows), -1)
+    lowest, highest = np.fmin.reduce(table), np.fmax.reduce(table)
+    is_suspect = _is_code(lowest) | _is_code(highest) | (lowest <= _FAR_BELOW_ZERO)
+    for column in np.flatnonzero(is_suspect).tolist():
+        values = table[:, column]
+        is_code, is_lowest = _is_code(values), values == lowest[column]
+        if lowest[column] <= _FAR_BELOW_ZERO and is_lowest.sum() >= _FEWEST_CODES:
+            is_code |= is_lowest  # a maker's own code, such as -127 or -7999
+        low, high = (f.reduce(values[~is_code], initial=math.nan) for f in (np.fmin, np.fmax))
+        for code, count in Counter(values[is_code].tolist()).items():
+            gap = max(float(low) - code, code - float(high))
+            if (gap > max(high / 2 - low / 2, 2) and high > low) or (code <= -99 and low >= 0):
+                yield rows.features[0][column], code, count, low, high
 
 
 def _is_code(values: Floats) -> NDArray[np.bool_]:

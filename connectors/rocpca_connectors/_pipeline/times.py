@@ -16,6 +16,7 @@ from dateutil import parser
 from numpy.typing import NDArray
 
 from rocpca_connectors._pipeline.names import suggests_time, words_of
+from rocpca_connectors._pipeline.settings import DateOrder
 from rocpca_connectors._pipeline.zones import ZONE_HOURS
 
 DAY_SECONDS = 86_400
@@ -30,14 +31,18 @@ _LONGEST_TEXT = 80
 # A spreadsheet counts days from 1899-12-30.
 _SERIAL_1970, _SERIAL_1990, _SERIAL_2100, _SERIAL_3900 = 25_569, 32_874, 73_051, 730_487
 
-_NUMERIC_DATE = re.compile(r"(\d{1,4}([./-])\d{1,2}\2\d{1,4})(?:[ T,_]+(\d.*))?")
-_DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[/-]")
-_DOTTED_DATE = re.compile(r"\b\d\d?\. ?\d\d?\. ?\d\d")
+# A date that is all digits, wherever it stands in a text. Only `_read_day` reads one.
+_NUMERIC_DATE = re.compile(
+    r"(?<![\d:.+-])(\d{4}|\d\d?)([./ -]) ?(\d\d?)\2 ?(\d{4}|\d\d?(?!:))(?!\d|\.\d)[ T,_:.-]*"
+)
+# dateutil finds a date in T0501, and in 130324 another order than in 120324. It gets only these.
+_MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
+_MONTH_OR_COMPACT = re.compile(r"\d{4}[-/]\d\d?$|\d\d?/\d{4}$|(19|20)\d{6}[ T_-]")
 _CLOCK = re.compile(r"\d:\d[\d:]")
 _LONE_CLOCK = re.compile(
     r"[012]?\d(:\d\d.{0,24}|:\d:\d.{0,24}|h\d\d|([.-])[0-5]\d\2[0-5]\d([.,]\d+)?)"
 )
-_DAY_AND_CLOCK = re.compile(r"\d\d?[-/.]\d\d?\.? +\d\d?:\d\d")
+_CLOCK_WITHOUT_YEAR = re.compile(r"(\d\d?[-/.]\d\d?\.? +|[A-Za-z]+ )?\d\d?:\d\d")
 _COMPACT = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?")
 _END_OF_DAY = re.compile(r"(?<=[ T])24:00(?::00)?(?![:\d])")
 _LOG_CLOCK = re.compile(r"(?<=/\d{4}):")
@@ -50,30 +55,32 @@ _ORNAMENT = re.compile(r" ?\([A-Za-z ]+\)$|\[[\w/+-]+\]$|@ |(?:GMT|UTC)(?=[-+]\d
 _NO_YEAR = datetime(4, 1, 1)
 
 
-def read_time(value: object, day_first: bool = False, zone: tzinfo = UTC) -> float:
-    """Read a time in any usual spelling, or an epoch in seconds, ms, µs or ns.
-
-    A date with dots is day first. `day_first` settles one with slashes or dashes.
-    """
-    reading = read_moment(value, day_first)
+def read_time(value: object, order: DateOrder | None = None, zone: tzinfo = UTC) -> float:
+    """Read a time in any usual spelling, or an epoch in seconds, ms, µs or ns."""
+    reading = read_moment(value, order)
     return in_seconds(reading, zone) if isinstance(reading, datetime) else reading
 
 
 def read_certain_time(value: object, zone: tzinfo = UTC) -> float:
     """Read a time, but not one such as 01/02/2024, whose day and month could change places."""
-    seconds = read_time(value, zone=zone)
-    if isinstance(value, str) and _DAY_OR_MONTH_FIRST.match(value):
-        return seconds if seconds == read_time(value, True, zone) else math.nan
-    return seconds
+    found = find_unordered_date(value)
+    is_open = found and found[2] != "." and 12 >= int(found[1]) != int(found[3]) <= 12
+    return math.nan if is_open else read_time(value, zone=zone)
 
 
-def read_moment(value: object, day_first: bool = False) -> datetime | float:
+def read_moment(value: object, order: DateOrder | None = None) -> datetime | float:
     """Give a time as it is written: a date and a clock, or else an epoch in seconds."""
     if isinstance(value, str):
-        return _read_text(value.strip(), day_first)
+        return _read_text(value.strip(), order)
     if isinstance(value, int | float) and not isinstance(value, bool):
         return _read_epoch(value)
     return math.nan
+
+
+def find_unordered_date(value: object) -> re.Match[str] | None:
+    """Find a date of digits that starts with no full year: its parts, with the mark second."""
+    found = _NUMERIC_DATE.search(value[:_LONGEST_TEXT]) if isinstance(value, str) else None
+    return found if found and len(found[1]) < 4 and not _MONTH_NAME.search(found.string) else None
 
 
 def in_seconds(moment: datetime, zone: tzinfo = UTC) -> float:
@@ -161,11 +168,11 @@ def _read_epoch(number: float) -> float:
     return math.nan
 
 
-def _read_text(text: str, day_first: bool) -> datetime | float:
+def _read_text(text: str, order: DateOrder | None) -> datetime | float:
     if len(text) > _LONGEST_TEXT:
         return math.nan
     if "24:00" in text and _END_OF_DAY.search(text):
-        start = _read_text(_END_OF_DAY.sub("00:00:00", text), day_first)
+        start = _read_text(_END_OF_DAY.sub("00:00:00", text), order)
         if isinstance(start, datetime) and start.date() < date.max:
             return start + timedelta(days=1)
     if _COMPACT.fullmatch(text):
@@ -177,35 +184,45 @@ def _read_text(text: str, day_first: bool) -> datetime | float:
         with suppress(ValueError):
             return datetime.fromisoformat(text)
     try:
-        return _read_spelling(_ORNAMENT.sub("", text), day_first)
+        return _read_spelling(_ORNAMENT.sub("", text), order)
     except (ValueError, ArithmeticError):
         return math.nan
 
 
-def _read_spelling(text: str, day_first: bool) -> datetime:
-    if match := _NUMERIC_DATE.fullmatch(text):
-        # dateutil is slow, and many rows share a day: it reads the day once.
-        day, clock = _read_day(match[1], day_first), with_colons(match[3] or "00")
-        with suppress(ValueError):
-            return datetime.fromisoformat(f"{day}T{clock}")
-        return _parse(f"{day} {clock}", day_first=False)
-    if _DAY_AND_CLOCK.match(text):
+def _read_spelling(text: str, order: DateOrder | None) -> datetime:
+    if _MONTH_NAME.search(text) or _MONTH_OR_COMPACT.match(text):
+        moment = _parse(_LOG_CLOCK.sub(" ", text), year_first=order == "year-first")
+        # dateutil finds a time in "May". One needs a clock, or else a year.
+        if moment.year != _NO_YEAR.year or _CLOCK.search(text):
+            return moment
+    elif found := _NUMERIC_DATE.search(text):
+        day = _read_day(*found.groups(), order)
+        clock = with_colons(f"{text[: found.start()]} {text[found.end() :]}".strip() or "00")
+        if found[2] != " " or ":" in text or 4 in (len(found[1]), len(found[4])):
+            with suppress(ValueError):  # dateutil is slow
+                return datetime.fromisoformat(f"{day}T{clock}")
+            return _parse(f"{day} {clock}")
+    elif _CLOCK_WITHOUT_YEAR.match(text):
         return _NO_YEAR
-    moment = _parse(_LOG_CLOCK.sub(" ", text), day_first=bool(_DOTTED_DATE.search(text)))
-    # dateutil finds a time in "May" or "3rd". One needs a clock, or else a year.
-    if moment.year == _NO_YEAR.year and not _CLOCK.search(text):
-        raise ValueError(text)
-    return moment
+    raise ValueError(text)
 
 
 @lru_cache(maxsize=1024)
-def _read_day(text: str, day_first: bool) -> date:
-    year_first = text[:4].isdigit()
-    return _parse(text, day_first=not year_first and (day_first or "." in text)).date()
+def _read_day(first: str, mark: str, second: str, third: str, order: DateOrder | None) -> date:
+    """With no order, the month is first unless it cannot be, or the marks are dots."""
+    looks_day_first = int(first) > 12 or (mark == "." and int(second) <= 12)
+    if int(first) > 31 or len(first) == 4 or (order == "year-first" and len(third) < 4):
+        year, month, day = first, second, third
+    elif order == "day-first" or (not order and looks_day_first):
+        day, month, year = first, second, third
+    else:
+        month, day, year = first, second, third
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # as in POSIX
+    return date(century + int(year), int(month), int(day))
 
 
-def _parse(text: str, day_first: bool) -> datetime:
-    moment = parser.parse(text, default=_NO_YEAR, dayfirst=day_first, tzinfos=_zone_offset)
+def _parse(text: str, year_first: bool = False) -> datetime:
+    moment = parser.parse(text, default=_NO_YEAR, yearfirst=year_first, tzinfos=_zone_offset)
     moment.utcoffset()  # raises ValueError for an offset of a day or more
     return moment
 

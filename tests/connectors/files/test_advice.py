@@ -42,3 +42,10 @@ def test_the_options_of_a_long_table_are_quoted(name, tmp_path, caplog):
     read(f"ts\ttag\t{name}\n{START}\tflow\t1.5\n{START}\thead\t2.5\n")
     option = re.search("--value-column.*", caplog.text)[0]
     assert pasted(option, tmp_path) == ["--value-column", name]
+
+
+@pytest.mark.parametrize(("n_threads", "is_advised"), [(2, True), (40, False)])
+def test_an_entity_is_advised_only_if_its_models_would_warm_up(n_threads, is_advised, caplog):
+    rows = (f"{START + i // n_threads},Group-{i % n_threads},{i * 7 % 5}.5\n" for i in range(2000))
+    read("ts,thread,elapsed\n" + "".join(rows))
+    assert ("--entity 'thread'" in caplog.text) == is_advised

@@ -10,7 +10,7 @@ from rocpca_connectors._files import source
 from tests.connectors.files.reading import read
 
 START = 1_750_000_000
-LOADS = np.random.default_rng(0).normal(30, 3, 900).round(2).tolist()
+LOADS = np.random.default_rng(0).normal(30, 3, 1500).round(2).tolist()
 
 
 def warnings_in(caplog):
@@ -73,7 +73,7 @@ def test_a_sentinel_is_pointed_out_with_the_option_that_mends_it(code, row, capl
     (warning,) = warnings_in(caplog)
     assert warning.endswith(f"give --missing={code}")
     caplog.clear()
-    assert sum(len(row) == 1 for row in read(text, missing=(code,)).rows) == 16
+    assert sum(len(row) == 1 for row in read(text, missing=(code,)).rows) == 28
     assert not warnings_in(caplog)
 
 
@@ -84,7 +84,7 @@ def test_an_ordinary_value_is_no_sentinel(values, caplog):
 
 
 def fleet(name, machines, by_machine=False):
-    pairs = [(second, machine) for second in range(300) for machine in machines]
+    pairs = [(second, machine) for second in range(500) for machine in machines]
     pairs.sort(key=lambda pair: pair[by_machine])
     return [{"ts": START + t, name: machine, "load": LOADS[t]} for t, machine in pairs]
 

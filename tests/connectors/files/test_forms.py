@@ -35,6 +35,7 @@ def inserted(line, at):
 
 
 CLEAN = table()
+OBJECTS = [dict(zip(NAMES, row, strict=True)) for row in VALUES]
 ISO = ("time", lambda i: TIMES[i].isoformat())
 
 WITH_NAMES = {
@@ -42,9 +43,6 @@ WITH_NAMES = {
     "utf-8 with a mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 big-endian": ("\ufeff" + CLEAN).encode("utf-16-be"),
-    "utf-16 with no mark": CLEAN.encode("utf-16-le"),
-    "utf-32": CLEAN.encode("utf-32"),
-    "windows-1252": CLEAN.encode("cp1252"),
     "decomposed accents": CLEAN.replace("é", "e\u0301"),
     "crlf": table(end="\r\n"),
     "cr": table(end="\r"),
@@ -87,6 +85,17 @@ WITH_NAMES = {
     "title with commas": "Plant north, line 2\nExported by hand, in March, 2024, twice\n" + CLEAN,
     "padded title": "Pump report,,\n,,\n" + CLEAN,
     "metadata": "Rate,100,\nSerial,4711,\n" + CLEAN,
+    "a line of numbers above": "3,1000,0.5\n" + CLEAN,
+    "a small table above": "lat,lon,height\n52.5,13.4,38\n\n" + CLEAN,
+    "a wider table above": "Source,lat,lon,zone\nmodel,52.5,13.4,1\n" + table(end=",\n"),
+    "settings above": "".join(f"gain {i},{i}.5\n" for i in range(70)) + CLEAN,
+    "settings above text": "Rate,9,8,7\nGain,1,2,3\n" + table(before=[("site", lambda i: "a")]),
+    "units below the header": inserted("l/s,°C,1/min", 1),
+    "units and statistics below the header": inserted('[l/s],[°C],\nAvg,Avg,"10 min"', 1),
+    "a banner on each page": "Plant, page 1\n" + inserted("Plant, page 2\n" + ",".join(NAMES), 20),
+    "units on each page": inserted("l/s,°C,1/min", 1).replace(
+        CLEAN.splitlines()[20], f"{','.join(NAMES)}\nl/s,°C,1/min\n{CLEAN.splitlines()[20]}"
+    ),
     "group names": "Inlet,Outlet,\n" + CLEAN,
     "comments": '# made by "logger\n# a, b, c\n' + CLEAN,
     "comments with no space": "#made\n#by hand, in March, twice\n" + CLEAN,
@@ -135,7 +144,16 @@ WITH_NAMES = {
         json.dumps({"n": i, **dict(zip(NAMES, map(str, row), strict=True))}) + "\r\n\r\n"
         for i, row in enumerate(VALUES)
     ).encode("utf-16"),
-    "json array": json.dumps([dict(zip(NAMES, row, strict=True)) for row in VALUES]),
+    "json array over many lines": json.dumps(OBJECTS, indent=2),
+    "json array with an object to a line": json.dumps(OBJECTS).replace("}, ", "},\n"),
+    "json objects over many lines": "\n".join(json.dumps(row, indent=2) for row in OBJECTS),
+    "json reply": json.dumps({"count": 40, "errors": [], "body": {"items": OBJECTS}}),
+    "json reply over many lines": json.dumps({"next": None, "items": OBJECTS}, indent=1),
+    "json arrays side by side": json.dumps(
+        {"time": list(map(str, TIMES)), "height": 38}
+        | {name: [row[name] for row in OBJECTS] for name in NAMES}
+    ),
+    "json array": json.dumps(OBJECTS),
 }
 
 WITHOUT_NAMES = {

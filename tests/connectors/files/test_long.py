@@ -48,6 +48,9 @@ def reply(indent=None):
         ("Timestamp\tPoint Name\tAverage\tStatus\n", "{iso}\t{name}\t{value}\tGood\n"),
         ("Tag;Timestamp;Value;Questionable\n", "{name};{iso};{value};False\n"),
         ("DateTime,TagName,Value,vValue,Resolution\n", "{iso},{name},{value},{value},60000\n"),
+        ("entity_id,state,last_changed\n", "{name},{value},{iso}\n"),
+        ("Zeit;Messstelle;Wert\n", "{iso};{name};{value}\n"),
+        ("item,clock,value,ns\n", "{name},{t},{value},{t}\n"),
         (",time,variable,value\n", "7,{iso},{name},{value}\n"),
     ],
     ids=lambda text: text[:9],
@@ -59,7 +62,7 @@ def test_a_long_table_with_clear_names_needs_no_option(header, row, order):
 
 @pytest.mark.parametrize("order", ORDERS)
 def test_other_names_are_pointed_out_and_can_be_given(order, caplog):
-    text = spell("Zeit,Messstelle,Zahl\n", "{iso},{name},{value}\n", ORDERS[order] * 2)
+    text = spell("Zeit,Messstelle,Zahl\n", "{iso},{name},{value}\n", ORDERS[order] * 9)
     read(text)
     assert "--name-column" in caplog.text
     assert read(text, name_column="messstelle", value_column="zahl").rows == WIDE
@@ -167,3 +170,33 @@ def test_padding_and_the_form_of_an_accent_do_not_split_a_series():
     text = "ts,tag,value\n1750000020,débit,1\n1750000080, de\u0301bit\0,2\n1750000140,,3\n"
     reading = read(text)
     assert (reading.rows, list(reading.errors)) == ([{"débit": 1}, {"débit": 2}], [4])
+
+
+def test_series_of_a_long_table_may_hold_states_and_statuses():
+    states = [("on", "20.5"), ("off", "unavailable"), ("on", "21.5")]
+    rows = (f"door,{a},{t}\nroom,{b},{t}\n" for t, (a, b) in zip(SECONDS, states, strict=False))
+    reading = read("entity_id,state,last_updated\n" + "".join(rows))
+    assert [row["door"] for row in reading.rows] == [1, 0, 1]
+    assert (reading.rows[-1]["room"], reading.errors) == (21.5, {})
+
+
+@pytest.mark.parametrize("options", [{"features": ("cpu",)}, {"ignore": ("pids",)}])
+def test_an_option_does_not_make_a_wide_table_long(options):
+    text = spell("time,Name,cpu,pids\n", "{iso},web,{value},1{value}\n", BY_TIME[::3])
+    assert read(text, **options).rows == [{"cpu": row["flow"]} for row in WIDE]
+
+
+def test_a_note_beside_a_value_names_no_series():
+    text = "time,value,status\n" + "".join(f"{t},0.5,{'AB'[t % 7 > 3]}\n" for t in SECONDS)
+    assert read(text).names == ["value"]
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+def test_series_as_arrays_of_times_and_values(indent):
+    results = [
+        {"Id": f"m{i}", "Label": name, "Timestamps": SECONDS, "Values": [row[name] for row in WIDE]}
+        for i, name in enumerate(NAMES)
+    ]
+    results.append({"Id": "m9", "Label": "none", "Timestamps": [], "Values": []})
+    reading = read(json.dumps({"Results": results, "Messages": []}, indent=indent))
+    assert (reading.rows, reading.times, reading.errors) == (WIDE, SECONDS, {})

@@ -71,7 +71,7 @@ def test_a_bad_row_is_invalid_and_spoils_no_other(header, n_before, row, error):
     assert reading.values == [[1.5, 2.5, 7]] * (n_before + 70)
 
 
-@pytest.mark.parametrize("n_before", [0, 3])
+@pytest.mark.parametrize("n_before", [3, 300])
 def test_a_row_of_text_is_not_taken_for_the_header(n_before):
     reading = read("a,b,c\n" + GOOD * n_before + "x,y,z\n" + GOOD * 9)
     assert (reading.names, list(reading.errors)) == (["a", "b", "c"], [n_before + 2])
@@ -107,12 +107,41 @@ def test_a_decimal_comma_that_comes_late():
     assert read("a;b\n" + "7;2\n" * 3000 + "1,5;1,234\n").values[-1] == [1.5, 1.234]
 
 
+@pytest.mark.parametrize("piece_bytes", [source.PIECE_BYTES, 1000])
+@pytest.mark.parametrize("n_words", [3, 70, 2000])
+@pytest.mark.parametrize("word", ["Calibrating", "I/O Timeout"])
+def test_a_run_of_a_status_word_hides_no_numbers(word, n_words, piece_bytes, monkeypatch, caplog):
+    monkeypatch.setattr(source, "PIECE_BYTES", piece_bytes)
+    status = f"1.5,2.5,{word}\n"
+    reading = read("a,b,c\n" + status * n_words + GOOD * 600 + status * 3)
+    assert reading.values == [[1.5, 2.5]] * n_words + [[1.5, 2.5, 7]] * 600 + [[1.5, 2.5]] * 3
+    assert caplog.text.count(f"{word!r} in column 'c' is read as a missing value") == 1
+
+
 @pytest.mark.usefixtures("_small_pieces")
-def test_numbers_that_follow_a_long_run_of_text_are_pointed_out(caplog):
-    text = "a,b,c\n" + "1.5,2.5,off\n" * 600 + GOOD * 600
-    assert read(text).names == ["a", "b"]
-    assert caplog.text.count("name that text with --missing") == 1
-    assert read(text, missing=("off",)).names == ["a", "b", "c"]
+@pytest.mark.parametrize(("low", "high"), [("No", "Yes"), ("OFF", "on"), ("Closed", " Open")])
+def test_two_states_are_zero_and_one_from_the_first_row(low, high):
+    reading = read("a,b\n" + f"0.5,{low}\n" * 2000 + f"0.5,{high}\n0.5,Moving\n0.5,{low}\n")
+    assert reading.values == [[0.5, 0]] * 2000 + [[0.5, 1], [0.5], [0.5, 0]]
+
+
+def test_a_word_for_a_state_among_numbers_is_no_zero():
+    assert read("a,b\n" + "0.5,off\n0.5,7\n0.5,8\n" * 9).values[:2] == [[0.5], [0.5, 7]]
+
+
+@pytest.mark.parametrize("mark", [" / ", "/"])
+def test_each_half_of_a_pair_is_a_column_with_its_own_unit(mark):
+    text = "net,load\n" + f"900kB{mark}2MB,0.5\n" * 2000 + f"1.5MB{mark}500kB,0.5\n--,0.5\n"
+    assert read(text).rows[-3:] == [
+        {"net": 900, "load": 0.5, "net.2": 2},
+        {"net": 1500, "load": 0.5, "net.2": 0.5},
+        {"load": 0.5},
+    ]
+    assert read(text, ignore=("net",)).names == ["load"]
+
+
+def test_a_port_is_no_pair():
+    assert read("port,load\n1/1,0.5\n1/2,0.5\n", entity="port").entities == ["1/1", "1/2"]
 
 
 @pytest.mark.usefixtures("_small_pieces")
@@ -194,6 +223,7 @@ def test_a_code_page_is_pointed_out_and_can_be_named(caplog):
     data = "расход,b\n1,2\n".encode("cp1251")
     assert read(data).values == [[1, 2]]
     assert "--encoding" in caplog.text
+    assert len(set(read("a,b\nSüd,1\nSöd,2\n".encode("cp1252"), entity="a").entities)) == 2
     assert read(data, encoding="cp1251").names == ["расход", "b"]
 
 
@@ -243,8 +273,11 @@ def test_the_reset_column_is_not_a_feature():
         (bytes(5000), "binary file"),
         (b"PK\x03\x04....", "Excel workbook"),
         (gzip.compress(GOOD.encode() * 99)[:-9], "damaged gzip"),
-        ('[\n  {\n    "a": 1\n  }\n]\n', "jq -c '.[]'"),
-        ('[{"a": 1},\n {"a": 2}]\n', "jq -c '.[]'"),
+        ('[\n  {\n    "a": 1\n  }\n', "cannot be read: not JSON"),
+        ('{\n  "a": [1, 2],\n  "b": 3\n}\n', "no array of objects, and no array of times"),
+        ("AAA,progname,nmon\nCPU_ALL,T0001,20.5\n", "an nmon recording"),
+        ('{__name__="up", job="a"} 1 1750000000000\n', "a dump of promtool's"),
+        ('{"status":"error","errorType":"timeout","error":"took 2m"}', "query failed: 'took 2m'"),
         ("[1, 2, 3]\n[4, 5, 6]\n", "no JSON object"),
         ("1," * 30_000 + "\n", "limit is 10,000 features"),
         ("a" * 2000 + ",b\n1,2\n", "more than 1,000 characters"),

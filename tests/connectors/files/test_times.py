@@ -72,6 +72,16 @@ def east(spelling):
         {"boot_time": lambda _: 1_700_000_000, "ts": lambda time: int(time.timestamp())},
         {"ingested_at": lambda time: time + timedelta(hours=1), "time": "%F %T"},
         {"date": "%F", "sample time": "%F %T"},
+        {"Date/Time": "%d %m %Y %H:%M"},
+        {"at": "%H:%M:%S %d/%m/%Y"},
+        {"at": "%a %m/%d/%Y, %I:%M %p"},
+        {"at": "%m.%d.%Y - %H:%M"},
+        {"logged": lambda time: int(time.timestamp())},
+        {"year": "%Y", "month": "%m", "day": "%d", "hour": "%H", "minute": "%M"},
+        {"#YY": "%y", "MM": "%m", "DD": "%d", "hh": "%H", "mm": "%M", "ss": "%S.0"},
+        {"Day": lambda time: time.day, "Month": "%b", "Year": "%Y", "Time": "%T"},
+        {"Date": "%F", "Hour": lambda time: time.hour, "Min": lambda time: time.minute},
+        {"year": "%Y", "month": "%m", "time": "%F %T"},
         {"read_at": lambda time: int(time.timestamp())},
     ],
     ids=" and ".join,
@@ -111,8 +121,8 @@ def test_an_hour_beside_the_day_is_the_clock():
         ({"time": lambda time: time.timestamp() - SECONDS[0] + 40_000.5}, "holds no dates"),
         ({"time": "%F %T IST"}, "is not a time that can be read"),
         ({"firmware": lambda _: "1.2.10"}, "left out"),
-        ({"year": "%Y", "month": "%m", "day": "%d"}, "--ignore its parts"),
-        ({"logged": lambda time: int(time.timestamp())}, "give it as --timestamp"),
+        ({"logged": lambda time: int(time.timestamp()) + time.minute**2 // 9}, "as --timestamp"),
+        ({"snapshot": "T%H%M"}, "snapshot (text)"),
     ],
     ids=str,
 )
@@ -197,3 +207,58 @@ def test_a_date_in_json_lines_is_the_time_under_any_name_as_in_a_table():
 def test_a_time_at_the_end_of_a_spaced_row_does_not_shift_the_names():
     reading = read("free  buff  UTC\n" + "".join(f"9.5  4.5 {time:%F %T}\n" for time in TIMES))
     assert (reading.rows[0], reading.times) == ({"free": 9.5, "buff": 4.5}, SECONDS)
+
+
+MARCH = [datetime(2025, 3, 3, tzinfo=UTC) + timedelta(minutes=5 * i) for i in range(3000)]
+
+
+@pytest.mark.parametrize("spelling", ["%d %m %Y", "%m %d %Y", "%d/%m/%y", "%a %m-%d-%Y"])
+@pytest.mark.parametrize("as_json", [False, True])
+def test_a_date_far_down_the_file_settles_the_order_of_all(spelling, as_json, caplog):
+    lines = (json.dumps({"time": f"{time:{spelling} %H:%M}", "a": 0.5}) for time in MARCH)
+    text = "\n".join(lines) if as_json else table({"time": f"{spelling} %H:%M"}, MARCH)
+    assert read(text).times == [time.timestamp() for time in MARCH]
+    assert "could be day first" not in caplog.text
+
+
+def test_with_the_order_open_no_row_gets_a_time(caplog):
+    assert set(read(table({"time": "%d %m %Y %H:%M"}, MARCH[:2000])).times) == {None}
+    assert caplog.text.count("--date-order day-first") == 1
+
+
+@pytest.mark.parametrize("mark", "/-. ")
+@pytest.mark.parametrize(("order", "day"), [("day-first", 31), ("month-first", 1)])
+def test_the_option_wins_and_a_date_against_it_is_not_turned_round(mark, order, day, caplog):
+    against = "01/13/1970" if order == "day-first" else "13/01/1970"
+    text = f"date,a\n01/02/1970,0.5\n{against},0.5\n".replace("/", mark)
+    assert read(text, date_order=order).times == [day * 86_400, None]
+    assert f"is not {order}" in caplog.text
+
+
+@pytest.mark.parametrize("header", ["steal_time,time,load\n", "created,sampled_at,load\n", ""])
+@pytest.mark.parametrize("spell", [str, lambda time: int(time.timestamp())])
+def test_a_large_counter_beside_the_time_is_scored(header, spell):
+    counts = [2_000_000_000 + 77 * i * i for i in range(len(TIMES))]
+    rows = "".join(f"{n},{spell(time)},0.5\n" for n, time in zip(counts, TIMES, strict=True))
+    reading = read(header + rows)
+    assert (reading.values, reading.times) == ([[n, 0.5] for n in counts], SECONDS)
+
+
+@pytest.mark.parametrize(
+    "stamp", ["%a %b %d %T UTC %Y", "%m/%d/%Y %I:%M:%S %p", "--- %FT%TZ ---", "# %F %T", "epoch"]
+)
+@pytest.mark.parametrize("repeats_header", [False, True])
+def test_a_time_above_each_block_is_the_time_of_its_rows(stamp, repeats_header):
+    header = "Device  tps  wait\n"
+    text = "Linux 6.1 (box)\n\n" + header * (not repeats_header)
+    for time in TIMES:
+        text += f"{int(time.timestamp()) if stamp == 'epoch' else format(time, stamp)}\n"
+        text += header * repeats_header + "sda  1.5  2.5\nsdb  3.5  4.5\n\n"
+    reading = read(text, entity="Device")
+    assert (reading.values, reading.errors) == ([[1.5, 2.5], [3.5, 4.5]] * len(TIMES), {})
+    assert reading.times == [second for second in SECONDS for _ in "ab"]
+
+
+def test_times_in_a_title_are_not_those_of_the_rows():
+    text = "2025-06-14 10:00:00\n2025-06-14 11:00:00\na,b\n" + "1.5,2.5\n" * 20
+    assert set(read(text).times) == {None}

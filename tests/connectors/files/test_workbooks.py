@@ -54,7 +54,7 @@ def test_the_types_of_parquet(caplog):
     reading = read(as_parquet(columns), entity="site")
     assert reading.rows == [{"motor.rpm": 900, "motor.on": 1, "price": 1.25}, {"motor.on": 0}]
     assert reading.entities == ['a,"b" c', "d"]
-    assert "column 'amps' is of type list" in caplog.text
+    assert "lists and binary data are not read: amps" in caplog.text
 
 
 def test_the_index_of_a_data_frame_is_its_time_or_is_left_out():

@@ -39,12 +39,28 @@ def test_usual_spellings_give_the_same_time_in_any_zone(value):
 
 
 def test_day_first_settles_a_date_with_slashes():
-    assert read_time("09/03/2020 10:24:01", day_first=True) == MOMENT
+    assert read_time("09/03/2020 10:24:01", "day-first") == MOMENT
 
 
 @pytest.mark.parametrize(
     "value",
-    [None, True, "", "soon", "May", "3rd", "2020-13-45", "10:24 XYZ", "9" * 60, math.inf, 1e300],
+    [
+        None,
+        True,
+        "",
+        "soon",
+        "May",
+        "3rd",
+        "2020-13-45",
+        "10:24 XYZ",
+        "T0501",
+        "1 2 3",
+        "130324 10:24",
+        "10.11.12.13",
+        "9" * 60,
+        math.inf,
+        1e300,
+    ],
 )
 def test_what_is_no_time_gives_nan(value):
     assert math.isnan(read_time(value))
