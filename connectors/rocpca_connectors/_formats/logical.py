@@ -24,6 +24,8 @@ def logical_value(value: Any, name: str | None, parameters: Mapping[str, Any]) -
         return _decimal(value["value"], value["scale"])
     if name == _DECIMAL and isinstance(value, str | bytes):
         return _decimal(value, parameters["scale"])
+    if name == "io.debezium.time.ZonedTimestamp" and value in ("infinity", "-infinity"):
+        return None
     if name in _SECONDS_PER_TICK and type(value) is int:
         return time_text(value * _SECONDS_PER_TICK[name])
     return value

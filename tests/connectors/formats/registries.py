@@ -8,7 +8,7 @@ import sys
 import threading
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qs, unquote, urlsplit
 from urllib.request import urlopen
 
 from confluent_kafka.schema_registry import (
@@ -105,6 +105,8 @@ class StandIn(Registry):
         self.client = SchemaRegistryClient.new_client({"url": "mock://"})
         self.requests = []
         self.authorization = None
+        self.by_subject = {}
+        """Answers to look-ups with a subject, as a registry with contexts has them."""
         self.fault = None
         """A status and a body to answer with, or "hang up"."""
         self._server = ThreadingHTTPServer((HOST, 0), _Handler)
@@ -121,12 +123,15 @@ class StandIn(Registry):
         self._server.shutdown()
         self._server.server_close()
 
-    def answer(self, path, headers):
+    def answer(self, url, headers):
         self.requests.append(headers)
         if self.fault:
             return self.fault
         if headers["Authorization"] != self.authorization:
             return 401, {"error_code": 401, "message": f"not {headers['Authorization']}"}
+        path, (subject,) = url.path, parse_qs(url.query).get("subject", [None])
+        if found := self.by_subject.get(subject):
+            return found
         try:
             if match := re.fullmatch("/schemas/ids/(.*)", path):
                 return 200, self.client.get_schema(int(match[1])).to_dict()
@@ -150,7 +155,7 @@ def tls_context(certificate, authority=None):
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        answer = self.server.registry.answer(urlsplit(self.path).path, self.headers)
+        answer = self.server.registry.answer(urlsplit(self.path), self.headers)
         if answer != "hang up":
             status, body = answer
             self.send_response(status)

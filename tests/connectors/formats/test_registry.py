@@ -4,6 +4,7 @@ import base64
 import json
 import random
 import socket
+import struct
 from datetime import UTC, datetime
 from decimal import Decimal
 from uuid import uuid4
@@ -146,6 +147,70 @@ def test_protobuf_that_was_registered_as_text(apicurio, topic, plant):
     assert values(apicurio, first, second) == [{"rpm": 900}, {"motor.amps": 2, "errors": 0}]
 
 
+def register_text(registry, subject, text, kind="PROTOBUF", references=()):
+    """Give the frame of a schema that is registered as Java's serialisers do it."""
+    number = registry.client.register_schema(subject, Schema(text, kind, list(references)))
+    return b"\0" + number.to_bytes(4)
+
+
+def test_a_map_before_nested_messages_shifts_no_index(registry, topic, tmp_path):
+    text = """syntax = "proto3"; message Site { map<string, double> valves = 1;
+        message Fan { double rpm = 1; } message Pump { double flow = 1; } }"""
+    fan, pump = protobuf_classes(tmp_path, {"site.proto": text}, ["Site.Fan", "Site.Pump"])
+    frame = register_text(registry, topic, text)
+    by_text = [
+        frame + b"\4\0\0" + fan(rpm=9).SerializeToString(),
+        frame + b"\4\0\2" + pump(flow=2).SerializeToString(),
+    ]
+    by_descriptor = [
+        framed(f"{topic}-2", registry.protobuf(fan), fan(rpm=9)),
+        framed(f"{topic}-2", registry.protobuf(pump), pump(flow=2)),
+    ]
+    assert values(registry, *by_text, *by_descriptor) == [{"rpm": 9}, {"flow": 2}] * 2
+
+
+def test_a_schema_that_only_imports_publicly_stands_for_what_it_imports(stand_in):
+    register_text(stand_in, "motor", MOTOR)
+    text = 'syntax = "proto3"; import public "motor.proto";'
+    frame = register_text(
+        stand_in, "a", text, references=[SchemaReference("motor.proto", "motor", 1)]
+    )
+    assert values(stand_in, frame + b"\0\x09" + struct.pack("<d", 2.5)) == [{"amps": 2.5}]
+
+
+def test_an_avro_default_of_the_wrong_type_is_of_no_matter(stand_in):
+    schema = ROW | {"fields": [{"name": "rpm", "type": "double", "default": "none"}]}
+    frame = register_text(stand_in, "a", json.dumps(schema), "AVRO")
+    assert values(stand_in, frame + struct.pack("<d", 2.5)) == [{"rpm": 2.5}]
+
+
+@pytest.mark.parametrize(
+    ("type_", "infinity"),
+    [
+        ({"type": "long", "logicalType": "timestamp-millis"}, 9223372036825200000),
+        ({"type": "long", "logicalType": "timestamp-micros"}, -9223372036832400000),
+        ({"type": "int", "logicalType": "date"}, 2**31 - 1),
+        ({"type": "string", "connect.name": "io.debezium.time.ZonedTimestamp"}, "infinity"),
+    ],
+)
+def test_an_infinite_time_does_not_cost_its_row(stand_in, type_, infinity):
+    write = stand_in.avro(avro_record("Row", until=type_, rpm="double"))
+    assert values(stand_in, framed("a", write, {"until": infinity, "rpm": 1})) == [{"rpm": 1}]
+
+
+def test_one_id_is_looked_up_in_the_context_of_each_topic(stand_in):
+    message = framed("a", stand_in.avro(ROW), {"rpm": 1})
+    stand_in.by_subject = {
+        "far-value": (200, {"schema": json.dumps(avro_record("Row", amps="double"))}),
+        "by-record-value": (404, {"error_code": 40403}),
+        "guarded-value": (403, {"error_code": 40301}),
+    }
+    decoder = row_decoder(*settings(schema_registry=stand_in.url))
+    messages = [message._replace(topic=name) for name in ("a", "far", "by-record", "guarded")]
+    rows = listed(decoder.decode_messages(messages))
+    assert [list(row.values) for row in rows] == [["rpm"], ["amps"], ["rpm"], ["rpm"]]
+
+
 def test_schemas_change_in_mid_stream(registry, topic, plant):
     old, new = registry.avro(ROW), registry.avro(avro_record("Row", amps="int", rpm="float"))
     messages = [
@@ -229,7 +294,7 @@ def test_damaged_messages_give_one_result_each(stand_in, plant):
 def test_a_schema_is_fetched_once_and_an_unknown_one_not_for_each_message(stand_in):
     good = framed("a", stand_in.avro(ROW), {"rpm": 1})
     values(stand_in, *[good, b"\0\0\0\1\0\0"] * 50)
-    assert len(stand_in.requests) == 2
+    assert len(stand_in.requests) == 3  # the unknown one with its subject, and without
 
 
 @pytest.mark.parametrize(

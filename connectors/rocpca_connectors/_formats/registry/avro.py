@@ -1,13 +1,15 @@
 """Avro, with its logical types as the numbers and times that JSON would have."""
 
+import json
 from collections.abc import Callable, Mapping
 from datetime import date, time
 from decimal import Decimal
+from functools import partial
 from io import BytesIO
 from typing import Any
 
 import fastavro
-import orjson
+from fastavro.read import LOGICAL_READERS
 
 from rocpca_connectors._formats.logical import logical_value
 
@@ -16,11 +18,24 @@ _PLAIN = frozenset({float, int, str, bool, type(None)})
 _Named = dict[str, Any]
 
 
+def _within_the_calendar(read: Callable[..., Any], *arguments: Any) -> Any:
+    """A database's "infinity" is a time beyond the calendar. It must not cost the row."""
+    try:
+        return read(*arguments)
+    except (OverflowError, ValueError):
+        return None
+
+
+for _type, _read in list(LOGICAL_READERS.items()):
+    if "timestamp" in _type or _type.endswith("date"):
+        LOGICAL_READERS[_type] = partial(_within_the_calendar, _read)
+
+
 def avro_decoder(text: str, references: Mapping[str, str]) -> Callable[[bytes], Any]:
     named: _Named = {}
     for referred in references.values():
-        fastavro.parse_schema(orjson.loads(referred), named_schemas=named)
-    schema = fastavro.parse_schema(orjson.loads(text), named_schemas=named)
+        _parse(referred, named)
+    schema = _parse(text, named)
     has_connect_types = any('"connect.name"' in each for each in (text, *references.values()))
 
     def decode(body: bytes) -> Any:
@@ -33,6 +48,12 @@ def avro_decoder(text: str, references: Mapping[str, str]) -> Callable[[bytes], 
         return _plain(document)
 
     return decode
+
+
+def _parse(text: str, named: _Named) -> Any:
+    """Without the defaults: decoding needs none, and registries accept some of the wrong type."""
+    schema = json.loads(text, object_hook=lambda it: {k: it[k] for k in it if k != "default"})
+    return fastavro.parse_schema(schema, named_schemas=named)
 
 
 def _with_connect_types(value: Any, schema: Any, named: _Named) -> Any:

@@ -1,9 +1,11 @@
 """The few requests that reading needs. No error repeats a password, a token or a reply."""
 
 import base64
+import re
 import ssl
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError, URLError
@@ -24,6 +26,7 @@ Schema = dict[str, Any]
 _TIMEOUT_SECONDS = 5
 _MOST_REFERENCES = 1000
 _NOT_FOUND_CODES = (40401, 40402, 40403)  # subject, version, schema
+_CONTEXT = re.compile(r":\.[^:]*:")
 _HEADERS = {"cluster": "target-sr-cluster", "identity_pool": "Confluent-Identity-Pool-Id"}
 
 
@@ -41,9 +44,13 @@ class RegistryClient:
         self._opener = build_opener(_NoRedirects, HTTPSHandler(context=_tls_context(options)))
         self._silent_until = 0.0
 
-    def schema(self, path: str) -> Schema:
-        """`path` is `ids/N` or `guids/GUID`."""
-        return self._schema(f"/schemas/{path}?", f"schema {path.partition('/')[2]}")
+    def schema(self, path: str, subject: str) -> Schema:
+        """`path` is `ids/N` or `guids/GUID`. Each context has its own ids; a subject finds it."""
+        what = f"schema {path.partition('/')[2]}"
+        if subject and path.startswith("ids/"):
+            with suppress(InvalidError):  # the subject may be named after the record instead
+                return self._schema(f"/schemas/{path}?subject={quote(subject, safe='')}&", what)
+        return self._schema(f"/schemas/{path}?", what)
 
     def references(self, schema: Schema) -> dict[str, Schema]:
         """Give, by name, all that a schema refers to, each after those that it needs itself."""
@@ -57,11 +64,13 @@ class RegistryClient:
             if name in seen:
                 continue
             seen.add(name)
+            if (context := _CONTEXT.match(schema.get("subject") or "")) and subject[:1] != ":":
+                subject = context[0] + subject
             if len(seen) > _MOST_REFERENCES:
                 raise ValueError(f"it has more than {_MOST_REFERENCES} references")
             path = f"/subjects/{quote(subject, safe='')}/versions/{int(reference['version'])}"
             referred = self._schema(f"{path}?deleted=true&", f"subject {subject!r}")
-            self._follow(referred, found, seen)
+            self._follow({"subject": subject} | referred, found, seen)
             found[name] = referred
 
     def _schema(self, request: str, what: str) -> Schema:
@@ -81,7 +90,7 @@ class RegistryClient:
             except HTTPError as error:
                 with error:
                     code = _as_object(error.read(MAX_MESSAGE_BYTES)).get("error_code")
-                raise self._refusal(error.code, code, what) from None
+                raise self._refusal(error.code, code, what, "?subject=" in path) from None
         except (OSError, HTTPException) as error:
             if isinstance(getattr(error, "reason", error), TimeoutError):
                 self._silent_until = time.monotonic() + _TIMEOUT_SECONDS
@@ -90,9 +99,9 @@ class RegistryClient:
             raise self._unavailable("gave a reply that holds no schema; check its URL")
         return reply
 
-    def _refusal(self, status: int, code: object, what: str) -> Exception:
+    def _refusal(self, status: int, code: object, what: str, is_guess: bool) -> Exception:
         # A proxy or a wrong path gives a 404 too, and that must not make good messages invalid.
-        if status == 404 and code in _NOT_FOUND_CODES:
+        if (status == 404 and code in _NOT_FOUND_CODES) or (status == 403 and is_guess):
             return InvalidError(Cause.BAD_SCHEMA, f"the registry has no {what}")
         if status in (401, 403):
             return self._unavailable(f"refused the credentials (HTTP {status}); see --registry")

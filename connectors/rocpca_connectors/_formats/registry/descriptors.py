@@ -41,7 +41,7 @@ def load_files(root: str, references: Mapping[str, str]) -> list[FileDescriptorP
     texts = {**references, _ROOT: root}
     known: dict[str, FileDescriptorProto] = {}
     for name, text in texts.items():
-        if file := _serialized(text):
+        if file := serialized_file(text):
             file.name = name
             known[name] = file
     # A reference comes after those that it needs, so they are known when it is compiled.
@@ -53,7 +53,7 @@ def load_files(root: str, references: Mapping[str, str]) -> list[FileDescriptorP
     return list(ordered.values())
 
 
-def _serialized(text: str) -> FileDescriptorProto | None:
+def serialized_file(text: str) -> FileDescriptorProto | None:
     try:
         data = base64.b64decode(text, validate=True)
     except ValueError:

@@ -1,13 +1,14 @@
 """Protobuf, with classes built from the schema's descriptors."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from google.protobuf import descriptor_pool, message_factory
 from google.protobuf.descriptor import FieldDescriptor
+from google.protobuf.descriptor_pb2 import DescriptorProto
 
 from rocpca_connectors._formats.logical import time_text
-from rocpca_connectors._formats.registry.descriptors import load_files
+from rocpca_connectors._formats.registry.descriptors import load_files, serialized_file
 
 _WRAPPERS = "google/protobuf/wrappers.proto"
 _WELL_KNOWN: dict[str, Callable[[Any], Any]] = {
@@ -25,6 +26,10 @@ def protobuf_decoder(text: str, references: Mapping[str, str]) -> Callable[[byte
     for file in files:
         pool.Add(file)
     root = files[-1]
+    while not root.message_type and root.public_dependency:  # it stands for the file it imports
+        name = root.dependency[root.public_dependency[0]]
+        root, text = next(file for file in files if file.name == name), references.get(name, "")
+    is_text = serialized_file(text) is None
     classes: dict[tuple[int, ...], Any] = {}
 
     def decode(body: bytes) -> Any:
@@ -32,13 +37,21 @@ def protobuf_decoder(text: str, references: Mapping[str, str]) -> Callable[[byte
         if indexes not in classes:
             types, path = root.message_type, [root.package]
             for index in indexes:
-                path.append(types[index].name)
-                types = types[index].nested_type
+                found = _type_at(index, types, is_text)
+                path.append(found.name)
+                types = found.nested_type
             descriptor = pool.FindMessageTypeByName(".".join(filter(None, path)))
             classes[indexes] = message_factory.GetMessageClass(descriptor)
         return _plain(classes[indexes].FromString(body[start:]))
 
     return decode
+
+
+def _type_at(index: int, types: Sequence[DescriptorProto], is_text: bool) -> DescriptorProto:
+    """A descriptor has a type for each map's entries. Who writes by a schema's text counts none."""
+    declared = [type_ for type_ in types if not type_.options.map_entry]
+    skips_maps = index < len(declared) and (is_text or types[index].options.map_entry)
+    return declared[index] if skips_maps else types[index]
 
 
 def _read_indexes(body: bytes) -> tuple[tuple[int, ...], int]:

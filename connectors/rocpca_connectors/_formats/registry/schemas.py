@@ -25,8 +25,8 @@ _ID_SIZES = {0: 4, 1: 16}  # by the first byte: a number, or a GUID
 class Schemas:
     def __init__(self, client: RegistryClient) -> None:
         self._client = client
-        self._decoders: dict[bytes, Decoder] = {}
-        self._unusable: dict[bytes, tuple[Invalid, float]] = {}
+        self._decoders: dict[tuple[bytes, str], Decoder] = {}
+        self._unusable: dict[tuple[bytes, str], tuple[Invalid, float]] = {}
 
     def value(self, message: Message) -> Any:
         framed = _header(message, "__value_schema_id") + (message.value or b"")
@@ -35,20 +35,20 @@ class Schemas:
                 return parse_json(framed)
             error = "no schema id, in the first bytes or in the header __value_schema_id"
             raise InvalidError(Cause.BAD_SCHEMA, error)
-        return self._decode(framed)
+        return self._decode(framed, _subject(message, "value"))
 
     def key(self, message: Message) -> Any:
         """Give None for a key that is not framed. A binary number only looks as if it were."""
         framed = _header(message, "__key_schema_id") + (message.key or b"")
         if is_framed(framed) and any(framed[1:5]):
             with suppress(InvalidError):
-                return self._decode(framed)
+                return self._decode(framed, _subject(message, "key"))
         return None
 
-    def _decode(self, framed: bytes) -> Any:
+    def _decode(self, framed: bytes, subject: str) -> Any:
         size = 1 + _ID_SIZES[framed[0]]
         frame = framed[:size]
-        decode = self._decoders.get(frame) or self._fetch(frame)
+        decode = self._decoders.get((frame, subject)) or self._fetch(frame, subject)
         try:
             return decode(framed[size:])
         except InvalidError:
@@ -57,18 +57,20 @@ class Schemas:
             what = f"the message does not fit schema {_id_of(frame)}: {_describe(error)}"
             raise InvalidError(Cause.BAD_SCHEMA, what) from None
 
-    def _fetch(self, frame: bytes) -> Decoder:
-        invalid, retry_at = self._unusable.get(frame, (None, 0.0))
+    def _fetch(self, frame: bytes, subject: str) -> Decoder:
+        invalid, retry_at = self._unusable.get((frame, subject), (None, 0.0))
         if invalid and time.monotonic() < retry_at:
             raise InvalidError(*invalid)
         if len(self._decoders) + len(self._unusable) >= _MOST_CACHED:
             self._decoders.clear()
             self._unusable.clear()
         try:
-            schema = self._client.schema(f"{'guids' if frame[0] else 'ids'}/{_id_of(frame)}")
-            decoder = self._decoders[frame] = self._compile(schema, _id_of(frame))
+            path = f"{'guids' if frame[0] else 'ids'}/{_id_of(frame)}"
+            schema = self._client.schema(path, subject)
+            decoder = self._decoders[frame, subject] = self._compile(schema, _id_of(frame))
         except InvalidError as error:
-            self._unusable[frame] = error.invalid, time.monotonic() + _RETRY_UNKNOWN_SECONDS
+            retry_at = time.monotonic() + _RETRY_UNKNOWN_SECONDS
+            self._unusable[frame, subject] = error.invalid, retry_at
             raise
         return decoder
 
@@ -91,6 +93,11 @@ class Schemas:
 
 def is_framed(data: bytes) -> bool:
     return bool(data) and len(data) > _ID_SIZES.get(data[0], len(data))
+
+
+def _subject(message: Message, part: str) -> str:
+    topic = getattr(message, "topic", "")
+    return topic and f"{topic}-{part}"
 
 
 def _header(message: Message, name: str) -> bytes:
