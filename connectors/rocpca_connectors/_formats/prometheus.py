@@ -1,5 +1,6 @@
 """Prometheus: the messages of prometheus-kafka-adapter, or a saved reply of its query API."""
 
+import logging
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -22,6 +23,8 @@ from rocpca_connectors._formats.tagged import TaggedFormat
 _KINDS = {"total": COUNTER, "sum": SUM}
 # Every Node.js program that uses prom-client has these.
 _MISNAMED_GAUGES = re.compile(r"(\w+_)?node(js)?_active_(handles|requests|resources)_total")
+
+log = logging.getLogger(__name__)
 
 
 class Prometheus(TaggedFormat):
@@ -51,6 +54,8 @@ class Prometheus(TaggedFormat):
 def _samples_of_reply(reply: dict[str, Any]) -> Iterator[dict[str, Any]]:
     if reply["status"] != "success":
         raise ValueError(f"the query failed: {str(reply.get('error'))[:200]!r}")
+    for warning in as_list(reply.get("warnings", []))[:10]:
+        log.warning("Prometheus warns that its reply may be incomplete: %.200r", warning)
     for result in as_list(reply["data"]["result"]):
         pairs = [result["value"]] if "value" in result else result.get("values", ())
         for time, value in pairs:

@@ -10,7 +10,7 @@ from rocpca_connectors._formats.settings import InputFormat
 from rocpca_connectors._pipeline.decoder import Message
 from rocpca_connectors._pipeline.names import suggests_entity, suggests_series, suggests_value
 
-_HEAD = 4096
+_HEAD, _LONGEST_LINE = 4096, 32_768
 _COMMENTS = rb"(?:\s*+#.*\n)*+\s*+"
 _LINE_PROTOCOL = re.compile(
     _COMMENTS + rb'(?![{\[])(?:[^\\\s"]|\\[ "]?)++ (?:[^\\=,\s]|\\[=, ]?)++=(?:"|-?[\d.]|[tTfF])'
@@ -46,7 +46,7 @@ def recognise(data: bytes) -> InputFormat | None:
         return "otlp"
     if _REPLY.match(head):
         return "prometheus"
-    return "influx" if _LINE_PROTOCOL.match(head) else None
+    return "influx" if _LINE_PROTOCOL.match(data[:_LONGEST_LINE]) else None
 
 
 def looks_framed(message: Message) -> bool:

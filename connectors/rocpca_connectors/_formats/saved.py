@@ -1,18 +1,23 @@
 """A file's bytes as messages: its lines, or a document that is binary or spread over lines."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+from rocpca_connectors._errors import InputError
 from rocpca_connectors._formats.batch import Samples
 from rocpca_connectors._formats.reader import SampleReader
 from rocpca_connectors._formats.tagged import TaggedFormat
 from rocpca_connectors._pipeline.decoder import Line
+from rocpca_connectors._pipeline.settings import MAX_MESSAGE_BYTES
+
+MAX_DOCUMENT_BYTES = 8 * MAX_MESSAGE_BYTES
 
 _LENGTH_BYTES = 4
+_DOCUMENT_START = re.compile(rb"\s{0,99}[\[{]|\n")
 _HEAD = 4096
 # JSON whose first line is left open, or the start of OTLP's Protobuf.
 _DOCUMENT = re.compile(
-    rb"(\xef\xbb\xbf)?\s*+(?=[\[{])[^\n]*[\[{,][ \r]*+\n|\0|\n[\s\S]*[\0-\x08\x0e-\x1a]"
+    rb"(\xef\xbb\xbf)?\s*+(?=[\[{])[^\n]*[\[{,][ \r]*+\n|\n[\s\S]*[\0-\x08\x0e-\x1a]"
 )
 
 
@@ -21,19 +26,30 @@ class SavedMessages:
         self._reader = reader
         self._rest = bytearray()
         self._n_lines = 0
+        self._is_sized = False
 
     def read(self, chunk: bytes) -> Samples:
         """Give the samples of the lines that are now whole. A document waits for its end."""
         self._rest += chunk
-        if b"\n" not in chunk or (not self._n_lines and self._may_be_document()):
-            return self._read([])
-        *lines, self._rest = self._rest.split(b"\n")
-        return self._read(lines)
+        self._is_sized |= not self._n_lines and self._rest.startswith(b"\0")
+        parts: list[bytearray] = []
+        if self._is_sized:
+            parts = list(_take_sized(self._rest))
+        elif b"\n" in chunk and (self._n_lines or not self._may_be_document()):
+            *parts, self._rest = self._rest.split(b"\n")
+        samples = self._read(parts)
+        is_line = not (self._is_sized or _DOCUMENT_START.match(self._rest))
+        if len(self._rest) > (limit := MAX_MESSAGE_BYTES if is_line else MAX_DOCUMENT_BYTES):
+            what = f"line {self._n_lines + 1}" if is_line else "a document"
+            raise InputError(f"{what} of the input is too long: the limit is {limit:,} bytes")
+        return samples
 
     def finish(self) -> Samples:
-        rest, self._rest = bytes(self._rest), bytearray()
+        rest, self._rest = self._rest, bytearray()
+        if self._is_sized:
+            return self._read([rest[_LENGTH_BYTES:]])
         is_document = not self._n_lines and _DOCUMENT.match(rest[:_HEAD])
-        return self._read(_documents(rest) if is_document else rest.split(b"\n"))
+        return self._read([rest] if is_document else rest.split(b"\n"))
 
     def _may_be_document(self) -> bool:
         head = self._rest[:_HEAD]
@@ -50,13 +66,8 @@ class SavedMessages:
         return self._reader.read(messages, lambda it: format_.split(format_.parse(it.value or b"")))
 
 
-def _documents(data: bytes) -> list[bytes]:
+def _take_sized(data: bytearray) -> Iterator[bytearray]:
     """The OpenTelemetry Collector's file exporter puts its length before each Protobuf message."""
-    if not data.startswith(b"\0"):
-        return [data]
-    parts, at = [], 0
-    while at < len(data):
-        start = at + _LENGTH_BYTES
-        at = start + int.from_bytes(data[at:start])
-        parts.append(data[start:at])
-    return parts
+    while len(data) >= (end := _LENGTH_BYTES + int.from_bytes(data[:_LENGTH_BYTES])):
+        yield data[_LENGTH_BYTES:end]
+        del data[:end]

@@ -4,7 +4,7 @@ tests/connectors/kafka/test_internals.py fails when a new version moves one of t
 """
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Set
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -14,11 +14,17 @@ from kafka.consumer.fetcher import ConsumerRecord, Fetcher
 from kafka.errors import Cancelled, KafkaConnectionError
 from kafka.net.compat import KafkaNetClient
 from kafka.producer.future import FutureRecordMetadata
+from kafka.record.default_records import DefaultRecordBatch
 from kafka.util import Timer
 
+from rocpca_connectors._kafka.decompression import OPENERS, decompress
 from rocpca_connectors._kafka.record_batch import records_after
+from rocpca_connectors._pipeline.settings import MAX_MESSAGE_BYTES
 
 SENDER_EXIT_SECONDS = 2.0
+
+_TOO_LARGE = bytes(MAX_MESSAGE_BYTES + 1)
+"""Stands for a value that was not unpacked. Its pages are never touched, so it takes no memory."""
 
 
 def _data_before_error(
@@ -100,6 +106,18 @@ class BulkProducer(KafkaProducer):  # type: ignore[misc]
         self._transaction_manager.authentication_failed(Cancelled("the producer was closed"))
 
 
+class _LimitedBatch(DefaultRecordBatch):  # type: ignore[misc]
+    """The client unpacks a batch of any size, and copies it several times."""
+
+    cut: Set[int] = frozenset()
+
+    def _maybe_uncompress(self) -> None:
+        if not self._decompressed:  # type: ignore[has-type]
+            packed = bytes(self._buffer[self._pos :])  # type: ignore[has-type]
+            self._buffer, self.cut = decompress(packed, self.compression_type, self.records_count)
+            self._pos, self._decompressed = 0, True
+
+
 class _PartitionRecords(Fetcher.PartitionRecords):  # type: ignore[misc]
     def _unpack_records(
         self, source: TopicPartition, records: Any, *deserializers: None
@@ -112,15 +130,23 @@ class _PartitionRecords(Fetcher.PartitionRecords):  # type: ignore[misc]
 
         def next_batch() -> Any:
             nonlocal batch
-            return (batch := records.next_batch())
+            batch = records.next_batch()
+            if batch is not None and batch.magic == 2 and batch.compression_type in OPENERS:
+                batch = _LimitedBatch(batch._buffer)
+            return batch
+
+        def marked(record: ConsumerRecord) -> ConsumerRecord:
+            is_cut = record.offset - batch.base_offset in batch.cut
+            return record._replace(value=_TOO_LARGE) if is_cut else record
 
         batches = SimpleNamespace(next_batch=next_batch)
         for first in super()._unpack_records(source, batches, *deserializers):
-            yield first
+            has_cuts = getattr(batch, "cut", False)
+            yield marked(first) if has_cuts else first
             if batch.magic == 2 and batch.records_count > 1:
                 for record in records_after(first, batch, bytes(batch._buffer), batch._pos):
                     self.next_fetch_offset = record.offset + 1
-                    yield record
+                    yield marked(record) if has_cuts else record
                 batch._next_record_index, batch._pos = batch.records_count, len(batch._buffer)
 
     def _contains_abort_marker(self, batch: Any) -> bool:

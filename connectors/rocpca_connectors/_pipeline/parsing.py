@@ -30,7 +30,7 @@ def checked_message(data: bytes | None) -> bytes:
     if not data:
         raise InvalidError(Cause.EMPTY, "the message is empty")
     if len(data) > MAX_MESSAGE_BYTES:
-        error = f"too large: {len(data)} bytes, over the size limit of {MAX_MESSAGE_BYTES}"
+        error = f"too large: over the size limit of {MAX_MESSAGE_BYTES} bytes"
         raise InvalidError(Cause.TOO_LARGE, error)
     return data
 

@@ -200,3 +200,9 @@ def test_series_as_arrays_of_times_and_values(indent):
     results.append({"Id": "m9", "Label": "none", "Timestamps": [], "Values": []})
     reading = read(json.dumps({"Results": results, "Messages": []}, indent=indent))
     assert (reading.rows, reading.times, reading.errors) == (WIDE, SECONDS, {})
+
+
+def test_the_warnings_of_a_partial_reply_are_passed_on(caplog):
+    partial = json.loads(reply()) | {"warnings": ["store 10.0.0.7 did not answer"]}
+    assert read(json.dumps(partial)).rows == WIDE
+    assert "store 10.0.0.7 did not answer" in caplog.text

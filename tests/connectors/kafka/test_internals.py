@@ -3,6 +3,7 @@
 import ast
 import inspect
 import socket
+import tracemalloc
 from pathlib import Path
 from random import Random
 
@@ -19,11 +20,13 @@ from kafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchB
 from kafka.record.memory_records import MemoryRecords
 
 from benchmarks.kafka_user import PATIENCE, wait_for
-from rocpca_connectors._kafka import internals
+from rocpca_connectors._kafka import decompression, internals
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.clients import Clients
 from rocpca_connectors._kafka.consumer import Assignor
 from rocpca_connectors._kafka.settings import ClusterSettings
+from rocpca_connectors._pipeline.parsing import checked_message
+from rocpca_connectors._pipeline.rows import InvalidError
 
 CONFIG = {"request_timeout_ms": 2000, "allow_auto_create_topics": False}
 
@@ -186,3 +189,26 @@ def test_a_member_can_start_a_rebalance(clients):
 def test_a_poll_still_goes_through_the_step_that_is_paced():
     assert "self._poll_once(timer, " in inspect.getsource(KafkaConsumer.poll)
     assert callable(Fetcher.in_flight_fetches)
+
+
+@pytest.mark.parametrize("codec", decompression.OPENERS)
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_a_record_that_unpacks_past_the_limit_is_too_large_and_alone(codec, place):
+    records = [(7, b"pump", b"small", [("a", b"b")])] * 3
+    records[place] = (9, b"pump", bytes(3 * decompression.MAX_BATCH_BYTES), [])
+    builder = DefaultRecordBatchBuilder(2, codec, False, -1, -1, -1, 2**30)
+    for offset, record in enumerate(records):
+        builder.append(offset, *record)
+    data = bytes(builder.build())
+    tracemalloc.start()
+    try:
+        found, next_offset = unpacked(internals._PartitionRecords, data)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 1.5 * decompression.MAX_BATCH_BYTES
+    large = found.pop(place)
+    assert (large.offset, large.timestamp, large.key, next_offset) == (place, 9, b"pump", 3)
+    with pytest.raises(InvalidError, match="too large"):
+        checked_message(large.value)
+    assert [(it.key, it.value, it.headers) for it in found] == [records[place - 1][1:]] * 2
