@@ -169,6 +169,10 @@ class Consumer(KafkaConsumer):  # type: ignore[misc]
 
     def _poll_once(self, timer: Timer, *arguments: Any, **named: Any) -> Any:
         """Some servers answer an empty fetch at once, and the client would spin on them."""
+        if self._coordinator.rejoining:
+            # Once a leader has assigned new partitions, the client sees no more need for the join
+            # that they caused. If that outlasted a poll, no later one would bring it to its end.
+            self.rejoin()
         batch = super()._poll_once(timer, *arguments, **named)
         now = time.monotonic()
         if batch:

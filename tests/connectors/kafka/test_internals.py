@@ -3,6 +3,7 @@
 import ast
 import inspect
 import socket
+import time
 import tracemalloc
 from pathlib import Path
 from random import Random
@@ -184,6 +185,27 @@ def test_a_member_can_start_a_rebalance(clients):
         wait_for(
             lambda: consumer.next_batch(0.1) or consumer.group_metadata().generation_id > generation
         )
+
+
+def test_a_join_for_new_partitions_ends_though_it_outlasts_a_poll(clients, cluster):
+    class SlowOnce(Assignor):
+        delay = 0
+
+        def assign(self, *arguments):
+            time.sleep(self.delay)
+            self.delay = 0
+            return super().assign(*arguments)
+
+    assignor = SlowOnce(None)
+    with clients.consumer("member", assignor) as consumer:
+        consumer.subscribe(["in"])
+        wait_for(lambda: consumer.next_batch(0.2) or consumer.assignment())
+        assignor.delay = 0.5
+        cluster.admin.create_partitions({"in": 2})
+        wait_for(lambda: len(cluster.partitions("in")) == 2)
+        consumer.topics()  # it asks for metadata now
+        wait_for(lambda: consumer.next_batch(0.2) or len(consumer.assignment()) == 2)
+        assert consumer.has_joined
 
 
 def test_a_poll_still_goes_through_the_step_that_is_paced():
