@@ -3,6 +3,7 @@
 TEST_KAFKA_VERSION names another version to run. Before 3.3, the controller's place is ZooKeeper's.
 """
 
+import atexit
 import os
 import random
 import signal
@@ -56,9 +57,16 @@ def class_path():
 
 
 def vacant_port():
+    """A TCP port that no other caller is given, in any process, for as long as this one lives.
+
+    The claim is the UDP port of the same number, so it holds while a server starts or is down.
+    """
     while True:
         port = random.SystemRandom().choice(PORTS)
-        with suppress(OSError), socket.create_server((HOST, port)):
+        with suppress(OSError), ExitStack() as trial, socket.create_server((HOST, port)):
+            claim = trial.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+            claim.bind((HOST, port))
+            atexit.register(trial.pop_all().close)
             return port
 
 

@@ -15,7 +15,7 @@ from itertools import pairwise
 
 import pytest
 
-from rocpca_connectors._demo.broker import free_port
+from benchmarks.apache_kafka import vacant_port
 from tests.programs import find_program
 from tests.test_docs import EXAMPLE_FOLDERS, LOOSELY, ROOT, blocks_of
 
@@ -47,10 +47,7 @@ class Shell(subprocess.Popen):
 @pytest.fixture
 def page(tmp_path):
     """The tutorial's text. It and a copy of its files have free ports for the usual ones."""
-    free = set()
-    while len(free) < len(PORTS):
-        free.add(str(free_port()))
-    ports = dict(zip(PORTS, free, strict=True))
+    ports = {usual: str(vacant_port()) for usual in PORTS}
 
     def moved(text):
         return re.sub(rf"\b({'|'.join(PORTS)})\b", lambda match: ports[match[0]], text)

@@ -9,8 +9,8 @@ from urllib.parse import urlencode
 
 import yaml
 
+from benchmarks.apache_kafka import vacant_port
 from benchmarks.service_rig import PATIENCE, Process
-from rocpca_connectors._demo.broker import free_port
 from tests.deploy.files import DEPLOY, PROMETHEUS, load_yaml
 from tests.programs import find_program
 
@@ -44,7 +44,7 @@ class Alertmanager(Process):
             (hook,) = receiver["webhook_configs"]
             hook["url"] = f"http://127.0.0.1:{webhook.server_port}/{hook['url'].rpartition('/')[2]}"
         (folder / "alertmanager.yml").write_text(yaml.safe_dump(config))
-        self.address = f"127.0.0.1:{free_port()}"
+        self.address = f"127.0.0.1:{vacant_port()}"
         flags = [f"--config.file={folder}/alertmanager.yml", f"--storage.path={folder}/silences"]
         flags += [f"--web.listen-address={self.address}", "--cluster.listen-address="]
         super().__init__([find_program("prometheus-alertmanager"), *flags])
@@ -65,7 +65,7 @@ class Prometheus(Process):
             ],
         }
         (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
-        self._port = free_port()
+        self._port = vacant_port()
         flags = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/data"]
         flags += [f"--web.listen-address=127.0.0.1:{self._port}", "--rules.alert.resend-delay=1s"]
         super().__init__([find_program("prometheus"), *flags])

@@ -9,12 +9,12 @@ from importlib.metadata import version
 
 import pytest
 
+from benchmarks.apache_kafka import vacant_port
 from benchmarks.kafka_user import Cluster
 from benchmarks.service_rig import Process, readings
 from rocpca_connectors._cli.commands import load_commands
 from rocpca_connectors._cli.parser import parse_flags
 from rocpca_connectors._cli.sources import resolve
-from rocpca_connectors._demo.broker import free_port
 from rocpca_connectors._kafka.options import parse_options
 from tests.deploy.files import COMPOSE, DEPLOY, DOCKERFILE, KUBERNETES, PROMETHEUS, ROOT
 from tests.programs import python_tool
@@ -140,7 +140,7 @@ def test_the_parts_of_the_stack_can_find_each_other():
 
 
 def test_the_stacks_feed_and_service_run(broker, run_as_the_image):
-    rocpca, port = COMPOSE["rocpca"], str(free_port())
+    rocpca, port = COMPOSE["rocpca"], str(vacant_port())
     moved = {"kafka:19092": broker.address}
     variables = {name: moved.get(value, value) for name, value in rocpca["environment"].items()}
     feed_arguments = [moved.get(word, word) for word in COMPOSE["feed"]["command"]]

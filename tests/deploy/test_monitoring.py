@@ -9,9 +9,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from benchmarks.apache_kafka import vacant_port
 from benchmarks.kafka_user import Cluster
 from benchmarks.service_rig import ServiceProcess
-from rocpca_connectors._demo.broker import EmbeddedBroker, free_port
+from rocpca_connectors._demo.broker import EmbeddedBroker
 from tests.connectors.metrics.rig import HEALTHY, WARM_UP, faulty
 from tests.deploy.files import ALERTS, DASHBOARD, PANELS
 from tests.deploy.servers import Alertmanager, Prometheus, Webhook
@@ -161,7 +162,7 @@ def test_a_handover_keeps_the_incident_and_does_not_page_again(stack):
 
 
 def test_a_crash_loop_reaches_the_pager(broker, tmp_path):
-    port = free_port()
+    port = vacant_port()
     with (
         Webhook() as webhook,
         Alertmanager(tmp_path, webhook) as alertmanager,
