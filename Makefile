@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# More than the cores of a small machine, since the tests of the service mostly wait.
+WORKERS ?= 4
 
 .PHONY: demo test lint
 
@@ -8,8 +10,10 @@ demo: export PYTHONDONTWRITEBYTECODE =
 demo: .venv-demo/.installed
 	.venv-demo/bin/rocpca demo
 
+# The tests start Python hundreds of times, and each would compile the source anew.
+test: export PYTHONDONTWRITEBYTECODE =
 test: .venv-test/.installed
-	.venv-test/bin/python -m pytest
+	.venv-test/bin/python -m pytest --numprocesses $(WORKERS) --durations 15
 
 lint: .venv-test/.installed
 	.venv-test/bin/ruff check .

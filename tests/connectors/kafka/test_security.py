@@ -21,7 +21,7 @@ from tests.connectors.kafka.harness import CHECKPOINTS
 from tests.connectors.kafka.secured import PASSWORD, SecuredKafka, allow, certificate
 from tests.programs import find_program
 
-pytestmark = pytest.mark.apache
+pytestmark = [pytest.mark.apache, pytest.mark.xdist_group("secured cluster")]
 
 SAMPLES = "rocpca-rocpca-samples"
 STREAM = interleaved(["pump"], 10)
