@@ -37,7 +37,8 @@ def pytest_collection_modifyitems(items):
     """A worker takes a group at a time: a file, or all the tests that share Apache Kafka."""
     for item in items:
         if not item.get_closest_marker("xdist_group"):
-            group = "shared cluster" if item.get_closest_marker("apache") else str(item.path)
+            file, _, _ = item.nodeid.partition("::")
+            group = "shared cluster" if item.get_closest_marker("apache") else file
             item.add_marker(pytest.mark.xdist_group(group))
     # Those on Apache Kafka are the longest, so the others run beside them and not before.
     items.sort(key=lambda item: not item.get_closest_marker("apache"))

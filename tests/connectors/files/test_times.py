@@ -124,7 +124,6 @@ def test_an_hour_beside_the_day_is_the_clock():
         ({"logged": lambda time: int(time.timestamp()) + time.minute**2 // 9}, "as --timestamp"),
         ({"snapshot": "T%H%M"}, "snapshot (text)"),
     ],
-    ids=str,
 )
 def test_no_time_is_made_up(columns, cause, caplog):
     assert set(read(table(columns)).times) == {None}
