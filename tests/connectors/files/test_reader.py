@@ -272,7 +272,7 @@ def test_the_reset_column_is_not_a_feature():
         (random.Random(0).randbytes(5000), "binary file"),
         (bytes(5000), "binary file"),
         (b"PK\x03\x04....", "Excel workbook"),
-        (gzip.compress(GOOD.encode() * 99)[:-9], "damaged gzip"),
+        (gzip.compress(GOOD.encode() * 99, mtime=0)[:-9], "damaged gzip"),
         ('[\n  {\n    "a": 1\n  }\n', "cannot be read: not JSON"),
         ('{\n  "a": [1, 2],\n  "b": 3\n}\n', "no array of objects, and no array of times"),
         ("AAA,progname,nmon\nCPU_ALL,T0001,20.5\n", "an nmon recording"),
