@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import lapack
 
-from rocpca_stream._batch.alternating import alternate
 from rocpca_stream._batch.problem import Effort, Problem, Solution, Start, Stop
-from rocpca_stream._numerics.arrays import Floats, Mask, row_norms
+from rocpca_stream._batch.weighted import weighted_centring
+from rocpca_stream._numerics.arrays import Floats, row_norms
 from rocpca_stream._numerics.subspace import (
     coordinates,
     extend,
@@ -50,7 +49,7 @@ def solve_in_batches(
     while stop != "converged" and steps < effort.max_steps:
         steps += 1
         last_weights, last_objective = weights, objective
-        centre, basis, settled = _sweep(problem, weights == 1, sizes, effort)
+        centre, basis, settled = _sweep(problem, weights, sizes, effort)
         weights, objective = problem.weigh(orthogonal_distances(rows - centre, basis))
         repeated = np.array_equal(weights, last_weights)
         if settled and (repeated or objective >= last_objective * (1 - effort.tolerance)):
@@ -58,19 +57,6 @@ def solve_in_batches(
     kept = weights == 1
     basis = principal_axes(rows[kept] - centre, basis)
     return Solution(centre, basis, kept=kept, objective=objective, steps=steps, stop=stop)
-
-
-@dataclass(frozen=True)
-class _Batch(Problem):
-    """One batch, in which a row still answers for its distance in the directions dropped.
-
-    Otherwise the reductions would wear an outlier down until it passed for a good row.
-    """
-
-    dropped: Floats = field(kw_only=True)
-
-    def sizes(self, matrix: Floats) -> Floats:
-        return np.hypot(row_norms(matrix), self.dropped)[:, None]
 
 
 class _Reduction:
@@ -98,7 +84,7 @@ class _Reduction:
 
 
 def _sweep(
-    problem: Problem, kept: Mask, sizes: Sequence[int], effort: Effort
+    problem: Problem, weights: Floats, sizes: Sequence[int], effort: Effort
 ) -> tuple[Floats, Floats, bool]:
     """The centre, V = V₁ ⋯ V_K, and whether the last batch converged."""
     rows, dropped = problem.rows, np.zeros(len(problem.rows))
@@ -106,23 +92,36 @@ def _sweep(
     for size, tolerance in zip(
         sizes, tightening_tolerances(len(sizes), effort.tolerance), strict=True
     ):
-        batch = _Batch(rows, rows.shape[1] - size, problem.rule, dropped=dropped)
-        fit = alternate(batch, _batch_start(batch, kept), Effort(effort.max_steps, tolerance))
-        assert fit.complement is not None
-        kept = fit.kept
-        dropped = batch.sizes(coordinates(rows - fit.centre, fit.complement))[:, 0]
-        reductions.append(_Reduction(fit.complement))
+        batch = Problem(rows, rows.shape[1] - size, problem.rule)
+        directions, dropped, settled = _fit_batch(
+            batch, weights, dropped, Effort(effort.max_steps, tolerance)
+        )
+        weights, _ = problem.weigh(dropped)
+        reductions.append(_Reduction(directions))
         rows = reductions[-1].reduce(rows)
     basis = np.eye(problem.rank)
     for reduction in reversed(reductions):
         basis = reduction.lift(basis)
-    weights, _ = problem.weigh(dropped)
-    return weights @ problem.rows / weights.sum(), basis, fit.stop == "converged"
+    return weights @ problem.rows / weights.sum(), basis, settled
 
 
-def _batch_start(batch: Problem, kept: Mask) -> Start:
-    """Directions in which the rows that are kept so far vary least."""
-    rows = batch.rows[kept]
-    centre = rows.mean(axis=0)
-    basis = leading_directions(rows - centre, batch.rank)
-    return Start(centre, basis, extend(basis, basis.shape[1] + batch.width)[:, -batch.width :])
+def _fit_batch(
+    batch: Problem, weights: Floats, dropped: Floats, effort: Effort
+) -> tuple[Floats, Floats, bool]:
+    """A batch of V⊥, each row's distance in all batches so far, and whether that settled.
+
+    A row still answers for its distance in the directions already `dropped`. Otherwise the
+    reductions would wear an outlier down until it passed for a good row.
+    """
+    objective = np.inf
+    for _ in range(effort.max_steps):
+        centre, centred = weighted_centring(batch.rows, weights)
+        # With the weights fixed, the best batch is where the rows vary least.
+        leading = leading_directions(centred, batch.rank)
+        directions = extend(leading, leading.shape[1] + batch.width)[:, -batch.width :]
+        distances = np.hypot(row_norms(coordinates(batch.rows - centre, directions)), dropped)
+        last_weights, last_objective = weights, objective
+        weights, objective = batch.weigh(distances)
+        if np.array_equal(weights, last_weights) or effort.is_settled(last_objective, objective):
+            return directions, distances, True
+    return directions, distances, False

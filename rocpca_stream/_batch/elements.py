@@ -2,7 +2,8 @@
 
 With S profiled out, an entry of XV⊥ has the weight ψ(t) / t. No one eigenproblem serves weights
 that differ from column to column, so the frame [V, V⊥] is turned as in Jacobi's eigenvalue
-method, by an angle for each pair of axes.
+method, by an angle for each pair of axes. Each pair's Newton angle supposes that no other pair
+turns, so alone they zigzag; L-BFGS corrects them by the last steps.
 """
 
 import numpy as np
@@ -10,38 +11,45 @@ import numpy as np
 from rocpca_stream._batch.problem import Effort, Problem, Solution, Start, Stop
 from rocpca_stream._batch.starts import explicit_complement
 from rocpca_stream._numerics.arrays import Floats
-from rocpca_stream._numerics.rotation import conjugate_angles, rotation_by, weighted_means
+from rocpca_stream._numerics.quasi_newton import QuasiNewton
+from rocpca_stream._numerics.rotation import angle_derivatives, limited, rotation_by, weighted_means
 from rocpca_stream._numerics.subspace import complement_of, coordinates, principal_axes
 
-_SHORTEST_STRIDE = 1e-6
+_MOST_HALVINGS = 20
+# Between two axes of plain noise the objective is flat, and a full Newton step would be endless.
+_LEAST_CURVATURE = 0.2
 
 
 def solve_elements(problem: Problem, start: Start, effort: Effort) -> Solution:
     rank, complement = problem.rank, explicit_complement(problem, start)
     centre, centred = start.centre, problem.rows - start.centre
-    weights, objective = _weigh(problem, centred, complement)
+    weights, objective = problem.weigh(np.abs(coordinates(centred, complement)))
     basis = principal_axes(centred * _row_weights(weights), complement_of(complement))
     frame = np.hstack([basis, complement])
-    angles = np.zeros_like(frame)
+    values, all_weights = centred @ frame, np.empty_like(centred)
+    hessian, angles, slopes = QuasiNewton(), np.zeros_like(frame), np.zeros_like(frame)
     stop: Stop = "max_steps"
     steps = 0
     while stop != "converged" and steps < effort.max_steps:
         steps += 1
         # The principal scores cost nothing, but their mean should leave out the gross rows.
-        all_weights = np.hstack([_row_weights(weights).repeat(rank, axis=1), weights])
-        values = centred @ frame
+        all_weights[:, :rank], all_weights[:, rank:] = _row_weights(weights), weights
         shift = weighted_means(values, all_weights)
         centre = centre + frame @ shift
-        centred = problem.rows - centre
+        np.subtract(problem.rows, centre, out=centred)
+        values -= shift
         all_weights[:, :rank] = 0.0
-        angles = conjugate_angles(values - shift, all_weights, angles)
-        last_objective, stride = objective, 1.0
-        while True:
-            turned = frame @ rotation_by(stride * angles)
-            weights, objective = _weigh(problem, centred, turned[:, rank:])
-            if objective <= last_objective or stride < _SHORTEST_STRIDE:
+        last_slopes, last_objective = slopes, objective
+        slopes, curvatures = angle_derivatives(values, all_weights, _LEAST_CURVATURE)
+        hessian.remember(angles, slopes - last_slopes)
+        direction = limited(hessian.direction(slopes, curvatures))
+        for halvings in range(_MOST_HALVINGS + 1):
+            angles = direction / 2**halvings
+            turned = frame @ rotation_by(angles)
+            values = coordinates(centred, turned)
+            weights, objective = problem.weigh(np.abs(values[:, rank:]))
+            if objective <= last_objective:
                 break
-            stride /= 2
         frame = turned
         if objective > last_objective or effort.is_settled(last_objective, objective):
             stop = "converged"
@@ -50,10 +58,6 @@ def solve_elements(problem: Problem, start: Start, effort: Effort) -> Solution:
     return Solution(
         centre, basis, frame[:, rank:], kept=kept, objective=objective, steps=steps, stop=stop
     )
-
-
-def _weigh(problem: Problem, centred: Floats, complement: Floats) -> tuple[Floats, float]:
-    return problem.weigh(np.abs(coordinates(centred, complement)))
 
 
 def _row_weights(weights: Floats) -> Floats:

@@ -59,7 +59,7 @@ class UpdatedScatter:
         self._moments = rows.T @ rows
         self._peak = self._moments.trace()
         if not self._is_accurate(weights):
-            self._origin, rows = _centred(self._rows, weights)
+            self._origin, rows = weighted_centring(self._rows, weights)
             self._sum, self._moments = np.zeros(rows.shape[1]), rows.T @ rows
             self._peak = self._moments.trace()
 
@@ -86,7 +86,7 @@ class GramMatrix:
         self._rows, self._rank = rows, rank
 
     def fit(self, weights: Floats, basis: Floats) -> tuple[Floats, Floats]:
-        centre, centred = _centred(self._rows, weights)
+        centre, centred = weighted_centring(self._rows, weights)
         return centre, leading_directions(centred, self._rank)
 
 
@@ -112,7 +112,7 @@ class SubspaceIteration:
         return centre, orthonormalise(image @ axes)
 
 
-def _centred(rows: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def weighted_centring(rows: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """The weighted mean, and the rows that have weight, centred and scaled by its root."""
     rows, weights = _present(rows, weights)
     # Measured from a row, a constant column centres to exactly zero.

@@ -13,13 +13,27 @@ def weighted_means(values: Floats, weights: Floats) -> Floats:
     return column_products(weights, values) / positive(weights.sum(axis=0))
 
 
+def angle_derivatives(
+    values: Floats, weights: Floats, least_share: float = 1.0
+) -> tuple[Floats, Floats]:
+    """The slope and the curvature of ½ Σ wᵢⱼ yᵢⱼ² in the angle of each pair of axes.
+
+    The true curvature is Gauss-Newton's less the two axes' own sums of squares, and may be
+    negative. It is raised to `least_share` of Gauss-Newton's.
+    """
+    moments = (weights * values).T @ values
+    crossed = weights.T @ values**2
+    crossed += crossed.T
+    own = moments.diagonal()
+    curvatures = np.maximum(crossed - own - own[:, None], least_share * crossed)
+    # Two axes that both hold only rounding have no angle worth turning by.
+    return moments.T - moments, positive(curvatures + 1e-12 * middle(curvatures.max(axis=0)))
+
+
 def newton_angles(values: Floats, weights: Floats) -> Floats:
     """For each pair of axes, the Gauss-Newton angle that lowers Σ wᵢⱼ yᵢⱼ². Skew-symmetric."""
-    slopes = (weights * values).T @ values
-    curvatures = weights.T @ values**2
-    curvatures += curvatures.T
-    # Two axes that both hold only rounding have no angle worth turning by.
-    return (slopes - slopes.T) / positive(curvatures + 1e-12 * middle(curvatures.max(axis=0)))
+    slopes, curvatures = angle_derivatives(values, weights)
+    return -slopes / curvatures
 
 
 def conjugate_angles(values: Floats, weights: Floats, last_angles: Floats) -> Floats:
@@ -31,10 +45,10 @@ def conjugate_angles(values: Floats, weights: Floats, last_angles: Floats) -> Fl
     changes = (values @ candidates).reshape(2, -1)
     weighted = changes * weights.ravel()
     shares = np.linalg.lstsq(weighted @ changes.T, -weighted @ values.ravel(), rcond=1e-10)[0]
-    return _limited(np.tensordot(shares, candidates, axes=1))
+    return limited(np.tensordot(shares, candidates, axes=1))
 
 
-def _limited(angles: Floats) -> Floats:
+def limited(angles: Floats) -> Floats:
     """At most a quarter turn. Far beyond it the Cayley transform loses its orthogonality."""
     return angles / max(float(np.abs(angles).max()) / 2, 1.0)
 
@@ -58,7 +72,7 @@ def sparsify(centred: Floats, frame: Floats, steps: int = 30) -> Floats:
         # When most rows are alike, the scales shrink without end.
         weights = 1 / (squares + scales + 1e-6 * scales.mean() + 1e-60)
         values -= weighted_means(values, weights)
-        rotation = rotation_by(_limited(newton_angles(values, weights)))
+        rotation = rotation_by(limited(newton_angles(values, weights)))
         values, frame = values @ rotation, frame @ rotation
     return frame[:, np.argsort(-middle(np.abs(values)), kind="stable")]
 
