@@ -6,9 +6,11 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from rocpca_stream._batch.inputs import Normalised, as_rows, normalise
+from rocpca_stream._batch.inputs import Normalised, as_rows, deviations, normalise
+from rocpca_stream._batch.likelihood import Likelihood
+from rocpca_stream._batch.limits import set_limits
 from rocpca_stream._batch.options import Options, Ordering, Penalty
 from rocpca_stream._batch.ordering import ORDERINGS
 from rocpca_stream._batch.problem import Effort, Outcome, Start
@@ -29,7 +31,7 @@ class ROCPCA(Projection):
 
     Finds the principal subspace together with the outliers that would skew it. The model is
     XV⊥ = 1μᵀ + S + noise, where V⊥ spans the orthogonal complement and S is sparse. Columns are
-    centred but not scaled.
+    centred but not scaled. To scikit-learn it is a transformer and an outlier detector.
 
     Parameters
     ----------
@@ -88,6 +90,8 @@ class ROCPCA(Projection):
         V⊥, (p, p − r), and which entries of S are not zero, (n, p − r).
     threshold_
         The λ that was used, or None in the constrained form.
+    offset_
+        What `decision_function` takes from `score_samples`: −1.
     objective_
         ½‖XV⊥ − 1μᵀ − S‖² plus the penalty.
     solver_, n_iter_, converged_, stop_reason_
@@ -106,6 +110,8 @@ class ROCPCA(Projection):
     array([[0.6, 0.8, 0. ]])
     >>> np.flatnonzero(fit.outliers_)
     array([0, 1, 2])
+    >>> fit.predict([[3, 4, 0], [3, 4, 2], [30, 40, 0]])
+    array([ 1, -1, -1])
     """
 
     def __init__(
@@ -161,6 +167,33 @@ class ROCPCA(Projection):
             )
         return self
 
+    def score_samples(self, X: ArrayLike) -> Floats:
+        """Minus the larger of each row's two distances, as a multiple of its limit, (n,).
+
+        One is the distance from the subspace, and the other that from the centre within it.
+        """
+        centred = self._deviations(X)
+        return -self._limits.excess(centred)
+
+    def decision_function(self, X: ArrayLike) -> Floats:
+        """`score_samples` less `offset_`, which is negative for an outlier, (n,)."""
+        return self.score_samples(X) - self.offset_
+
+    def predict(self, X: ArrayLike) -> NDArray[np.int_]:
+        """−1 for each row that is beyond either limit, and 1 for the others, (n,)."""
+        return np.where(self.decision_function(X) < 0, -1, 1)
+
+    def fit_predict(self, X: ArrayLike, y: object = None) -> NDArray[np.int_]:
+        return self.fit(X).predict(X)
+
+    def score(self, X: ArrayLike, y: object = None) -> float:
+        """A robust log-likelihood for each row, less a charge for the rank. `y` is ignored.
+
+        On rows that the fit has not seen, it is highest at the right rank.
+        """
+        centred = self._deviations(X)
+        return self._likelihood.score(centred) - self.n_features_in_ * float(np.log(self._unit))
+
     @cached_property
     def complement_(self) -> Floats:
         """V⊥, (p, p − r). A row fit needs no V⊥, so it is computed on first use."""
@@ -172,6 +205,10 @@ class ROCPCA(Projection):
         """Which entries of S are not zero, (n, p − r). The columns are those of `complement_`."""
         self._require_fit()
         return self.outliers_[:, None].repeat(self.n_features_in_ - self.n_components_, axis=1)
+
+    def _deviations(self, X: ArrayLike) -> Floats:
+        self._require_fit("_limits")
+        return deviations(self._rows_like_the_fit(X), self.mean_, self._unit)
 
     def _warm_start_for(self, data: Normalised) -> Start | None:
         last: Start | None = getattr(self, "_last_start", None)
@@ -206,10 +243,14 @@ class ROCPCA(Projection):
         variances = scores.var(axis=0) * len(scores) / max(len(scores) - 1, 1)
         self.n_components_ = outcome.problem.rank
         self.components_ = np.ascontiguousarray(basis.T)
-        self.mean_ = data.origin + data.unit * (fit.centre + basis @ scores.mean(axis=0))
+        centre = fit.centre + basis @ scores.mean(axis=0)
+        self.mean_ = data.origin + data.unit * centre
         self.explained_variance_: Floats = variances * data.unit * data.unit
         total = centred.var(axis=0).sum() or 1.0
         self.explained_variance_ratio_: Floats = scores.var(axis=0) / total
+        self._limits, self._unit = set_limits(outcome, good, basis, variances), data.unit
+        self._likelihood = Likelihood.around(self._limits, data.rows, centre)
+        self.offset_ = -1.0
 
     def _store_progress(self, data: Normalised, outcome: Outcome) -> None:
         fit = outcome.solution

@@ -1,4 +1,7 @@
-"""What users pass as data, turned into finite arrays at a scale where nothing overflows."""
+"""What users pass as data, turned into finite arrays at a scale where nothing overflows.
+
+Some errors have the words that scikit-learn's estimator checks look for.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -11,6 +14,10 @@ from rocpca_stream._numerics.arrays import Floats, middle
 
 # A row this many times the usual size is pulled in along its direction, to keep squares finite.
 _FARTHEST = 1e50
+
+
+class NotNumbersError(ValueError, TypeError):
+    """Bad input is a ValueError here, and scikit-learn expects this one to be a TypeError."""
 
 
 def column_names(table: object) -> list[object] | None:
@@ -30,9 +37,14 @@ def as_rows(table: ArrayLike, name: str = "X") -> Floats:
         cells = np.asarray(table if frame is None else frame.cells)
     except ValueError as error:
         raise ValueError(f"the rows of {name} differ in length") from error
-    if cells.ndim != 2 or not cells.size:
+    if cells.ndim != 2 or not len(cells):
+        advice = ". Reshape your data: one row is [row]" if cells.ndim == 1 else ""
         raise ValueError(
-            f"{name} must be a table with rows and columns, not of shape {cells.shape}"
+            f"{name} must be a table with rows and columns, not of shape {cells.shape}{advice}"
+        )
+    if not cells.size:
+        raise ValueError(
+            f"{name} has 0 feature(s) (shape={cells.shape}) while a minimum of 1 is required."
         )
     names = range(cells.shape[1]) if frame is None else frame.names
     if cells.dtype.kind not in "biuf":
@@ -51,12 +63,14 @@ def as_rows(table: ArrayLike, name: str = "X") -> Floats:
 
 def _as_numbers(column: np.ndarray, name: object) -> Floats:
     complaint = f"column {name!r} holds values that are not real numbers"
-    if column.dtype.kind in "cmM":
-        raise ValueError(complaint)
+    if column.dtype.kind == "c":
+        raise NotNumbersError(f"Complex data not supported: {complaint}")
+    if column.dtype.kind in "mM":
+        raise NotNumbersError(complaint)
     try:
         return column.astype(float)
     except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{complaint} ({error})") from error
+        raise NotNumbersError(f"{complaint} ({error})") from error
 
 
 @dataclass(frozen=True)
@@ -81,9 +95,16 @@ class Normalised:
         return Start(self.origin + self.unit * start.centre, start.basis, start.complement)
 
 
+def deviations(rows: Floats, centre: Floats, unit: float) -> Floats:
+    """(rows − centre) / unit, with the far rows pulled in as those of a fit are."""
+    halves = rows / 2 - centre / 2
+    halves /= np.maximum(unit, np.abs(halves).max(axis=1, keepdims=True) / _FARTHEST)
+    return 2 * halves
+
+
 def normalise(rows: Floats) -> Normalised:
     if len(rows) < 2:
-        raise ValueError("too few rows: one row has no direction")
+        raise ValueError("too few rows: one sample has no direction")
     origin = middle(rows)
     # Halves, because the difference of two finite numbers can overflow.
     halves = rows / 2 - origin / 2

@@ -13,6 +13,8 @@ from rocpca_stream._numerics.thresholding import universal_threshold
 # The share of good rows that stay flagged after reweighting, under Gaussian noise.
 SWAMPING = 0.01
 _SAMPLED_ROWS = 200
+# The share of the rows that an element fit expects to be free of outliers.
+_CLEANEST = 0.1
 # Less than this, in rows of about unit size, is what a solver leaves behind and not noise.
 _LEAST_VARIANCE = 1e-18
 
@@ -60,6 +62,16 @@ def measure_noise(problem: Problem, fit: Solution) -> Noise:
     width = _effective_width(project_off(sample, fit.basis), problem.width)
     squares /= _inflation(centred @ fit.basis, fit)
     return Noise(squares, squares, width, SWAMPING)
+
+
+def shortest_rows_variance(problem: Problem, fit: Solution) -> float:
+    """σ² from the shortest residuals, which is too high if nearly all rows have an outlier.
+
+    That from an element fit's entries is too low, as the fit turns its axes to make most of them
+    small. No such turn changes the length of a row.
+    """
+    squares = orthogonal_distances(problem.rows - fit.centre, fit.basis) ** 2
+    return float(np.quantile(squares, _CLEANEST) / chdtri(problem.width, 1 - _CLEANEST))
 
 
 def take_back(problem: Problem, fit: Solution) -> Problem:

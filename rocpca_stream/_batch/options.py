@@ -63,7 +63,7 @@ class Options:
         if rank >= n_columns:
             raise ValueError(
                 f"n_components={rank} leaves no orthogonal complement: "
-                f"it must be below the number of columns, {n_columns}"
+                f"it must be below the number of columns, n_features={n_columns}"
             )
         if n_rows < rank + 2:
             raise ValueError(f"too few rows: n_components={rank} needs {rank + 2}, not {n_rows}")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtri
 
-from rocpca_stream._batch.noise import measure_noise
+from rocpca_stream._batch.noise import measure_noise, shortest_rows_variance
 from rocpca_stream._batch.options import Options
 from rocpca_stream._batch.problem import Outcome
 from rocpca_stream._batch.starts import row_starts, sample_rows, spherical_frame
@@ -19,6 +19,8 @@ from rocpca_stream._numerics.subspace import spectrum
 # A spectrum costs the cube of the smaller side, so larger data is thinned to this many rows.
 _SPECTRUM_ROWS = 1000
 _EDGE_MARGINS = (1.5, 3.0)
+# How far the entries of an element fit are taken to understate the variance of the noise.
+_MOST_UNDERSTATED = 2.0
 
 
 def row_rank(rows: Floats, options: Options) -> int:
@@ -41,7 +43,8 @@ def raised_rank(outcome: Outcome) -> int:
 
 def element_rank(rows: Floats, options: Options) -> int:
     """The rank once the far entries are cleared, in the frame that makes them sparse."""
-    sample = sample_rows(rows, 0, np.random.default_rng(options.seed))
+    # All p axes are turned, and with few rows to each the turning would invent directions.
+    sample = sample_rows(rows, rows.shape[1], np.random.default_rng(options.seed))
     values = sample @ sparsify(sample, spherical_frame(sample))
     values -= np.median(values, axis=0)
     values[np.abs(values) > 5 * np.median(np.abs(values), axis=0)] = 0.0
@@ -55,7 +58,9 @@ def lowered_rank(outcome: Outcome) -> int:
     scores = (rows - fit.centre) @ fit.basis
     scores = scores @ sparsify(scores, np.eye(problem.rank))
     variances = middle((scores - middle(scores)) ** 2) / chdtri(1, 0.5)
-    noise = measure_noise(replace(problem, rows=rows), fit).variance
+    problem = replace(problem, rows=rows)
+    least = measure_noise(problem, fit).variance
+    noise = np.clip(shortest_rows_variance(problem, fit), least, _MOST_UNDERSTATED * least)
     # The Marchenko-Pastur edge is the most variance that noise gives any direction.
     edge = noise * (1 + np.sqrt(rows.shape[1] / len(rows))) ** 2
     # Outliers widen even a robust variance, so a heavy-tailed direction has more to clear.

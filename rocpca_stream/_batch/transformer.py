@@ -1,6 +1,7 @@
 """scikit-learn's conventions for a projecting transformer, kept without depending on it."""
 
 import inspect
+import sys
 from abc import ABC, abstractmethod
 from functools import cache
 from typing import Any, Self
@@ -30,17 +31,7 @@ class Projection(ABC):
     def transform(self, X: ArrayLike) -> Any:
         """The scores of the rows on the components, (n, r): an array, unless `set_output` says."""
         self._require_fit()
-        rows = as_rows(X)
-        if rows.shape[1] != self.n_features_in_:
-            raise ValueError(
-                f"X has {rows.shape[1]} columns, but the fit had {self.n_features_in_}"
-            )
-        names = column_names(X)
-        if names is not None and hasattr(self, "feature_names_in_"):
-            for name, fitted in zip(names, self.feature_names_in_, strict=True):
-                if name != fitted:
-                    raise ValueError(f"X has the column {name!r} where the fit had {fitted!r}")
-        return self._as_output((rows - self.mean_) @ self.components_.T, X)
+        return self._as_output((self._rows_like_the_fit(X) - self.mean_) @ self.components_.T, X)
 
     def fit_transform(self, X: ArrayLike, y: object = None) -> Any:
         return self.fit(X).transform(X)
@@ -88,7 +79,7 @@ class Projection(ABC):
         # Only scikit-learn calls this, so it is there to import.
         from sklearn.utils import Tags, TargetTags, TransformerTags  # type: ignore[import-untyped]
 
-        return Tags(None, TargetTags(required=False), TransformerTags())
+        return Tags("outlier_detector", TargetTags(required=False), TransformerTags())
 
     def _as_output(self, scores: Floats, table: object) -> object:
         if getattr(self, "_sklearn_output_config", {}).get("transform") != "pandas":
@@ -104,9 +95,25 @@ class Projection(ABC):
         if (names := column_names(table)) is not None:
             self.feature_names_in_ = np.fromiter(names, dtype=object)
 
-    def _require_fit(self) -> None:
-        if not hasattr(self, "components_"):
-            raise NotFittedError(f"this {type(self).__name__} is not fitted yet: call fit first")
+    def _rows_like_the_fit(self, table: ArrayLike) -> Floats:
+        rows = as_rows(table)
+        if rows.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"X has {rows.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input"
+            )
+        names = column_names(table)
+        if names is not None and hasattr(self, "feature_names_in_"):
+            for name, fitted in zip(names, self.feature_names_in_, strict=True):
+                if name != fitted:
+                    raise ValueError(f"X has the column {name!r} where the fit had {fitted!r}")
+        return rows
+
+    def _require_fit(self, attribute: str = "components_") -> None:
+        if not hasattr(self, attribute):
+            # Whoever would catch scikit-learn's error has imported it.
+            error = getattr(sys.modules.get("sklearn.exceptions"), "NotFittedError", NotFittedError)
+            raise error(f"this {type(self).__name__} is not fitted yet: call fit first")
 
     @classmethod
     @cache

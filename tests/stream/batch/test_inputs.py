@@ -133,3 +133,4 @@ def test_tiny_tables_full_of_ties_get_a_finite_fit(outlier_type, solver, rng, he
     assert_orthonormal(np.hstack([fit.components_.T, fit.complement_]), atol=1e-7)
     for values in (fit.mean_, fit.outlyingness_, fit.explained_variance_, fit.objective_):
         assert np.isfinite(values).all()
+    assert np.isfinite([*fit.score_samples(rows), fit.score(rows)]).all()

@@ -41,6 +41,12 @@ def test_the_rank_is_chosen_in_spite_of_the_outliers(model):
     assert [fit.n_components_ for fit in fits] == [model.rank] * 4
 
 
+def test_an_element_fit_of_few_rows_to_a_column_takes_no_noise_for_a_component():
+    model = Model(100, 30, (80, 60, 40), 1, 0, 0)
+    fits = [ROCPCA(outlier_type="element").fit(model.draw(k).rows) for k in range(4)]
+    assert [fit.n_components_ for fit in fits] == [3] * 4
+
+
 def test_an_element_fit_reports_the_outlying_entries_of_s():
     rng = np.random.default_rng(2)
     frame = orthonormal(rng, 8, 8)

@@ -6,18 +6,28 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.base import clone
+from sklearn.base import clone, is_outlier_detector
 from sklearn.decomposition import PCA
+from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import RobustScaler
+from sklearn.utils.estimator_checks import check_estimator
 
 from rocpca_stream import ROCPCA
 from tests.stream.batch.planted import ROWS
 
 SAMPLE = ROWS.draw(0)
 FRAME = pd.DataFrame(SAMPLE.rows, columns=list("abcdefgh"), index=range(100, 180))
+
+
+@pytest.mark.filterwarnings("ignore:Estimator ROCPCA does not inherit")
+def test_it_passes_scikit_learns_checks():
+    results = check_estimator(ROCPCA(), on_skip=None)
+    passed = {result["check_name"] for result in results if result["status"] == "passed"}
+    assert passed >= {"check_outliers_train", "check_transformer_general"}
+    assert is_outlier_detector(ROCPCA())
 
 
 def test_without_outliers_it_is_scikit_learns_pca():
@@ -78,12 +88,13 @@ def test_a_pickled_fit_transforms_alike():
 
 
 def test_misuse_names_the_cause():
-    with pytest.raises(ValueError, match="not fitted yet"):
-        ROCPCA().transform(SAMPLE.rows)
+    for method in ("transform", "predict", "score"):
+        with pytest.raises(NotFittedError, match="not fitted yet"):
+            getattr(ROCPCA(), method)(SAMPLE.rows)
     with pytest.raises(ValueError, match="no parameter 'rank'"):
         ROCPCA().set_params(rank=2)
     fit = ROCPCA(2).fit(SAMPLE.rows)
-    with pytest.raises(ValueError, match="3 columns, but the fit had 8"):
+    with pytest.raises(ValueError, match="3 features, but ROCPCA is expecting 8"):
         fit.transform(np.eye(3))
     with pytest.raises(ValueError, match="3 columns, but the fit has 2 components"):
         fit.inverse_transform(np.eye(3))
@@ -92,7 +103,8 @@ def test_misuse_names_the_cause():
 def test_a_fit_imports_neither_scikit_learn_nor_pandas():
     program = (
         "import sys; from rocpca_stream import ROCPCA;"
-        "ROCPCA().fit_transform([[1, 2], [2, 4], [3, 7], [4, 8]]);"
+        "X = [[1, 2], [2, 4], [3, 7], [4, 8]]; fit = ROCPCA().fit(X);"
+        "fit.transform(X), fit.predict(X), fit.score(X);"
         "print({'sklearn', 'pandas'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
