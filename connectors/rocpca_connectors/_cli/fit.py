@@ -11,8 +11,8 @@ from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.settings import ColumnSettings
 
 EXAMPLES = """
-rocpca fit readings.csv --ignore label --scale
-rocpca fit spectra.csv --n-components 3 --n-outliers 20 -o fit.json
+rocpca fit readings.csv --ignore label
+rocpca fit spectra.csv --n-components 3 --n-outliers 20 --no-scale -o fit.json
 rocpca fit spectra.csv --plot fit.png
 """
 

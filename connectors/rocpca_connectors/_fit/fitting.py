@@ -10,7 +10,7 @@ from rocpca_connectors._files.progress import with_progress
 from rocpca_connectors._files.reader import read_rows
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import open_source
-from rocpca_connectors._fit.model import Fit, check_model, doubt_scales, fit_table
+from rocpca_connectors._fit.model import Fit, check_model, fit_table
 from rocpca_connectors._fit.output import as_json, as_summary
 from rocpca_connectors._fit.settings import ModelSettings, OutcomeSettings
 from rocpca_connectors._fit.tables import Table, collect_tables
@@ -39,9 +39,6 @@ def fit_file(
         tables = collect_tables(with_progress(batches, source))
     _warn_of_skipped_rows(tables)
     fits = _fit_each(tables, model, source.name)
-    doubts = () if model.scale else (doubt_scales(fit.table) for fit in fits)
-    if doubt := next(filter(None, doubts), None):
-        log.warning("%s", doubt)
     texts = map(as_json if outcome.is_json else as_summary, fits)
     with open_output(outcome.output) as output:
         write_through(output, b"\n".join(texts) + b"\n" * outcome.is_json)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._fit.blame import Precision, blame_columns
+from rocpca_connectors._fit.scaling import choose_scale
 from rocpca_connectors._fit.settings import ModelSettings
 from rocpca_connectors._fit.tables import Table
 from rocpca_connectors._pipeline.rows import Floats
@@ -20,8 +21,6 @@ from rocpca_stream.measures import OutlierPath, outlier_path
 
 _FEWEST_ROWS = 3
 _PATH_STEPS = 10
-_UNLIKE_SPREADS = 10
-_MAD_TO_DEVIATION = 1.4826
 
 log = logging.getLogger(__name__)
 
@@ -88,8 +87,7 @@ def fit_table(table: Table, settings: ModelSettings) -> Fit:
             f"it has {counted(n_rows, 'whole row')} and {counted(n_columns, 'column')} of "
             f"numbers; a fit needs at least {_FEWEST_ROWS} and 2"
         )
-    spreads = _robust_spreads(table.values) if settings.scale else np.ones(n_columns)
-    scale = np.where(spreads > 0, spreads, 1.0)
+    scale = choose_scale(table.values, settings.scale)
     try:
         with warnings.catch_warnings(record=True) as caught, np.errstate(over="ignore"):
             warnings.simplefilter("always", RuntimeWarning)
@@ -106,29 +104,3 @@ def _estimator(settings: ModelSettings) -> ROCPCA:
     parameters = asdict(settings)
     del parameters["scale"]
     return ROCPCA(**parameters)
-
-
-def _robust_spreads(values: Floats) -> Floats:
-    """From the deviations that are not zero, so that an on-or-off column has a spread too."""
-    spreads = np.zeros(values.shape[1])
-    with np.errstate(over="ignore"):
-        for place, column in enumerate(values.T):
-            deviations = np.abs(column - np.quantile(column, 0.5, method="lower"))
-            if deviations.any():
-                usual = np.quantile(deviations[deviations > 0], 0.5, method="lower")
-                spreads[place] = _MAD_TO_DEVIATION * usual
-    return np.nan_to_num(spreads)
-
-
-def doubt_scales(table: Table) -> str | None:
-    """Give a warning if one column's variance would drown another's."""
-    spreads = _robust_spreads(table.values)
-    widest = spreads.argmax()
-    narrowest = np.where(spreads > 0, spreads, np.inf).argmin()
-    if not spreads[widest] / _UNLIKE_SPREADS > spreads[narrowest]:
-        return None
-    return (
-        f"{table.features[widest]} varies by {spreads[widest]:.3g} and {table.features[narrowest]} "
-        f"by only {spreads[narrowest]:.3g}, so a fault in the latter hardly counts; "
-        "if the columns are in different units, give --scale"
-    )

@@ -16,6 +16,7 @@ _MOST_COMPONENTS = 6
 _MOST_FEATURES = 20
 _MOST_OUTLIERS = 10
 _MOST_BLAMED = 3
+_SCALED = "Each column was divided by its noise; --no-scale fits them as they are."
 
 
 def as_json(fit: Fit) -> bytes:
@@ -47,6 +48,7 @@ def as_summary(fit: Fit) -> bytes:
         f"{counted(len(fit.outliers), 'outlying row')}",
         f"The components hold {model.explained_variance_ratio_.sum():.1%} "
         "of the good rows' variance.",
+        *([_SCALED] if (fit.scale != 1).any() else []),
         "",
         *_list_components(fit),
         *_list_outliers(fit),

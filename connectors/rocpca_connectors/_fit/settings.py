@@ -34,8 +34,10 @@ class ModelSettings:
         "svd", "how to order the components; robust also resists outliers inside their subspace"
     )
     seed: int = setting(0, "seed of the random starts")
-    scale: bool = setting(
-        False, "divide each column by its robust spread; for columns in different units"
+    scale: bool | None = setting(
+        None,
+        "divide each column by its noise; when not given, only if the columns' spreads differ "
+        "tenfold, as those of different units do",
     )
 
 

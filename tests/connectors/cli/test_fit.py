@@ -83,7 +83,35 @@ def test_scale_makes_units_irrelevant(rocpca, fit):
     converted = fit(write_csv(planted() * units), "--scale")
     np.testing.assert_allclose(converted["components"], plain["components"], atol=1e-6)
     np.testing.assert_allclose(converted["mean"], plain["mean"] * units)
-    assert re.search("b varies by .* and c by only .* give --scale", rocpca("fit", "in.csv").err)
+    assert fit("in.csv") == converted
+    assert "divided by its noise; --no-scale" in rocpca("fit", "in.csv").out
+    assert fit("in.csv", "--no-scale")["scale"] == [1] * 6
+
+
+BYTES = {
+    "unrelated": lambda rng, shape: rng.normal(4e9, 2e8, shape),
+    "related": lambda rng, shape: rng.normal(4e9, 2e8, (shape[0], 1)) + rng.normal(0, 3e7, shape),
+    "copies": lambda rng, shape: rng.normal(4e9, 2e8, (shape[0], 1)) + np.zeros(shape),
+    "on or off": lambda rng, shape: 2.0**30 * (rng.random(shape) < 0.1),
+}
+
+
+@pytest.mark.parametrize("draw", BYTES.values(), ids=BYTES)
+@pytest.mark.parametrize("n_columns", [1, 3, 8])
+def test_faulty_readings_lead_beside_columns_in_bytes(fit, draw, n_columns):
+    values = np.hstack([readings(600), draw(np.random.default_rng(1), (600, n_columns)).round()])
+    values[300:320, 2] += 2
+    names = [*NAMES, *(f"bytes{j}" for j in range(n_columns))]
+    leading = fit(write_csv(values, names=names))["outliers"][:20]
+    assert sorted(outlier["line"] for outlier in leading) == list(range(302, 322))
+    assert {outlier["contributions"][0]["feature"] for outlier in leading} == {"c"}
+
+
+def test_a_fault_in_an_unrelated_column_leads_too(fit):
+    values = np.hstack([readings(300), BYTES["unrelated"](np.random.default_rng(1), (300, 1))])
+    values[40, -1] *= 2
+    worst = fit(write_csv(values, names=[*NAMES, "used"]))["outliers"][0]
+    assert (worst["line"], worst["contributions"][0]["feature"]) == (42, "used")
 
 
 def test_rows_with_gaps_are_skipped_and_a_mostly_empty_column_is_left_out(rocpca, fit):
@@ -181,10 +209,10 @@ def test_the_summary_names_them_too(rocpca):
 
 
 @pytest.mark.parametrize(("unit", "is_needed"), [(3, False), (30, True)])
-def test_scale_is_asked_for_once_and_only_where_it_is_needed(rocpca, unit, is_needed):
-    rows = [[site, *row] for site in "AB" for row in planted() * [unit, 1, 1, 1, 1, 1]]
-    file = write_csv(rows, names=["site", *NAMES])
-    assert rocpca("fit", file, "--entity", "site").err.count("give --scale") == is_needed
+@pytest.mark.parametrize("n_rows", [20, 100])
+def test_columns_are_scaled_only_where_it_is_needed(fit, unit, is_needed, n_rows):
+    record = fit(write_csv(planted()[-n_rows:] * [unit, 1, 1, 1, 1, 1]))
+    assert (record["scale"] != [1] * 6) == is_needed
 
 
 @pytest.mark.parametrize("dense", [{"a": 1.5, "b": 2.5}, {}], ids=["some dense", "none dense"])
