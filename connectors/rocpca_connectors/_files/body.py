@@ -80,7 +80,7 @@ class Body:
                 if [fold(name) for name in names if name] != self._names:
                     yield from self._read_rows(kept, invalid)
                     log.info("line %d names the columns of another table", record.line)
-                    self._begin(self._layout._replace(header=names, pairs=()))
+                    self._begin(self._layout._replace(header=names, top=record, pairs=()))
                     kept, invalid = [], {}
             elif not self._is_filler(record):
                 if problem := self._find_problem(record.cells):
@@ -96,6 +96,8 @@ class Body:
 
     def _is_banner(self, record: Record) -> bool:
         """What stood above the rows may come again on each page, with other numbers in it."""
+        if self._names and record.text.split() == self._layout.top.text.split():
+            return True
         outline = self._banners and _outline(record)
         if not outline or (banner := self._banners.get(outline)) is None:
             return False

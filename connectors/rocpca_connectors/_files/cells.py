@@ -23,6 +23,7 @@ MAX_RECORD_LINES = 50
 _MOST_SEPARATORS = 50 * MAX_FEATURES
 _STAMP = re.compile(r"[\W_]*+(\d{10}|.{0,40}\d:\d\d(?:[^,]|,\D){0,30}?)[^\w)]*+")
 _PAIR = re.compile(r" / |(?<=\d[^\W\d]|\d%|[^\W\d]B)/(?=\d)")
+_SPACED_PAIR = re.compile(r"(?<=\dB|[^\W\d]B) / (?=\d)")
 _COMMENT_MARKS = ("# ", "##", "//", "```", "#group,", "#datatype,", "#default,")
 
 csv.field_size_limit(MAX_LINE_LENGTH * MAX_RECORD_LINES)
@@ -95,7 +96,9 @@ class Splitter:
         )
 
     def _split_plainly(self, line: str) -> list[str]:
-        return line.split(None if self._separator == SPACES else self._separator)
+        if self._separator != SPACES:
+            return line.split(self._separator)
+        return (_SPACED_PAIR.sub("/", line) if " / " in line else line).split()
 
     def _reader(self, lines: list[str], strict: bool = False) -> "Reader":
         if self._separator == SPACES:

@@ -24,6 +24,7 @@ _PARTS = [
 _DATE_PARTS, _CLOCK_PARTS = _PARTS[:3], _PARTS[3:]
 _CLOCK_WORDS = {"time", "hour", "hr", "clock", "zeit", "uhrzeit", "heure", "hora"}
 _CONVINCING = 10
+_THOUSANDS = re.compile(r"\d{1,3}(\D\d{3}){3}")
 _NOON = re.compile(r"\s*[AP]M\s*", re.IGNORECASE)
 
 log = logging.getLogger(__name__)
@@ -40,7 +41,7 @@ class TimeColumns:
         """One column, which may hold the clock too; or the year, the month and the day."""
         self._clock: list[Column] = []
         """One column, and perhaps its AM or PM; or the hour, the minute and the second."""
-        self._is_serial = False
+        self._is_serial = self._is_grouped = False
 
     def choose(self, chunk: Chunk) -> None:
         if (candidates := self._columns.having(Role.TIME)) == self._candidates:
@@ -57,6 +58,7 @@ class TimeColumns:
             numbers = _numbers(chosen[0].sample)
             name = "date" if chosen[0].is_the_time and (numbers % 1).any() else chosen[0].name
             self._is_serial = len(numbers) > 0 and times.are_serial_dates(name, numbers)
+            self._is_grouped = len(numbers) > 0 and bool(_THOUSANDS.match(chosen[0].sample[0]))
             first = next((text for text in self._spell(chunk) if any(map(str.isdigit, text))), "")
             self._reader.settle_zone([column.name for column in chosen], times.names_no_zone(first))
             for column in candidates:
@@ -75,6 +77,8 @@ class TimeColumns:
         days = _joined(chunk, self._date, "-")
         if self._is_serial:
             days = times.spell_serial_dates(np.array(list(map(read_loosely, days)), dtype=float))
+        elif self._is_grouped:
+            days = [str(read_loosely(day)) for day in days]
         elif len(self._date) > 1:
             days = ["20" * (day[2:3] == "-" and day < "32") + day for day in days]
         if not self._clock:

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from rocpca_connectors._errors import InputError
+from rocpca_connectors._files.cells import is_comment
 from rocpca_connectors._files.converter import spell_cell
 from rocpca_connectors._pipeline.names import suggests_time
 from rocpca_connectors._pipeline.parsing import checked_name, dotted_names, parse_json, unfold
@@ -23,7 +24,8 @@ _BETWEEN_OBJECTS = re.compile(r"^\}\s*+(?=\{)", re.MULTILINE)
 def read_document(blocks: Iterable[list[str]], name: str) -> Iterator[list[str]]:
     text = ""
     for lines in blocks:
-        if len(text := text + "\n".join(lines) + "\n") > MAX_MESSAGE_BYTES:
+        text += "".join(f"{line}\n" for line in lines if not is_comment(line))
+        if len(text) > MAX_MESSAGE_BYTES:
             raise InputError(
                 f"{name} is one JSON document, over the limit of {MAX_MESSAGE_BYTES:,} characters; "
                 "write one object to a line, as jq -c '.[]' does for an array"

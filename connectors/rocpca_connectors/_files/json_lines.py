@@ -30,7 +30,7 @@ def is_json(lines: list[str]) -> bool:
 
 def is_spread_json(lines: list[str]) -> bool:
     """Say whether the first line of JSON is left open, and is not just a broken row."""
-    first, *others = [line.strip() for line in lines if line.strip()][:3] or [""]
+    first, *others = [it.strip() for it in lines if it.strip() and not is_comment(it)][:3] or [""]
     are_rows = all(line.startswith("{") and line.endswith("}") for line in others)
     return bool(_DOCUMENT_START.fullmatch(first)) and not are_rows
 

@@ -137,7 +137,7 @@ def _find_separator(lines: list[str]) -> str:
             return -1, 0
         weight = _SPACES_HANDICAP if separator == SPACES else 1
         # A time, such as Mar 12 2024 06:00, counts for more than the numbers that it splits into.
-        numbers = [cell for row in rows for cell in row if is_number(cell)]
+        numbers = [part for row in rows for c in row for part in split_pair(c) if is_number(part)]
         times = [cell for row in rows for cell in row[:3] if numbers and content_of(cell) == "time"]
         return weight * sum(len(cell.strip()) for cell in times + numbers), len(rows)
 

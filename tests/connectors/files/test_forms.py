@@ -147,6 +147,7 @@ WITH_NAMES = {
     "json array over many lines": json.dumps(OBJECTS, indent=2),
     "json array with an object to a line": json.dumps(OBJECTS).replace("}, ", "},\n"),
     "json objects over many lines": "\n".join(json.dumps(row, indent=2) for row in OBJECTS),
+    "json in a code fence": f"```json\n{json.dumps(OBJECTS, indent=2)}\n```\n",
     "json reply": json.dumps({"count": 40, "errors": [], "body": {"items": OBJECTS}}),
     "json reply over many lines": json.dumps({"next": None, "items": OBJECTS}, indent=1),
     "json arrays side by side": json.dumps(
@@ -222,6 +223,7 @@ def test_names_with_spaces_above_aligned_columns():
         [("when", lambda t: f"{t:%d %b %Y %T}")],
         [("when", lambda t: int(t.timestamp()))],
         [("ts", lambda t: int(t.timestamp()) * 1000)],
+        [("ts", lambda t: f'"{int(t.timestamp()):,}"')],
         [("ts", lambda t: int(t.timestamp()) * 10**9)],
         [("stamp", lambda t: f"{t:%Y%m%d%H%M%S}")],
         [("Date", lambda t: t.timestamp() / 86_400 + 25_569)],

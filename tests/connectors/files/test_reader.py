@@ -140,6 +140,14 @@ def test_each_half_of_a_pair_is_a_column_with_its_own_unit(mark):
     assert read(text, ignore=("net",)).names == ["load"]
 
 
+@pytest.mark.parametrize("gap", ["\t", "   "])
+def test_pairs_among_blanks_below_names_with_spaces(gap):
+    page = "NAME,CPU %,MEM USAGE / LIMIT\nweb,9.5%,310.5MiB / 2GiB\ndb,2.5%,1.5GiB / 2GiB\n"
+    reading = read(page.replace(",", gap) * 30, entity="name")
+    assert (reading.names[:2], reading.errors) == (["CPU %", "MEM USAGE / LIMIT"], {})
+    assert reading.values == [[9.5, 310.5, 2], [2.5, 1536, 2]] * 30
+
+
 def test_a_port_is_no_pair():
     assert read("port,load\n1/1,0.5\n1/2,0.5\n", entity="port").entities == ["1/1", "1/2"]
 
