@@ -71,7 +71,10 @@ class Assembly:
         isolation = "read_committed" if service.exactly_once else "read_uncommitted"
         commits = held.add(clients.reader(group_id=service.group_id, isolation_level=isolation))
         skips_backlog = clients.options.get("auto_offset_reset") == "latest"
-        return Recovery(self._scoring, store, admin, commits, self.watch, patience, skips_backlog)
+        limit = min(self._topics.samples_limit, producer.config["max_request_size"])
+        return Recovery(
+            self._scoring, store, admin, commits, self.watch, patience, skips_backlog, limit
+        )
 
     def _reader(self, held: ClientSet, fetch_max_wait_ms: int) -> KafkaConsumer:
         fetching = {"fetch_max_wait_ms": fetch_max_wait_ms, "fetch_min_bytes": 1}

@@ -48,6 +48,8 @@ class Recovery:
     watch: ClusterWatch
     patience: Patience
     new_group_skips_backlog: bool
+    samples_limit: int
+    """The largest message that the samples topic takes."""
 
     def resume(self, kept: OwnedPartition) -> OwnedPartition | None:
         """What earlier clients have left in memory, unless another owner has been at work."""
@@ -87,7 +89,7 @@ class Recovery:
             position=commit.offset,
             commit=commit,
             end=found.end,
-            repartitioner=self.scoring.new_repartitioner(source),
+            repartitioner=self.scoring.new_repartitioner(source, self.samples_limit),
             samples_topic=self.scoring.service.samples_topic,
             watch=self.watch,
         )

@@ -51,9 +51,9 @@ class Scoring:
     def is_regrouped(self, source: TopicPartition) -> bool:
         return self.samples_topic not in (None, source.topic)
 
-    def new_repartitioner(self, source: TopicPartition) -> Repartitioner:
+    def new_repartitioner(self, source: TopicPartition, message_limit: int) -> Repartitioner:
         assert self._sample_reader is not None
-        return Repartitioner(self._sample_reader, Partition(*source))
+        return Repartitioner(self._sample_reader, Partition(*source), message_limit)
 
     def new_decoder(self) -> RowDecoder | Assembler:
         return self._row_decoder or Assembler(

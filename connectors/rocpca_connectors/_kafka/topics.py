@@ -71,6 +71,7 @@ class TopicKeeper:
         self._clients = clients
         self._regroups = regroups
         self._has_prepared = False
+        self.samples_limit = KAFKA_MESSAGE_LIMIT
 
     def prepare(self, admin: KafkaAdminClient) -> CheckpointTopic:
         settings, name = self._settings, self._settings.checkpoint_topic
@@ -79,6 +80,7 @@ class TopicKeeper:
             self._ensure(admin, topic, "Write", width, {})
         if self._regroups:
             self._ensure(admin, settings.samples_topic, "Read and Write", width, SAMPLES_CONFIG)
+            self.samples_limit = _message_limit(_read_config(admin, settings.samples_topic))
         found = self._ensure(
             admin, name, "Read and Write", CHECKPOINT_PARTITIONS, CHECKPOINT_CONFIG
         )
@@ -86,8 +88,7 @@ class TopicKeeper:
         if not self._has_prepared:
             self._advise(name, found, config)
         self._has_prepared = True
-        limit = int(config.get("max.message.bytes", KAFKA_MESSAGE_LIMIT))
-        return CheckpointTopic(name, found.n_partitions, limit)
+        return CheckpointTopic(name, found.n_partitions, _message_limit(config))
 
     def _count_input(self, admin: KafkaAdminClient, topic: str) -> int:
         """The input is not the service's to create, but some brokers make a topic on first use."""
@@ -176,6 +177,10 @@ def _not_created(
         f" run: kafka-topics.sh --bootstrap-server HOST:PORT"
         f" --create --topic {topic} --partitions {width}{options}"
     )
+
+
+def _message_limit(config: Mapping[str, str]) -> int:
+    return int(config.get("max.message.bytes", KAFKA_MESSAGE_LIMIT))
 
 
 def _read_config(admin: KafkaAdminClient, topic: str) -> dict[str, str]:

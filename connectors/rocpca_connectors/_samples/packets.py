@@ -15,7 +15,7 @@ from rocpca_stream._online.envelope import Envelope
 MAX_PACKET_BYTES = 900_000
 """Below the megabyte that a broker takes by default."""
 
-_ROOM_FOR_HEADER = 50_000
+_FRAMING_BYTES = 512
 _ENVELOPE = Envelope("packet of samples", b"ROCPCA-S", version=2)
 
 
@@ -40,21 +40,23 @@ class Packet(NamedTuple):
     """A large batch takes several packets, and `progress` holds only after the last."""
 
 
-def pack(packet: Packet) -> list[bytes]:
+def pack(packet: Packet, limit: int = MAX_PACKET_BYTES) -> list[bytes]:
+    """`limit` is the topic's for a batch of messages, which has some framing of its own."""
     header = {"source": packet.source, "inputs": dict(packet.inputs), "progress": packet.progress}
-    bodies = list(_bodies(packet.samples))
+    room = min(limit, MAX_PACKET_BYTES) - len(orjson.dumps(header, default=tuple)) - _FRAMING_BYTES
+    bodies = list(_bodies(packet.samples, room))
     return [_ENVELOPE.seal(header | {"is_last": body is bodies[-1]}, body) for body in bodies]
 
 
-def _bodies(samples: Samples) -> Iterator[list[bytes]]:
+def _bodies(samples: Samples, room: int) -> Iterator[list[bytes]]:
     table, keys, refusals = samples
     body = encode(samples)
-    if sum(map(len, body)) < MAX_PACKET_BYTES - _ROOM_FOR_HEADER:
+    if sum(map(len, body)) < room or len(table) + len(refusals) <= 1:
         yield body
     else:
         half, other_half = len(table) // 2, (len(refusals) + 1) // 2
-        yield from _bodies(Samples(table[:half], keys, refusals[:other_half]))
-        yield from _bodies(Samples(table[half:], keys, refusals[other_half:]))
+        yield from _bodies(Samples(table[:half], keys, refusals[:other_half]), room)
+        yield from _bodies(Samples(table[half:], keys, refusals[other_half:]), room)
 
 
 def encode(samples: Samples) -> list[bytes]:

@@ -12,7 +12,7 @@ from rocpca_connectors._formats.reader import SampleReader
 from rocpca_connectors._pipeline.decoder import Message
 from rocpca_connectors._pipeline.rows import Partition
 from rocpca_connectors._samples.assembler import Assembler
-from rocpca_connectors._samples.packets import Packet, Progress, pack
+from rocpca_connectors._samples.packets import MAX_PACKET_BYTES, Packet, Progress, pack
 from rocpca_connectors._samples.watermark import PartitionWatermark
 
 MOST_SAMPLES_AHEAD = 1_000_000
@@ -27,11 +27,14 @@ _BATCHES_REMEMBERED = 10_000
 
 
 class Repartitioner:
-    def __init__(self, reader: SampleReader, source: Partition) -> None:
+    def __init__(
+        self, reader: SampleReader, source: Partition, message_limit: int = MAX_PACKET_BYTES
+    ) -> None:
         self.source = source
         self.inputs: Mapping[str, int] = {}
         self.progress = Progress(-math.inf, -math.inf, is_caught_up=False, next_offset=0)
         self._reader = reader
+        self._message_limit = message_limit
         self._watermark = PartitionWatermark()
         self._told_at: dict[int, float] = {}
         self._busy_at: float | None = None
@@ -69,7 +72,7 @@ class Repartitioner:
             if len(part.table) or part.refusals or is_due:
                 self._told_at[number] = now
                 packet = Packet(self.source, inputs, self.progress, part)
-                values += [(number, value) for value in pack(packet)]
+                values += [(number, value) for value in pack(packet, self._message_limit)]
         return values
 
     def is_far_ahead_of(self, time: float) -> bool:

@@ -152,3 +152,12 @@ def test_open_rows_survive_a_checkpoint_and_a_replay(cluster, start, exactly_onc
 
     found = every_row(start(formats=INFLUX, exactly_once=exactly_once), cluster)
     assert found == undisturbed(cluster)
+
+
+@pytest.mark.apache
+def test_packets_fit_a_samples_topic_with_a_small_limit(cluster, start):
+    cluster.create(SAMPLES, N_PARTITIONS, {"max.message.bytes": "20000"})
+    feed(cluster, LINES)
+    service = start(formats=INFLUX)
+    assert every_row(service, cluster) == undisturbed(cluster)
+    assert max(len(record.value) for record in cluster.records(SAMPLES)) > 5000

@@ -263,9 +263,13 @@ def test_a_foreign_message_is_invalid_but_a_newer_packet_stops_the_service(histo
         assembler.decode_messages([Record(packet[:11] + b"\x7f" + packet[12:])])
 
 
-def test_a_large_batch_is_split_into_packets_that_a_broker_takes():
+@pytest.mark.parametrize("limit", [10**7, 100_000, 2000])
+def test_a_large_batch_is_split_into_packets_that_a_broker_takes(limit):
     stages, fields = Stages(1, 1, interval=10), {f"{'f' * 200}{n}": n for n in range(5000)}
+    stages.firsts = [repartition.Repartitioner(stages.reader, stages.firsts[0].source, limit)]
     stages.send(line("a", 10 * i, **fields) for i in range(6))
     stages.wait(80, step=10)
-    assert max(len(packet.value) for packet in stages.internal[0]) < MAX_PACKET_BYTES
+    assert max(len(packet.value) for packet in stages.internal[0]) < min(
+        limit - 100, MAX_PACKET_BYTES
+    )
     assert [len(row.values) for row in stages.rows] == [5000] * 6
