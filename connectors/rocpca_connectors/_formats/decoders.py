@@ -83,7 +83,7 @@ def row_format(formats: FormatSettings, columns: ColumnSettings) -> RowFormat:
     if formats.input_format == "debezium":
         options = (columns.entity, columns.timestamp, formats.name_column)
         named = [name for option in options for name in split_names(option)]
-        return Debezium(schemas, [*named, *columns.features])
+        return Debezium(schemas, columns, [*named, *columns.features])
     if formats.input_format == "connect":
         return Connect(schemas)
     return FramedRows(schemas) if schemas else RowFormat()

@@ -8,6 +8,10 @@ from typing import Any
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 _VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
+_TIMES_OF_DAY = (
+    "org.apache.kafka.connect.data.Time",
+    *(f"io.debezium.time.{unit}Time" for unit in ("", "Micro", "Nano")),
+)
 _SECONDS_PER_TICK = {
     "org.apache.kafka.connect.data.Date": 86_400,
     "org.apache.kafka.connect.data.Timestamp": 1e-3,
@@ -25,6 +29,8 @@ def logical_value(value: Any, name: str | None, parameters: Mapping[str, Any]) -
     if name == _DECIMAL and isinstance(value, str | bytes):
         return _decimal(value, parameters["scale"])
     if name == "io.debezium.time.ZonedTimestamp" and value in ("infinity", "-infinity"):
+        return None
+    if name in _TIMES_OF_DAY:
         return None
     if name in _SECONDS_PER_TICK and type(value) is int:
         return time_text(value * _SECONDS_PER_TICK[name])

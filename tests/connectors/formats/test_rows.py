@@ -123,3 +123,52 @@ def test_settings_that_make_no_sense_are_refused(options, words):
     with pytest.raises(ValueError, match=words) as refusal:
         settings(**options)
     assert "hunter2" not in str(refusal.value)
+
+
+def test_connect_converts_a_maps_values_and_leaves_out_a_time_of_day():
+    decimal = {"name": "org.apache.kafka.connect.data.Decimal", "parameters": {"scale": "1"}}
+    fields = [
+        {"field": "by_name", "type": "map", "values": {"type": "bytes"} | decimal},
+        {"field": "by_number", "type": "map", "values": {"type": "double"}},
+        {"field": "shift", "type": "int32", "name": "org.apache.kafka.connect.data.Time"},
+    ]
+    payload = {"by_name": {"x": "GQ=="}, "by_number": [[3, 0.5], [9, 4]], "shift": 21_600_000}
+    (row,) = read_rows(enveloped(payload, *fields), input_format="connect")
+    assert row.values == {"by_name.x": 2.5, "by_number.3": 0.5, "by_number.9": 4}
+
+
+@pytest.mark.parametrize(("text", "is_told"), [("GQ==", True), ("CAI=", True), ("idle", False)])
+def test_a_decimal_without_its_schema_is_told(text, is_told, caplog):
+    read_rows({"flow": text, "rpm": 1}, input_format="connect")
+    assert ("decimal.format=NUMERIC" in caplog.text) == is_told
+
+
+@pytest.mark.parametrize(
+    ("op", "own", "second"),
+    [
+        ("r", {"read_at": shapes.iso(START - 60)}, -60),
+        ("r", {"ts": 1000 * (START - 60)}, -60),
+        ("r", {}, 3),
+        ("c", {"read_at": shapes.iso(START - 60)}, 3),
+    ],
+)
+def test_a_snapshots_row_has_its_own_time(op, own, second):
+    (row,) = read_rows(change(op, rpm=1, **own), input_format="debezium")
+    assert (row.second, row.values) == (second, {"rpm": 1})
+
+
+def test_debezium_reads_mongodbs_documents():
+    document = {
+        "_id": {"$numberLong": "7"},
+        "host": "a",
+        "time": {"$date": {"$numberLong": str(1000 * (START + 9))}},
+        "owner": {"$oid": "ab" * 12},
+        "motor": {"turns": {"$numberLong": "12"}, "amps": [{"$numberDecimal": "1.5"}, 2]},
+    }
+    events = (change() | {"after": it} for it in (orjson.dumps(document).decode(), "[", "1"))
+    found = read_samples(*events, input_format="debezium", entity="host", interval=10)
+    assert found.samples == [
+        ("a", name, 9, value)
+        for name, value in {"motor.turns": 12, "motor.amps.0": 1.5, "motor.amps.1": 2}.items()
+    ]
+    assert [error.cause for error in found.errors] == [Cause.NOT_JSON, Cause.NOT_A_ROW]
