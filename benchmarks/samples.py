@@ -6,6 +6,9 @@ backlog, and the service is timed until it has regrouped, assembled and scored i
 warms the models up, and is not counted. The figures are medians over the other rounds.
 
 Memory: the peak of the process once its hosts, of 500 varying series each, have full windows.
+
+Decoding, with no broker: the CPU time from messages to rows, through both stages, once every series
+is known. The peer only parses the same messages into Python's objects.
 """
 
 import argparse
@@ -18,13 +21,22 @@ from statistics import median
 import numpy as np
 import orjson
 import psutil
+from google.protobuf.json_format import ParseDict
+from opentelemetry.proto.metrics.v1.metrics_pb2 import MetricsData
 
 from benchmarks.apache_kafka import VERSION, ApacheKafka
 from benchmarks.kafka_user import PATIENCE, Cluster
 from benchmarks.memory import stop_and_give_peak
 from benchmarks.service_rig import Process, ServiceProcess
 from benchmarks.tables import print_table
+from rocpca_connectors._formats.decoders import sample_reader
+from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._kafka.clients import TUNED
+from rocpca_connectors._pipeline.decoder import Line
+from rocpca_connectors._pipeline.rows import Partition
+from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._samples.assembler import Assembler
+from rocpca_connectors._samples.repartition import Repartitioner
 from rocpca_stream._online.settings import DetectorSettings
 
 START, INTERVAL = 1_700_000_000, 10
@@ -146,11 +158,78 @@ def measure_memory(cluster):
     return line | {"each further host": f"{np.ptp(peaks) / np.ptp(HOST_COUNTS):.0f}"}
 
 
+def collector_json(seconds, values):
+    """As the Collector's host metrics are: four points to a metric, each with two attributes."""
+
+    def attributes(**texts):
+        return [{"key": key, "value": {"stringValue": text}} for key, text in texts.items()]
+
+    times = {"startTimeUnixNano": f"{START - 1}000000000", "timeUnixNano": f"{seconds}000000000"}
+    for host, row in enumerate(values):
+        points = [
+            times | {"asDouble": value, "attributes": attributes(device="a", state=f"s{at % 4}")}
+            for at, value in enumerate(row)
+        ]
+        metrics = [
+            {"name": f"system.metric_{at}", "gauge": {"dataPoints": points[at : at + 4]}}
+            for at in range(0, len(points), 4)
+        ]
+        resource = {"attributes": attributes(**{"host.name": f"host-{host}"})}
+        part = {"resource": resource, "scopeMetrics": [{"metrics": metrics}]}
+        yield orjson.dumps({"resourceMetrics": [part]})
+
+
+def collector_protobuf(seconds, values):
+    for message in collector_json(seconds, values):
+        yield ParseDict(orjson.loads(message), MetricsData()).SerializeToString()
+
+
+DECODED = (
+    *(("prometheus", adapter_messages, n_hosts) for n_hosts in (50, 1000)),
+    ("otlp", collector_json, 50),
+    ("otlp", collector_protobuf, 50),
+)
+WARM_INTERVALS = 5
+
+
+def measure_decoding(input_format, render, n_hosts, n_rounds):
+    """Protobuf is opened only as it is read, so its peer parses the same data as JSON."""
+    formats = FormatSettings(input_format, interval=INTERVAL)
+    first = Repartitioner(sample_reader(formats, ColumnSettings()), Partition("in", 0))
+    second, offsets, clock = Assembler(formats, n_hosts), count(), count(START, 0.05)
+    as_json = collector_json if render is collector_protobuf else render
+    ours, peers = [], []
+    for moment in islice(moments(n_hosts, WIDE), WARM_INTERVALS + n_rounds):
+        messages = [Line(next(offsets), value) for value in render(*moment)]
+        size = TUNED["max_poll_records"] * len(messages) // (n_hosts * WIDE)
+        started = time.process_time()
+        for at in range(0, len(messages), size):
+            packets = first.pack(messages[at : at + size], {"in": 1}, 1, next(clock), False)
+            second.decode_messages(Line(0, packet) for _, packet in packets)
+        ours.append(time.process_time() - started)
+        texts = list(as_json(*moment))
+        started = time.process_time()
+        for text in texts:
+            orjson.loads(text)
+        peers.append(time.process_time() - started)
+    return {
+        "messages": render.__name__.replace("_", " "),
+        "hosts × series": f"{n_hosts} × {WIDE}",
+        "CPU µs a sample": f"{median(ours[WARM_INTERVALS:]) / (n_hosts * WIDE) * 1e6:.1f}",
+        "times the peer's": f"{median(np.divide(ours, peers)[WARM_INTERVALS:]):.1f}",
+    }
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--only", choices=("speed", "memory"))
+    parser.add_argument("--only", choices=("decoding", "speed", "memory"))
     arguments = parser.parse_args()
+    if arguments.only in (None, "decoding"):
+        costs = (measure_decoding(*case, arguments.rounds) for case in DECODED)
+        print_table("From messages to rows", costs)
+    if arguments.only == "decoding":
+        return
     print(f"Kafka {VERSION}")
     with ApacheKafka(n_brokers=1) as kafka, Cluster(kafka.address) as cluster:
         if arguments.only != "memory":

@@ -1,8 +1,10 @@
 """Gives each series an id, so that what follows from its labels is worked out once."""
 
+import time
 import zlib
 from array import array
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from itertools import chain, compress
 from sys import intern
 from typing import Any
@@ -11,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocpca_connectors._formats.batch import SAMPLE, Key, Table
-from rocpca_connectors._formats.samples import GAUGE, LEVEL, RESET, Point, Series
+from rocpca_connectors._formats.samples import GAUGE, LEVEL, RESET, Series
 from rocpca_connectors._pipeline.names import RESET_FIELD, fold
 from rocpca_connectors._pipeline.roles import Role, Roles
 from rocpca_connectors._pipeline.settings import ColumnSettings
@@ -22,13 +24,23 @@ FEWEST_BYTES = 2**24
 """Below this, nothing is forgotten."""
 
 _BYTES_OF_OBJECTS = 200
-_LARGEST_SERIES = 4096
-_IDLE_ROUNDS = 10
+_LARGEST_SERIES = 2**14
+_IDLE_SECONDS = 900.0
 
 
 def entity_hash(entity: str | None) -> int:
     """The same in every process and every release: it decides where an entity's samples go."""
     return zlib.crc32((entity or "").encode())
+
+
+@dataclass(slots=True)
+class Points:
+    """Points end to end: a tuple that is kept for each would keep the garbage collector busy."""
+
+    fields: list[Any] = field(default_factory=list)
+    """The three of each `Point`."""
+    sources: list[int] = field(default_factory=list)
+    """The offset of each one's message, and its record's place there."""
 
 
 class Catalogue(dict[Hashable, int]):
@@ -46,9 +58,9 @@ class Catalogue(dict[Hashable, int]):
         self._hashes = array("I")
         self._is_wanted = array("B")
         self._sizes = array("q")
-        self._seen_at = array("q")
-        """How many samples had been read when each was last seen."""
-        self._n_samples = self._n_bytes = 0
+        self._seen_at = array("d")
+        """By the machine's clock: no result depends on what is remembered."""
+        self._n_bytes = 0
         self._tidy_at = FEWEST_BYTES
         self._roles = Roles(columns) if columns.features or columns.ignore else None
         self._chosen = set(map(fold, columns.features))
@@ -62,15 +74,13 @@ class Catalogue(dict[Hashable, int]):
             for name, kind in zip(names, kinds, strict=True)
         ]
         size = (len(repr(identity)) + sum(map(len, keys))) // len(keys) + _BYTES_OF_OBJECTS
-        if type(identity) is bytes:
-            identity = bytes(memoryview(identity))  # orjson's have a buffer of 4 kB
         first = self[identity] = len(self.series_keys)
         self.series_keys += keys
         self.entities += [entity and intern(entity)] * len(keys)
         self._is_wanted.extend(map(self._wants, names))
         self._hashes.extend([entity_hash(entity)] * len(keys))
         self._sizes.extend([size] * len(keys))
-        self._seen_at.extend([self._n_samples] * len(keys))
+        self._seen_at.extend([time.monotonic()] * len(keys))
         self._n_bytes += size * len(keys)
         return first
 
@@ -84,38 +94,37 @@ class Catalogue(dict[Hashable, int]):
             return
         sizes, firsts = np.array(self._sizes), np.fromiter(self.values(), np.intp, len(self))
         widths = np.diff(firsts, append=len(sizes))
-        idle = self._n_samples - np.array(self._seen_at)[firsts]
-        stays = (idle <= _IDLE_ROUNDS * len(sizes)) & (sizes[firsts] <= _LARGEST_SERIES)
+        idle = time.monotonic() - np.array(self._seen_at)[firsts]
+        stays = (idle <= _IDLE_SECONDS) & (sizes[firsts] <= _LARGEST_SERIES)
         stays &= (sizes[firsts] * widths * stays).cumsum() <= 0.9 * MOST_BYTES
         identities, is_kept = list(compress(self, stays.tolist())), stays.repeat(widths).tolist()
         self.clear()
         self.update(zip(identities, (widths[stays].cumsum() - widths[stays]).tolist(), strict=True))
         self.series_keys = list(compress(self.series_keys, is_kept))
         self.entities = list(compress(self.entities, is_kept))
-        for column in (self._hashes, self._is_wanted, self._sizes, self._seen_at):
+        columns: list[array[Any]] = [self._hashes, self._is_wanted, self._sizes, self._seen_at]
+        for column in columns:
             column[:] = array(column.typecode, compress(column, is_kept))
         if self._roles is not None:
             self._roles.clear()
         self._n_bytes = sum(self._sizes)
         self._tidy_at = min(max(2 * self._n_bytes, FEWEST_BYTES), MOST_BYTES)
 
-    def tabulate(
-        self, points: Sequence[Point], offsets: Sequence[int], places: Sequence[int]
-    ) -> Table:
+    def tabulate(self, points: Points) -> Table:
         """Give the samples that have a finite value, of the series that are wanted."""
-        if not points:
+        if not points.fields:
             return np.empty(0, SAMPLE)
-        ids, times, values = zip(*points, strict=True)
-        widths = np.fromiter(map(len, values), np.intp, len(points))
-        firsts = np.array(ids, np.intp)
+        ids, times, values = (points.fields[start::3] for start in range(3))
+        offsets, places = points.sources[::2], points.sources[1::2]
+        widths = np.fromiter(map(len, values), np.intp, len(ids))
+        firsts = np.fromiter(ids, np.intp, len(ids))
         ends = widths.cumsum()
-        self._n_samples += int(ends[-1])
-        np.frombuffer(self._seen_at, np.int64)[firsts] = self._n_samples
+        np.frombuffer(self._seen_at)[firsts] = time.monotonic()
         table = np.empty(ends[-1], SAMPLE)
         table["series"] = (firsts - (ends - widths)).repeat(widths) + np.arange(len(table))
         table["value"] = np.fromiter(chain.from_iterable(values), np.float64, len(table))
         for column, items in (("time", times), ("offset", offsets), ("place", places)):
-            table[column] = np.array(items, SAMPLE[column]).repeat(widths)
+            table[column] = np.fromiter(items, SAMPLE[column], len(ids)).repeat(widths)
         is_kept = (
             np.isfinite(table["value"]) & np.frombuffer(self._is_wanted, bool)[table["series"]]
         )

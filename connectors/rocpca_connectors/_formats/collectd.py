@@ -5,7 +5,14 @@ from typing import Any
 
 import orjson
 
-from rocpca_connectors._formats.samples import Point, Series, as_list, as_number, cached_time
+from rocpca_connectors._formats.samples import (
+    Point,
+    Series,
+    as_identity,
+    as_list,
+    as_number,
+    cached_time,
+)
 from rocpca_connectors._formats.tagged import TaggedFormat
 
 _IDENTIFIER = itemgetter("host", "plugin", "plugin_instance", "type", "type_instance")
@@ -25,10 +32,10 @@ class Collectd(TaggedFormat):
         sources = record["dsnames"]
         if len(values) != len(sources):
             raise ValueError(f"it has {len(values)} values for {len(sources)} dsnames")
-        identity = orjson.dumps((_IDENTIFIER(record), sources))
+        identity = as_identity((_IDENTIFIER(record), sources))
         return self.ids[identity], cached_time(record.get("time")), values
 
-    def describe(self, identity: bytes) -> Series:
+    def describe(self, identity: str) -> Series:
         (host, plugin, instance, type_, type_instance), sources = orjson.loads(identity)
         path = [plugin, type_ if type_ != plugin else "", type_instance]
         stems = [

@@ -16,6 +16,7 @@ INSTANCE_FIELDS = ("name", "id", "pid", "mount_point")
 SCRAPED_LABELS = ("prometheus.labels.", "openmetrics.labels.", "labels.")
 
 _BOOKKEEPING = ("@metadata.", "agent.", "cloud.", "ecs.", "event.", "metricset.", "service.")
+_SOURCE_FIELDS = ("name", "namespace", "instance", "topic", "vhost")
 _VARIANT = "?"
 """Marks a field that goes into a name only where two series would otherwise share it."""
 
@@ -57,6 +58,6 @@ def _places(names: Features) -> tuple[dict[int, str], list[int]]:
             instance[i] = ".".join(path[-2:])
         elif path[-1] in PROCESS_FIELDS:
             bookkeeping.append(i)
-        elif path[-1] in ("name", "namespace") and path[0] != "host":
+        elif path[-1] in _SOURCE_FIELDS and path[0] != "host":
             instance[i] = _VARIANT + name
     return instance, bookkeeping

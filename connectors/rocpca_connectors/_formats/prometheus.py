@@ -13,6 +13,7 @@ from rocpca_connectors._formats.samples import (
     SUM,
     Point,
     Series,
+    as_identity,
     as_list,
     cached_time,
 )
@@ -37,13 +38,14 @@ class Prometheus(TaggedFormat):
         return _samples_of_reply(document) if "status" in document else (document,)
 
     def point(self, record: Any) -> Point | None:
-        labels = record["labels"]
-        if "le" in labels and labels.get("__name__", record.get("name") or "").endswith("_bucket"):
-            return None
-        series = self.ids[orjson.dumps((record.get("name"), labels))]
-        return series, cached_time(record["timestamp"]), (float(record["value"]),)
+        if type(record) is tuple:  # of a reply
+            identity, time, value = record
+        else:
+            identity = _identity(record.get("name"), record["labels"])
+            time, value = record["timestamp"], record["value"]
+        return (self.ids[identity], cached_time(time), (float(value),)) if identity else None
 
-    def describe(self, identity: bytes) -> Series:
+    def describe(self, identity: str) -> Series:
         name, tags = orjson.loads(identity)
         name = tags.pop("__name__", name) or "value"  # an expression's result has no name
         stem, _, ending = name.rpartition("_")
@@ -51,12 +53,31 @@ class Prometheus(TaggedFormat):
         return self.series(tags, [name], _KINDS.get(ending, GAUGE) if is_typed else GAUGE)
 
 
-def _samples_of_reply(reply: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def _identity(name: str | None, labels: dict[str, str]) -> str | None:
+    """A histogram's bucket has none, and is left out."""
+    if "le" in labels and labels.get("__name__", name or "").endswith("_bucket"):
+        return None
+    return as_identity((name, labels))
+
+
+def _samples_of_reply(reply: dict[str, Any]) -> Iterator[tuple[str | None, Any, Any]]:
     if reply["status"] != "success":
         raise ValueError(f"the query failed: {str(reply.get('error'))[:200]!r}")
     for warning in as_list(reply.get("warnings", []))[:10]:
         log.warning("Prometheus warns that its reply may be incomplete: %.200r", warning)
     for result in as_list(reply["data"]["result"]):
-        pairs = [result["value"]] if "value" in result else result.get("values", ())
-        for time, value in pairs:
-            yield {"labels": result["metric"], "timestamp": time, "value": value}
+        labels = result["metric"]
+        identity = _identity(None, labels)
+        for time, value in _pairs(result, "value"):
+            yield identity, time, value
+        # A native histogram is read as the `_count` and `_sum` that a classic one has.
+        for part in ("count", "sum") if (histograms := _pairs(result, "histogram")) else ():
+            name = f"{labels.get('__name__', 'value')}_{part}"
+            identity = _identity(None, labels | {"__name__": name})
+            for time, histogram in histograms:
+                yield identity, time, histogram[part]
+
+
+def _pairs(result: dict[str, Any], field: str) -> Any:
+    """An instant query gives one pair of a time and a value, and a range query several."""
+    return [result[field]] if field in result else result.get(field + "s", ())

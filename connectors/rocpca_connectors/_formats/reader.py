@@ -5,8 +5,8 @@ from typing import Any
 
 from rocpca_connectors._formats.advice import Adviser
 from rocpca_connectors._formats.batch import Refusal, Samples
-from rocpca_connectors._formats.catalogue import Catalogue
-from rocpca_connectors._formats.samples import MALFORMED, Point, SampleFormat, Series
+from rocpca_connectors._formats.catalogue import Catalogue, Points
+from rocpca_connectors._formats.samples import MALFORMED, SampleFormat, Series
 from rocpca_connectors._pipeline.decoder import Message, time_of
 from rocpca_connectors._pipeline.rows import Cause, Invalid, InvalidError
 from rocpca_connectors._pipeline.settings import ColumnSettings
@@ -32,7 +32,8 @@ class SampleReader:
     ) -> Samples:
         self.catalogue.tidy()
         records_of, point_of = records_of or self.format.records, self.format.point
-        points, offsets, places = [], [], []
+        points = Points()
+        add_point, add_source = points.fields.extend, points.sources.extend
         refusals: list[Refusal] = []
         for message in messages:
             place = -1
@@ -47,23 +48,16 @@ class SampleReader:
                         self._refuse(refusals, message, place, error)
                         continue
                     if point:
-                        points.append(point)
-                        offsets.append(message.offset)
-                        places.append(place)
+                        add_point(point)
+                        add_source((message.offset, place))
             except _FAULTS as error:
                 self._refuse(refusals, message, place + 1, error)
-        samples = self.tabulate(points, offsets, places, refusals)
+        samples = self.tabulate(points, refusals)
         self._adviser.review_samples(messages, samples, self.catalogue)
         return samples
 
-    def tabulate(
-        self,
-        points: Sequence[Point],
-        offsets: Sequence[int],
-        places: Sequence[int],
-        refusals: Sequence[Refusal],
-    ) -> Samples:
-        table = self.catalogue.tabulate(points, offsets, places)
+    def tabulate(self, points: Points, refusals: Sequence[Refusal]) -> Samples:
+        table = self.catalogue.tabulate(points)
         self._adviser.review_selection(len(table), self.catalogue.left_out)
         return Samples(table, self.catalogue.series_keys, refusals)
 

@@ -6,6 +6,8 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import orjson
+
 from rocpca_connectors._formats.labels import Labels
 from rocpca_connectors._pipeline.decoder import Message
 from rocpca_connectors._pipeline.rows import Features
@@ -28,8 +30,11 @@ RESET = "r"
 MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 """What Python raises on a document of the wrong shape."""
 
-CACHED_TIMES = 1024
-"""Many samples share one time, and reading it costs as much as parsing their JSON."""
+CACHED_TIMES = 2**14
+"""Many samples share one time, and reading it costs as much as parsing their JSON.
+
+Each series of a Prometheus reply has the same times, up to 11,000 of them.
+"""
 cached_time = lru_cache(CACHED_TIMES, typed=True)(read_time)
 
 
@@ -85,6 +90,11 @@ class SampleFormat(ABC):
     @abstractmethod
     def point(self, record: Any) -> Point | None:
         """Give the samples in a record, or None if it is of no use by design."""
+
+
+def as_identity(document: Any) -> str:
+    """Give a part of a document as one text, which is small to keep and quick to look up."""
+    return orjson.dumps(document).decode()  # the bytes have a buffer of 4 kB
 
 
 def as_number(value: Any) -> float:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from rocpca_connectors._formats.batch import Refusal, Samples, compact
+from rocpca_connectors._formats.catalogue import Points
 from rocpca_connectors._formats.decoders import sample_reader
 from rocpca_connectors._formats.samples import LEVEL, Series
 from rocpca_connectors._formats.saved import SavedMessages
@@ -51,7 +52,7 @@ class FileAssembler:
 
     def add_rows(self, rows: Rows) -> None:
         """Take a table's rows: whole, partial, or with one reading each."""
-        points, lines, places, refusals = [], [], [], []
+        points, refusals = Points(), []
         catalogue = self._reader.catalogue
         catalogue.tidy()
         cells, start = rows.cells.tolist(), 0
@@ -64,10 +65,9 @@ class FileAssembler:
             if row in rows.resets:
                 names, values = (RESET_FIELD, *names), [1.0, *values]
             series = Series(rows.entities[row], names, LEVEL * len(names))
-            points.append((catalogue[series], time, values))
-            lines.append(line)
-            places.append(place)
-        self._add(self._reader.tabulate(points, lines, places, refusals))
+            points.fields += catalogue[series], time, values
+            points.sources += line, place
+        self._add(self._reader.tabulate(points, refusals))
 
     def _add(self, samples: Samples) -> None:
         self._entities.add([Arrival(compact(samples))], now=None)

@@ -1,5 +1,6 @@
 import pytest
 
+from rocpca_connectors._formats.recognition import recognise
 from rocpca_connectors._formats.samples import COUNTER, DELTA, DELTA_MEAN, GAUGE, SUM
 from rocpca_connectors._pipeline.rows import Cause
 from rocpca_connectors._pipeline.settings import MAX_NAME_LENGTH
@@ -180,3 +181,53 @@ def test_protobuf_that_starts_like_json_is_protobuf():
     documents = (shapes.otlp_protobuf("h" * size, START, {"x": 1.0}) for size in range(100))
     value = next(value for (value,) in documents if value.startswith(b"\n{"))
     assert read_samples(value, input_format="otlp").values == {"x": 1}
+
+
+@pytest.mark.parametrize("encode", [dict, shapes.as_protobuf])
+def test_otlp_tells_a_zero_from_no_value(encode):
+    others = {"boolValue": True}, {"doubleValue": 1.5}, {"bytesValue": "AQ=="}, {"arrayValue": {}}
+    tags = [{"key": key, "value": value} for key, value in zip("abcd", others, strict=True)]
+    metrics = [
+        {"name": "zero", "gauge": point(asDouble=0.0, attributes=tags)},
+        {"name": "none", "gauge": point()},
+        {"name": "wait", "histogram": point(count="2")},
+        {"name": "size", "summary": point(count="2", sum=0.0)},
+        {"name": "empty"},
+    ]
+    found = read_samples(encode(shapes.otlp_document(*metrics)), input_format="otlp")
+    expected = {"zero{a=True,b=1.5}": 0, "wait.count": 2, "size.count": 2, "size.sum": 0}
+    assert found.values == expected
+
+
+def test_a_damaged_attribute_in_protobuf_spoils_only_its_point():
+    tagged = point(asDouble=1, attributes=shapes.attributes(disk="abcd"))
+    metrics = [{"name": "a", "gauge": tagged}, {"name": "b", "gauge": point(asDouble=2)}]
+    value = shapes.as_protobuf(shapes.otlp_document(*metrics)).replace(b"\x04abcd", b"\x7fabcd")
+    found = read_samples(value, input_format="otlp")
+    assert found.samples == [(None, "b", 10, 2)]
+    assert found.errors[0].error == "not OTLP: an attribute is damaged"
+
+
+def test_a_backslash_in_a_tag_does_not_escape_a_backslash():
+    text = rf"disk,host=a,path=E:\\ logs,share=\\nas\x used=1i {NANOSECONDS}"
+    assert influx(text).values == {r"disk.used{path=E:\ logs,share=\\nas\x}": 1}
+    assert recognise(text.encode()) == "influx"
+
+
+def test_telegrafs_nested_fields_are_flattened():
+    fields = {"load": 1.5, "detail": {"a": 1, "b": [2, "x"]}, "none": {}}
+    found = read_samples(
+        {"name": "m", "fields": fields, "timestamp": START}, input_format="telegraf"
+    )
+    assert found.values == {"m.load": 1.5, "m.detail.a": 1, "m.detail.b.0": 2}
+
+
+@pytest.mark.parametrize("is_instant", [True, False])
+def test_a_native_histogram_is_read_as_a_classic_one(is_instant):
+    pair = [START, {"count": "10", "sum": "2.5", "buckets": []}]
+    result = {"metric": {"__name__": "wait"}} | (
+        {"histogram": pair} if is_instant else {"histograms": [pair]}
+    )
+    reply = {"status": "success", "data": {"result": [result]}}
+    found = read_samples(reply, input_format="prometheus")
+    assert (found.values, found.kinds["wait_sum"]) == ({"wait_count": 10, "wait_sum": 2.5}, SUM)
