@@ -31,9 +31,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
-        # The reader has all it wants. Python flushes once more on exit, which must not fail too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _settle_output()  # the reader has all it wants
     except Exception as error:
+        _settle_output()
         log.error("%s", _describe(error), exc_info=log.isEnabledFor(logging.DEBUG))
         return error.exit_code if isinstance(error, RocpcaError) else RocpcaError.exit_code
     return 0
@@ -49,6 +49,15 @@ def _run(arguments: Sequence[str]) -> None:
         os.environ.setdefault(variable, "1")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     command.run(**settings)
+
+
+def _settle_output() -> None:
+    """Python flushes once more on exit, which must not fail and change the exit code."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _describe(error: Exception) -> str:

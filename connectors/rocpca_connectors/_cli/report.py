@@ -37,7 +37,7 @@ class ReportSettings:
 
 def run(report: ReportSettings) -> None:
     require_extra("report")
-    from rocpca_connectors._files.destination import check_destinations, open_output, write_through
+    from rocpca_connectors._files.destination import check_destinations, write_whole
     from rocpca_connectors._files.progress import with_progress
     from rocpca_connectors._files.source import open_source
     from rocpca_connectors._files.text import read_lines
@@ -51,6 +51,5 @@ def run(report: ReportSettings) -> None:
             lines = chain.from_iterable(with_progress(read_lines(source), source))
             builder.add(lines, names[-1] if len(report.results) > 1 else "")
     page = builder.render(", ".join(names), report.only)
-    with open_output(report.output) as output:
-        write_through(output, page)
+    write_whole(report.output, page)
     logger.info("wrote the report to %s", report.output)

@@ -4,7 +4,6 @@ Each row is scored by a model of the rows before it, and then learnt. A result
 for each row goes to standard output, and a summary to standard error.
 """
 
-from dataclasses import replace
 from functools import partial
 
 from rocpca_connectors._extras import require_extra
@@ -36,8 +35,5 @@ def run(
     from rocpca_connectors._files.reader import read_rows
     from rocpca_connectors._score.scoring import score_file
 
-    if not columns.entity and not formats.reads_samples:
-        # A lone model never expires, so no time is spent on the watermark.
-        pipeline = replace(pipeline, idle_seconds=0)
     read = partial(read_rows, file=input_, columns=columns, formats=formats)
     score_file(input_.file, read, output, pipeline, detector)

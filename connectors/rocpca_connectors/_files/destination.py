@@ -3,7 +3,6 @@
 import os
 import stat
 import sys
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -46,34 +45,46 @@ def _identity(status: os.stat_result) -> object:
 
 
 @contextmanager
-def open_output(path: Path | None) -> Iterator[BinaryIO]:
+def open_output(path: Path | None, appends: bool = False) -> Iterator[BinaryIO]:
     if path is None or path == STANDARD_OUTPUT:
         yield sys.stdout.buffer
     else:
-        with path.open("wb") as file:
+        # With no buffer, a failed write is not tried again, and reported anew, as the file closes.
+        with path.open("ab" if appends else "wb", buffering=0) as file:
             yield file
 
 
 def write_through(file: BinaryIO, data: bytes) -> None:
-    # With `python -u` the file is unbuffered, and may take only a part.
     rest = memoryview(data)
-    while rest:
-        rest = rest[file.write(rest) :]
-    file.flush()
-
-
-def replace_atomically(path: Path, data: bytes) -> None:
-    """After a crash or a power cut, the file is either the old one or the new one."""
-    target = path.resolve()
     try:
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=f".{target.name}.") as folder:
-            draft = Path(folder, target.name)
-            with draft.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
+        while rest:  # an unbuffered file may take only a part
+            rest = rest[file.write(rest) :]
+        file.flush()
+    except OSError as error:
+        error.filename = "standard output" if file is sys.stdout.buffer else str(file.name)
+        raise
+
+
+def write_whole(path: Path | None, data: bytes) -> None:
+    """After a crash, a power cut or a full disk, a file is either the old one or the new one."""
+    is_file = path and path != STANDARD_OUTPUT and (path.is_file() or not path.exists())
+    if not (path and is_file and os.access(path.resolve().parent, os.W_OK)):
+        with open_output(path) as file:
+            write_through(file, data)
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.draft")  # one name, so a killed run's is taken away
+    try:
+        draft.unlink(missing_ok=True)
+        with draft.open("xb") as file:
             if target.exists():
                 draft.chmod(stat.S_IMODE(target.stat().st_mode))
-            draft.replace(target)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
     except OSError as error:
         raise RocpcaError(f"cannot write {path}: {error.strerror}") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()

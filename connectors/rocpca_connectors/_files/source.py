@@ -43,6 +43,9 @@ class Source(io.RawIOBase):
         self._file = io.BufferedReader(io.FileIO(descriptor, closefd=False), PIECE_BYTES)
         self._pieces = self._unpack()
 
+    def fileno(self) -> int:
+        return self._file.fileno()
+
     def is_quiet(self, seconds: float) -> bool:
         """Wait up to `seconds`, and say whether the writer has nothing more for now."""
         try:

@@ -16,7 +16,10 @@ class Entity:
     incidents: IncidentTracker = field(default_factory=IncidentTracker)
     mute: Mute | None = None
     last_seen: float = 0.0
-    """How far the watermark had come when its last row arrived."""
+    """How much record time had elapsed in its partition when its last row arrived."""
+    clock: float = float("nan")
+    """The time that its own rows have reached."""
+    n_arrived: int = 0
     is_dropped: bool = False
 
     def __str__(self) -> str:

@@ -4,42 +4,63 @@ import math
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from statistics import median_high
 
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.mute import Mute
 from rocpca_connectors._pipeline.observer import Removal
 from rocpca_connectors._pipeline.settings import PipelineSettings
-from rocpca_connectors._pipeline.watermark import Watermark
 
 Drop = Callable[[Entity, Removal], None]
+
+STALE_SECONDS = 86_400.0
+"""A trained model that has been silent for this long is worth less than a newcomer."""
 
 
 @dataclass
 class KeyedState:
     settings: PipelineSettings
     create: Callable[[str | None], Entity]
-    watermark: Watermark = field(default_factory=Watermark)
+    warm_up_rows: int
+    before_change: Callable[[Entity], None] = lambda _: None
+    elapsed: float = 0.0
+    """Record time, summed from each entity's own small steps. So no clock has to be right."""
     entities: OrderedDict[str | None, Entity] = field(default_factory=OrderedDict)
     """The one that has been silent longest comes first."""
     early_mutes: dict[str | None, Mute] = field(default_factory=dict)
     """Of entities that have no model now, as one that is being installed or was just reset."""
 
-    def arrive(self, name: str | None, time: float, drop: Drop) -> Entity:
-        """Give the entity of the next row, and hand those that have to go to `drop`.
+    def __post_init__(self) -> None:
+        self._newcomers = OrderedDict.fromkeys(
+            name for name, entity in self.entities.items() if entity.n_arrived < self.warm_up_rows
+        )
+        self._longest_step = (self.settings.idle_seconds or PipelineSettings.idle_seconds) / 2
 
-        A second call with the same name and time changes nothing, so it can be left out.
-        """
-        watermark = self.watermark
-        # A time that is NaN, or that the watermark has reached, changes nothing.
-        if watermark.latest is None or watermark.jump or time > watermark.latest:
-            self._expire(name, time, drop)
-        if name not in self.entities:
-            self._admit(name, drop)
-        return self._hear(name)
+    def arrive(self, name: str | None, time: float, drop: Drop) -> Entity:
+        """Give the entity of the next row, and hand those that have to go to `drop`."""
+        elapsed = self.elapsed
+        if (entity := self.entities.get(name)) is None:
+            entity = self._admit(name, time, drop)
+        else:
+            self.before_change(entity)
+            self.entities.move_to_end(name)
+            if self._follow(entity, time):
+                entity.clock = time
+        entity.last_seen = self.elapsed
+        entity.n_arrived += 1
+        if entity.n_arrived < self.warm_up_rows:
+            self._newcomers.move_to_end(name)
+        elif entity.n_arrived == self.warm_up_rows:
+            del self._newcomers[name]
+            if len(self.entities) - len(self._newcomers) > self.settings.max_entities:
+                self._remove(self._longest_silent(), "evicted", drop)
+        if self.elapsed > elapsed and self.settings.idle_seconds:
+            self._expire(time, drop)
+        return entity
 
     def reset(self, name: str | None, drop: Drop) -> None:
         if name in self.entities:
-            self._remove(name, "reset", drop)
+            self._remove(self.entities[name], "reset", drop)
 
     def mute(self, name: str | None, mute: Mute) -> None:
         if name in self.entities:
@@ -50,31 +71,68 @@ class KeyedState:
         if len(self.early_mutes) > self.settings.max_entities:
             del self.early_mutes[next(iter(self.early_mutes))]
 
-    def _admit(self, name: str | None, drop: Drop) -> None:
+    def _admit(self, name: str | None, time: float, drop: Drop) -> Entity:
+        """If all the places have trained models, one newcomer may warm up beside them."""
+        if self.entities:  # it has no step of its own yet
+            self._follow(next(reversed(self.entities.values())), time)
         while len(self.entities) >= self.settings.max_entities:
-            self._remove(next(iter(self.entities)), "evicted", drop)
+            if self._is_silent(self._longest_silent(), time, STALE_SECONDS):
+                self._remove(self._longest_silent(), "evicted", drop)
+            elif self._newcomers:
+                self._remove(self.entities[next(iter(self._newcomers))], "evicted", drop)
+            else:
+                break
         entity = self.entities[name] = self.create(name)
-        entity.mute = self.early_mutes.pop(name, None)
+        entity.clock, entity.mute = time, self.early_mutes.pop(name, None)
+        self._newcomers[name] = None
+        return entity
 
-    def _remove(self, name: str | None, why: Removal, drop: Drop) -> None:
-        entity = self.entities.pop(name)
+    def _follow(self, entity: Entity, time: float) -> bool:
+        """Count a small step ahead, and say whether the entity's clock should now show `time`.
+
+        A jump either way is a clock that was set, and counts for nothing.
+        """
+        step = time - entity.clock
+        if 0 < step <= self._longest_step:
+            self.elapsed = max(self.elapsed, entity.last_seen + step)
+        return not (-self._longest_step <= step <= 0 or math.isnan(time))
+
+    def _expire(self, time: float, drop: Drop) -> None:
+        idle = self.settings.idle_seconds
+        while self.elapsed - (entity := self._longest_silent()).last_seen > idle:
+            if self._is_silent(entity, time, idle):
+                self._remove(entity, "expired", drop)
+            elif entity.clock - time <= idle:
+                return
+            elif self._is_outvoted(entity, time):
+                self._remove(entity, "expired", drop)
+            else:  # another entity is sending its history
+                entity.last_seen = self.elapsed
+                self.entities.move_to_end(entity.name)
+                if entity.name in self._newcomers:
+                    self._newcomers.move_to_end(entity.name)
+
+    def _is_silent(self, entity: Entity, time: float, seconds: float) -> bool:
+        """Both the steps since its last row and the time of this row must say so."""
+        has_no_clock = math.isnan(entity.clock)
+        is_past = has_no_clock or time - entity.clock > seconds
+        return is_past and self.elapsed - entity.last_seen > seconds
+
+    def _longest_silent(self) -> Entity:
+        return next(iter(self.entities.values()))
+
+    def _is_outvoted(self, entity: Entity, time: float) -> bool:
+        """For one far ahead of this row: was its clock wrong, or have those like it gone on?"""
+        clocks = [it.clock for it in self.entities.values() if not math.isnan(it.clock)]
+        ahead = [clock for clock in clocks if clock - time > self._longest_step]
+        behind_by = median_high(ahead) - entity.clock
+        return max(entity.clock - median_high(clocks), behind_by) > self._longest_step
+
+    def _remove(self, entity: Entity, why: Removal, drop: Drop) -> None:
+        self.before_change(entity)
+        del self.entities[entity.name]
+        self._newcomers.pop(entity.name, None)
         drop(entity, why)
         entity.is_dropped = True
         if entity.mute:
-            self.mute(name, entity.mute)
-
-    def _expire(self, name: str | None, time: float, drop: Drop) -> None:
-        entities, watermark, idle = self.entities, self.watermark, self.settings.idle_seconds
-        if not idle or math.isnan(time):
-            return
-        jump = watermark.tick(name, time, idle)
-        if jump and jump.entity in entities:
-            self._hear(jump.entity)
-        while entities and watermark.elapsed - next(iter(entities.values())).last_seen > idle:
-            self._remove(next(iter(entities)), "expired", drop)
-
-    def _hear(self, name: str | None) -> Entity:
-        self.entities.move_to_end(name)
-        entity = self.entities[name]
-        entity.last_seen = self.watermark.elapsed
-        return entity
+            self.mute(entity.name, entity.mute)

@@ -105,7 +105,7 @@ def _sorted(part: list[Rows]) -> Iterator[Rows]:
     order = places[np.argsort(times[places], kind="stable")]
     ends = np.cumsum([0, *map(len, rows.features)])
     for start in range(0, len(order), _BATCH_ROWS):
-        yield _taken(rows, order[start : start + _BATCH_ROWS], ends)
+        yield taken(rows, order[start : start + _BATCH_ROWS], ends)
 
 
 def _joined(part: list[Rows]) -> Rows:
@@ -126,7 +126,9 @@ def _joined(part: list[Rows]) -> Rows:
     )
 
 
-def _taken(rows: Rows, order: NDArray[np.intp], ends: NDArray[np.intp]) -> Rows:
+def taken(rows: Rows, order: NDArray[np.intp], ends: NDArray[np.intp]) -> Rows:
+    """These rows, in this order. `ends` are those of the rows' cells, after a first 0."""
+
     def take(items: Sequence[T]) -> list[T]:
         return list(map(items.__getitem__, places))
 
@@ -143,4 +145,5 @@ def _taken(rows: Rows, order: NDArray[np.intp], ends: NDArray[np.intp]) -> Rows:
         keys=take(rows.keys),
         invalid={new: rows.invalid[old] for new, old in enumerate(places) if old in rows.invalid},
         resets={new for new, old in enumerate(places) if old in rows.resets},
+        labels=rows.labels,
     )

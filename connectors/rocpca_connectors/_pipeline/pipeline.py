@@ -1,6 +1,6 @@
 """Rows in, results out: the same for a file, a topic and the demo."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import asdict
 
 from rocpca_connectors._pipeline import state
@@ -14,10 +14,12 @@ from rocpca_connectors._pipeline.obeying import obey
 from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._pipeline.results import Results, ResultWriter
 from rocpca_connectors._pipeline.rows import Partition, Rows
+from rocpca_connectors._pipeline.runs import Runs
 from rocpca_connectors._pipeline.scoring import BatchScorer
 from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._pipeline.words import Word
 from rocpca_stream._online.settings import DetectorSettings
+from rocpca_stream._online.stream import WARM_UP_ROWS
 
 
 class Pipeline:
@@ -40,7 +42,12 @@ class Pipeline:
         self._observer = observer or Observer()
         self._journal = Journal(partition, settings)
         arguments = asdict(detector_settings)
-        self._state = KeyedState(settings, lambda name: Entity(name, TimedDetector(**arguments)))
+        self._state = KeyedState(
+            settings,
+            lambda name: Entity(name, TimedDetector(**arguments)),
+            min(WARM_UP_ROWS, detector_settings.window_size),
+        )
+        self.runs = Runs()
 
     @property
     def entities(self) -> Collection[Entity]:
@@ -50,25 +57,34 @@ class Pipeline:
     def n_entities(self) -> int:
         return len(self._state.entities)
 
+    @property
+    def names(self) -> Collection[str | None]:
+        return self._state.entities.keys()
+
+    def watch(self, before_change: Callable[[Entity], None]) -> None:
+        """Have this called before a row or a word changes an entity. It must not raise."""
+        self._state.before_change = before_change
+
     def process(self, batch: Rows) -> Results:
-        writer = ResultWriter(batch, self._partition)
+        writer = ResultWriter(batch, self._partition, self.runs.mark)
         listeners = Listeners(self._observer, self._journal)
         scored = BatchScorer(batch, writer, listeners).run(self._state)
         return writer.finish(scored, listeners.records, self._settings.anomalies_only)
 
     def replay(self, batch: Rows) -> None:
         """Change the state as `process` does, with no result, log line or call to the observer."""
-        BatchScorer(batch, ResultWriter(batch, self._partition), listeners=None).run(self._state)
+        writer = ResultWriter(batch, self._partition, self.runs.mark)
+        BatchScorer(batch, writer, listeners=None).run(self._state)
 
     def apply(self, word: Word) -> list[IncidentRecord]:
         """Obey a word between two batches, and give the record of an incident that it closes."""
         listeners = Listeners(self._observer, self._journal)
-        obey(word, self._state, listeners)
+        self._obey(word, listeners)
         return listeners.records
 
     def replay_word(self, word: Word) -> None:
         """Change the state as `apply` does, in silence."""
-        obey(word, self._state, listeners=None)
+        self._obey(word, listeners=None)
 
     def open_incidents(self) -> list[IncidentRecord]:
         """The incidents that are still open, each as it stands after the latest row."""
@@ -84,10 +100,24 @@ class Pipeline:
             self._observer.updated(entity)
 
     def to_bytes(self) -> bytes:
-        return state.save(self._state, self._detector_settings)
+        entities = list(map(state.save_entity, self.entities))
+        return state.save(self._state, self.runs, self._detector_settings, entities)
 
-    def load(self, data: bytes) -> None:
-        """Take saved entities in place of its own, or raise `StateError` and change nothing."""
-        self._state, changes = state.load(data, self._state, self._detector_settings)
+    def outline(self) -> bytes:
+        """The saved state without its entities' own bytes, for a store that keeps those apart."""
+        return state.save(self._state, self.runs, self._detector_settings, [])
+
+    def load(self, data: bytes, entities: Iterable[bytes | memoryview] = ()) -> None:
+        """Take saved entities in place of its own, or raise `StateError` and change nothing.
+
+        An `outline` needs its `entities`. Each is let go before the next is asked for.
+        """
+        loaded = state.load(data, entities, self._state, self._detector_settings)
+        self._state, self.runs, changes = loaded
         if changes:
             self._journal.settings_changed(changes)
+
+    def _obey(self, word: Word, listeners: Listeners | None) -> None:
+        if entity := self._state.entities.get(word.entity):
+            self._state.before_change(entity)
+        obey(word, self._state, listeners)

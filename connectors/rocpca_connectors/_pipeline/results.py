@@ -59,8 +59,9 @@ class Results:
 class ResultWriter:
     """Takes the outcomes of a batch in any order. A row that gets none counts as `warming`."""
 
-    def __init__(self, batch: Rows, partition: Partition | None) -> None:
+    def __init__(self, batch: Rows, partition: Partition | None, run_mark: str) -> None:
         self._batch = batch
+        self._run_mark = run_mark
         self._partition = partition
         self._incidents: dict[int, str] = {}
         self._blame = Contributions()
@@ -71,7 +72,8 @@ class ResultWriter:
         """Give a row's source as one string, which is how an incident is named."""
         batch = self._batch
         partition = batch.partitions[row] if batch.partitions else self._partition
-        return ":".join(map(str, (*(partition or ()), batch.positions[row], batch.indices[row])))
+        source = *(partition or ()), batch.positions[row], batch.indices[row]
+        return ":".join(map(str, source)) + self._run_mark
 
     def add_incidents(self, judged: Judged, ids: dict[int, str]) -> None:
         """`ids` are by the numbers that the detector gives to incidents."""

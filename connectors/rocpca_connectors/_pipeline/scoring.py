@@ -50,18 +50,12 @@ class BatchScorer:
         batch, drop = self._batch, self._drop
         resets = set(batch.resets).difference(self._invalid)
         unscored = self._bare_resets.union(self._invalid)
-        waiting: list[int] = []
-        previous = None
         for row, arrival in enumerate(zip(batch.entities, batch.times.tolist(), strict=True)):
             self._arriving_row = row
             if row in resets:
                 state.reset(arrival[0], drop)
-                previous = None
-            if row in unscored:
-                continue
-            if arrival != previous:
-                waiting, previous = self._waiting[state.arrive(*arrival, drop)], arrival
-            waiting.append(row)
+            if row not in unscored:
+                self._waiting[state.arrive(*arrival, drop)].append(row)
 
     def _drop(self, entity: Entity, why: Removal) -> None:
         if entity in self._waiting:

@@ -61,7 +61,7 @@ class ColumnSettings:
 class PipelineSettings:
     anomalies_only: bool = setting(False, "write no result for a row that is ok or warming")
     max_entities: int = setting(
-        10_000, "most models kept for a partition or file; the longest silent one makes room"
+        10_000, "most models kept for a partition or file; newcomers give way to trained ones"
     )
     idle_seconds: float = setting(
         30 * 86_400.0,

@@ -1,68 +1,93 @@
-"""The saved state of a pipeline: its entities with their detectors, and its watermark.
+"""The saved state of a pipeline: an outline of its entities, and each one's own bytes.
 
-Format 1 has one part for each entity, its detector. Format 2 has a second, its evidence.
+In format 3 each entity is one part, which is sealed by itself so that a checkpoint can keep it
+apart. Format 1 has one part for each entity, its detector. Format 2 has a second, its evidence.
 """
 
+import math
 import sys
 from collections import OrderedDict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
+from itertools import chain
 from typing import Any
 
-from rocpca_connectors._pipeline.checks import optional, required
+from rocpca_connectors._pipeline.checks import optional, required, time_or_nan
 from rocpca_connectors._pipeline.detector import TimedDetector
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.incidents import saving
 from rocpca_connectors._pipeline.keyed_state import KeyedState
 from rocpca_connectors._pipeline.mute import Mute
 from rocpca_connectors._pipeline.quota import FeatureQuota
+from rocpca_connectors._pipeline.runs import Runs
 from rocpca_connectors._pipeline.settings import changed_settings
-from rocpca_connectors._pipeline.watermark import Jump, Watermark
 from rocpca_stream import StateError
 from rocpca_stream._online.envelope import Envelope
 from rocpca_stream._online.settings import DetectorSettings
 
 Header = dict[str, Any]
 
-_ENVELOPE = Envelope("saved state", b"ROCPCA-P", version=2)
+Saved = tuple[Header, memoryview, memoryview]
+"""An entity's header, its detector and its evidence."""
+
+_ENVELOPE = Envelope("saved state", b"ROCPCA-P", version=3)
+_ENTITY = Envelope("saved entity", b"ROCPCA-E", _ENVELOPE.version)
 
 
-def save(state: KeyedState, settings: DetectorSettings) -> bytes:
-    entities, detectors, evidence = [], [], []
-    for entity in state.entities.values():
-        incidents, points = saving.describe(entity.incidents)
-        entities.append(_describe(entity) | {"incidents": incidents})
-        detectors.append(entity.detector.to_bytes())
-        evidence.append(points)
+def save(
+    state: KeyedState, runs: Runs, settings: DetectorSettings, entities: Sequence[bytes]
+) -> bytes:
     header = {
         "settings": asdict(settings),
-        "watermark": asdict(state.watermark),
+        "elapsed": state.elapsed,
         "early_mutes": list(state.early_mutes.items()),
-        "entities": entities,
+        "runs": runs.describe(),
+        "entities": list(map(_outline, state.entities.values())),
     }
-    return _ENVELOPE.seal(header, [*detectors, *evidence])
+    return _ENVELOPE.seal(header, entities)
+
+
+def save_entity(entity: Entity) -> bytes:
+    incidents, evidence = saving.describe(entity.incidents)
+    header = {
+        "features": entity.quota.in_use,
+        "period_rows": entity.quota.n_rows,
+        "incidents": incidents,
+    }
+    return _ENTITY.seal(header, [entity.detector.to_bytes(), evidence])
 
 
 def load(
-    data: bytes, state: KeyedState, settings: DetectorSettings
-) -> tuple[KeyedState, list[str]]:
+    data: bytes,
+    kept_apart: Iterable[bytes | memoryview],
+    state: KeyedState,
+    settings: DetectorSettings,
+) -> tuple[KeyedState, Runs, list[str]]:
     """Give `state` with the saved entities in place of its own, and the settings that changed."""
     header, parts = _ENVELOPE.open(data)
-    given, cap = asdict(settings), state.settings.max_entities
+    given, version = asdict(settings), _ENVELOPE.version_of(data)
     try:
-        if "clock" in header:
+        if version == 1:
             header, parts = _from_format_1(header, parts)
+        if version <= 2:
+            header, saved = _from_format_2(header, parts)
+        else:
+            saved = map(_open_entity, header["entities"], chain(parts, kept_apart))
         changes = changed_settings(required(header["settings"], dict), given)
-        n_saved = len(header["entities"])
-        saved = list(zip(header["entities"], parts[:n_saved], parts[n_saved:], strict=True))
-        if n_saved > cap:
-            changes.append(f"max_entities to {cap}, which drops {n_saved - cap} of them")
-        entities = [_read_entity(*each, given) for each in saved[-cap:]]
-        return replace(
+        fitting = _places_under_cap(header["entities"], state)
+        if n_dropped := len(header["entities"]) - len(fitting):
+            cap = state.settings.max_entities
+            changes.append(f"max_entities to {cap}, which drops {n_dropped} of them")
+        entities = [_read_entity(*each, given) for at, each in enumerate(saved) if at in fitting]
+        if len(entities) < len(fitting):
+            raise ValueError("an entity is missing")
+        state = replace(
             state,
-            watermark=_read_watermark(header["watermark"]),
+            elapsed=required(header["elapsed"], float),
             entities=OrderedDict((entity.name, entity) for entity in entities),
             early_mutes={optional(name, str): _read_mute(*m) for name, m in header["early_mutes"]},
-        ), changes
+        )
+        return state, Runs.read(header["runs"]), changes
     except StateError:
         raise
     except (AttributeError, LookupError, TypeError, ValueError) as error:
@@ -73,20 +98,48 @@ def _from_format_1(header: Header, parts: list[memoryview]) -> tuple[Header, lis
     """All but the incidents, which `_read_entity` migrates once it has the detector."""
     return {
         "settings": header["settings"],
-        "watermark": header["clock"] | {"jump": header["clock"]["leap"]},
+        "watermark": header["clock"],
         "early_mutes": [],
         "entities": [entity | {"mute": None} for entity in header["entities"]],
     }, parts + [memoryview(b"")] * len(parts)
 
 
-def _describe(entity: Entity) -> Header:
+def _from_format_2(header: Header, parts: list[memoryview]) -> tuple[Header, Iterator[Saved]]:
+    """It had one clock for all, and no count of runs. Without "n_arrived" the detector tells."""
+    elapsed, latest = header["watermark"]["elapsed"], header["watermark"]["latest"]
+    entities = [
+        each | {"clock": None if latest is None else latest - elapsed + each["last_seen"]}
+        for each in header["entities"]
+    ]
+    saved = zip(entities, parts[: len(entities)], parts[len(entities) :], strict=True)
+    return header | {"elapsed": elapsed, "runs": Runs(count=1).describe()}, saved
+
+
+def _places_under_cap(outlines: list[Header], state: KeyedState) -> set[int]:
+    """Trained models first, and of each kind those that were heard last."""
+    trained: list[int] = []
+    newcomers: list[int] = []
+    for place, outline in enumerate(outlines):
+        is_new = outline.get("n_arrived", math.inf) < state.warm_up_rows
+        (newcomers if is_new else trained).append(place)
+    cap = state.settings.max_entities
+    return {*trained[-cap:], *newcomers[-max(cap - len(trained), 1) :]}
+
+
+def _outline(entity: Entity) -> Header:
+    """What may change with no row of the entity's own."""
     return {
         "name": entity.name,
         "last_seen": entity.last_seen,
+        "clock": None if math.isnan(entity.clock) else entity.clock,
+        "n_arrived": entity.n_arrived,
         "mute": entity.mute,
-        "features": entity.quota.in_use,
-        "period_rows": entity.quota.n_rows,
     }
+
+
+def _open_entity(outline: Header, data: bytes | memoryview) -> Saved:
+    header, (detector, evidence) = _ENTITY.open(data)
+    return outline | header, detector, evidence
 
 
 def _read_entity(
@@ -107,20 +160,10 @@ def _read_entity(
         incidents=incidents,
         mute=None if saved["mute"] is None else _read_mute(*saved["mute"]),
         last_seen=required(saved["last_seen"], float),
+        clock=time_or_nan(saved["clock"]),
+        n_arrived=required(saved.get("n_arrived", detector.n_rows), int),
     )
 
 
 def _read_mute(start: object, end: object) -> Mute:
     return Mute(optional(start, float), required(end, float))
-
-
-def _read_watermark(saved: Header) -> Watermark:
-    return Watermark(
-        elapsed=required(saved["elapsed"], float),
-        latest=optional(saved["latest"], float),
-        jump=None if saved["jump"] is None else _read_jump(*saved["jump"]),
-    )
-
-
-def _read_jump(entity: object, start: object, latest: object) -> Jump:
-    return Jump(optional(entity, str), required(start, float), required(latest, float))

@@ -4,7 +4,7 @@ import logging
 from contextlib import ExitStack
 from pathlib import Path
 
-from rocpca_connectors._files.destination import open_output, write_through
+from rocpca_connectors._files.destination import open_output, write_whole
 from rocpca_connectors._pipeline.incidents.record import IncidentRecord
 from rocpca_connectors._pipeline.results import Results
 from rocpca_connectors._score.output import CsvWriter, JsonWriter
@@ -14,7 +14,9 @@ log = logging.getLogger(__name__)
 
 
 class Destinations:
-    def __init__(self, settings: ResultSettings, anomalies_only: bool, stack: ExitStack) -> None:
+    def __init__(
+        self, settings: ResultSettings, anomalies_only: bool, has_resumed: bool, stack: ExitStack
+    ) -> None:
         self._settings = settings
         self._anomalies_only = anomalies_only
         output = stack.enter_context(open_output(settings.output))
@@ -22,7 +24,9 @@ class Destinations:
         self._results = CsvWriter(output) if settings.is_csv else JsonWriter(output)
         self._incidents = self._report = None
         if settings.incidents:
-            self._incidents = JsonWriter(stack.enter_context(open_output(settings.incidents)))
+            # An incident may open in one run and close in the next.
+            incidents = open_output(settings.incidents, appends=has_resumed)
+            self._incidents = JsonWriter(stack.enter_context(incidents))
         if settings.report:
             from rocpca_connectors._report.page import Report  # it needs an extra
 
@@ -40,6 +44,12 @@ class Destinations:
             return
         self._report.add([record.value for record in still_open])
         page = self._report.render(Path(source_name).name)
-        with open_output(self._settings.report) as file:
-            write_through(file, page)
+        write_whole(self._settings.report, page)
         log.info("wrote the report to %s", self._settings.report)
+
+
+def leave_as_they_are(settings: ResultSettings) -> None:
+    """For a run with no new row. The next step of a job may still expect the files."""
+    for path in filter(None, (settings.output, settings.incidents)):
+        with open_output(path, appends=True):
+            pass

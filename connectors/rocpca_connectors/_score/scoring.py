@@ -1,10 +1,11 @@
 """A file through the pipeline: read, score, write, and keep the state for the next run."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from itertools import chain, islice
 
+from rocpca_connectors._errors import RocpcaError
 from rocpca_connectors._files.destination import check_destinations
 from rocpca_connectors._files.progress import with_progress
 from rocpca_connectors._files.source import Source, open_source
@@ -12,9 +13,9 @@ from rocpca_connectors._pipeline.detector import compile_detector
 from rocpca_connectors._pipeline.pipeline import Pipeline
 from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.settings import PipelineSettings
-from rocpca_connectors._score import state
-from rocpca_connectors._score.destinations import Destinations
+from rocpca_connectors._score.destinations import Destinations, leave_as_they_are
 from rocpca_connectors._score.settings import ResultSettings
+from rocpca_connectors._score.state import StateFile
 from rocpca_connectors._score.stop import Stop
 from rocpca_connectors._score.summary import Summary
 from rocpca_connectors._score.warm_up import WarmUpWatch
@@ -34,25 +35,49 @@ def score_file(
     pipeline = Pipeline(detector, all_for_the_page, observer=warm_up)
     with open_source(name) as source, ExitStack() as stack:
         check_destinations(source, results.paths)
-        if results.state:
-            state.resume(pipeline, results.state)
+        saved = StateFile(results.state, pipeline, source) if results.state else None
         # A file can be scored again. What a pipe has sent is gone, so keep what was made of it.
         stop = Stop()
         if source.size is None and (results.state or results.report):
             stack.enter_context(stop.on_signals())
         batches = stop.between(read(source))
-        # A file that is refused must not cost the user the results of an earlier run.
+        if saved:
+            batches = saved.new_rows(batches)
+        # A file that is refused, or has nothing new, must not cost the results of an earlier run.
         first = list(islice(batches, 1))
+        if saved and saved.n_skipped and not first:
+            leave_as_they_are(results)
+            saved.save()
+            return
         compile_detector()
-        destinations = Destinations(results, settings.anomalies_only, stack)
+        has_resumed = saved is not None and saved.has_resumed
+        destinations = Destinations(results, settings.anomalies_only, has_resumed, stack)
         shown = with_progress(chain(first, batches), source, wanted=not destinations.is_terminal)
-        for rows in stack.enter_context(closing(shown)):
-            scored = pipeline.process(rows)
-            destinations.write(scored)
-            summary.add(scored)
+        with _telling_what_is_lost(results):
+            for rows in stack.enter_context(closing(shown)):
+                scored = pipeline.process(rows)
+                destinations.write(scored)
+                summary.add(scored)
+                if saved:
+                    saved.keep_up(len(rows))
     still_open = pipeline.open_incidents()
     summary.tell(still_open)
     warm_up.tell(pipeline.entities, summary.counts)
-    destinations.finish(still_open, source.name)
-    if results.state:
-        state.save(pipeline, results.state)
+    with _telling_what_is_lost(results):
+        destinations.finish(still_open, source.name)
+    if saved:
+        saved.save()
+
+
+@contextmanager
+def _telling_what_is_lost(results: ResultSettings) -> Iterator[None]:
+    """A reader that leaves has all it wants, unless the run had other files to write."""
+    try:
+        yield
+    except BrokenPipeError as error:
+        if flags := [flag for flag, path in results.paths.items() if path and flag != "--output"]:
+            raise RocpcaError(
+                f"the reader of {error.filename} has left before the end,"
+                f" so {' and '.join(flags)} could not be brought up to date"
+            ) from None
+        raise

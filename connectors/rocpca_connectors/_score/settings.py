@@ -20,7 +20,7 @@ class ResultSettings:
     )
     report: Path | None = setting(None, "where to write a page that shows the incidents, in HTML")
     state: Path | None = setting(
-        None, "resume from the models in this file, if it exists, and save them there at the end"
+        None, "resume from the models in this file, if it exists, and save them there"
     )
 
     def __post_init__(self) -> None:

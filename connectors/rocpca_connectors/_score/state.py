@@ -1,35 +1,96 @@
 """The file that carries the models from one run to the next."""
 
+import hashlib
 import logging
 import os
+import time
+from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from rocpca_connectors._errors import InputError, SettingError
-from rocpca_connectors._files.destination import STANDARD_OUTPUT, replace_atomically
+from rocpca_connectors._files.destination import STANDARD_OUTPUT, write_whole
+from rocpca_connectors._files.source import Source
+from rocpca_connectors._pipeline.order import taken
 from rocpca_connectors._pipeline.pipeline import Pipeline
+from rocpca_connectors._pipeline.rows import Rows
+from rocpca_connectors._wording import counted
 from rocpca_stream import StateError
+
+_ROWS_BETWEEN_SAVES = 10_000
+_SECONDS_BETWEEN_SAVES = 10.0
+_MOST_TIME_ON_SAVES = 0.1
 
 log = logging.getLogger(__name__)
 
 
-def resume(pipeline: Pipeline, path: Path) -> None:
-    """Also refuses a path that could not be replaced at the end, when the work would be lost."""
-    if path == STANDARD_OUTPUT or (path.exists() and not path.is_file()):
-        raise SettingError(f"--state must name a file, not {path}")
-    if not os.access(path.resolve().parent, os.W_OK):
-        raise SettingError(f"--state {path} is in a folder that cannot be written")
-    try:
-        pipeline.load(path.read_bytes())
-    except FileNotFoundError:
-        log.info("there is no state in %s yet: starting afresh", path)
-    except OSError as error:
-        raise InputError(f"cannot read the state in {path}: {error.strerror}") from error
-    except StateError as error:
-        raise InputError(f"cannot resume from {path}: {error}") from error
-    else:
-        log.info("resumed from %s", path)
+class StateFile:
+    def __init__(self, path: Path, pipeline: Pipeline, source: Source) -> None:
+        """Resume. A path that could not be replaced at the end is refused before any work."""
+        if path == STANDARD_OUTPUT or (path.exists() and not path.is_file()):
+            raise SettingError(f"--state must name a file, not {path}")
+        if not os.access(path.resolve().parent, os.W_OK):
+            raise SettingError(f"--state {path} is in a folder that cannot be written")
+        self._path = path
+        self._pipeline = pipeline
+        self._is_piped = source.size is None
+        self.has_resumed = self._resume()
+        self._is_new_input = pipeline.runs.begin(_digest(source))
+        self.n_skipped = self._n_unsaved = 0
+        self._saved_at, self._saving_took = time.monotonic(), 0.0
+
+    def new_rows(self, batches: Iterator[Rows]) -> Iterator[Rows]:
+        """Leave out what an earlier run has read: a fault that is learned twice looks normal."""
+        for rows in batches:
+            places = self._pipeline.runs.take_new(rows) if self._is_new_input else []
+            self.n_skipped += len(rows) - len(places)
+            if len(places) == len(rows):
+                yield rows
+            elif places:
+                yield taken(rows, np.array(places), np.cumsum([0, *map(len, rows.features)]))
+
+    def keep_up(self, n_rows: int) -> None:
+        """Call it once a batch's results are out. A pipe cannot be read again, so it is saved."""
+        self._n_unsaved += n_rows
+        started = time.monotonic()
+        waited = started - self._saved_at
+        is_due = self._n_unsaved >= _ROWS_BETWEEN_SAVES or waited >= _SECONDS_BETWEEN_SAVES
+        if is_due and waited * _MOST_TIME_ON_SAVES >= self._saving_took:
+            self._pipeline.runs.settle(self._pipeline.names)
+            if self._is_piped:
+                write_whole(self._path, self._pipeline.to_bytes())
+            self._n_unsaved, self._saved_at = 0, time.monotonic()
+            self._saving_took = self._saved_at - started
+
+    def save(self) -> None:
+        if self.n_skipped:
+            log.warning(
+                "skipped %s that an earlier run on %s has read",
+                *(counted(self.n_skipped, "row"), self._path),
+            )
+        self._pipeline.runs.settle(self._pipeline.names)
+        write_whole(self._path, self._pipeline.to_bytes())
+        log.info("saved the state in %s", self._path)
+
+    def _resume(self) -> bool:
+        try:
+            self._pipeline.load(self._path.read_bytes())
+        except FileNotFoundError:
+            log.info("there is no state in %s yet: starting afresh", self._path)
+            return False
+        except OSError as error:
+            raise InputError(f"cannot read the state in {self._path}: {error.strerror}") from error
+        except StateError as error:
+            raise InputError(f"cannot resume from {self._path}: {error}") from error
+        log.info("resumed from %s", self._path)
+        return True
 
 
-def save(pipeline: Pipeline, path: Path) -> None:
-    replace_atomically(path, pipeline.to_bytes())
-    log.info("saved the state in %s", path)
+def _digest(source: Source) -> str | None:
+    if source.size is None:
+        return None
+    digest = hashlib.sha256()
+    for start in range(0, source.size, 2**20):
+        digest.update(os.pread(source.fileno(), 2**20, start))
+    return digest.hexdigest()

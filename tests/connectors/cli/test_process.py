@@ -14,6 +14,7 @@ from subprocess import DEVNULL, PIPE
 
 import pytest
 
+from benchmarks.kafka_user import wait_for
 from tests.connectors.cli.samples import NAMES, csv_lines, readings, write_csv
 
 ROCPCA = (sys.executable, "-m", "rocpca_connectors")
@@ -56,13 +57,31 @@ def test_a_pipe_gives_each_result_as_its_row_comes(form):
         assert process.returncode == 0
 
 
-def test_a_closed_pipe_ends_it_quietly_and_saves_no_state():
-    with running("score", write_csv(readings(3000)), "--state", "state") as process:
+def test_a_closed_pipe_ends_it_quietly():
+    with running("score", write_csv(readings(3000))) as process:
         process.stdout.readline()
         process.stdout.close()
         assert process.wait() == 0
         assert process.stderr.read().splitlines()[-1].startswith("rocpca: columns used")
+
+
+def test_a_closed_pipe_that_costs_the_state_is_an_error():
+    with running("score", write_csv(readings(3000)), "--state", "state") as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert process.wait() == 1
+        last = process.stderr.read().splitlines()[-1]
+    assert "standard output has left before the end, so --state could not" in last
     assert not Path("state").exists()
+
+
+def test_a_pipe_is_saved_as_it_goes(rocpca):
+    with running("score", "-", "--state", "state", "-o", os.devnull) as process:
+        process.stdin.writelines(csv_lines(readings(12_000)))
+        process.stdin.flush()
+        wait_for(Path("state").exists)
+    records = rocpca("score", write_csv(readings(1, seed=1)), "--state", "state").records
+    assert records[0]["model"] > 0
 
 
 def test_ctrl_c_ends_it_with_no_traceback():
@@ -74,12 +93,13 @@ def test_ctrl_c_ends_it_with_no_traceback():
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_saves_the_state_of_an_endless_pipe(number, rocpca):
+def test_a_signal_saves_the_state_of_an_endless_pipe(number):
     with running("score", "-", "--state", "state") as process:
         exchange(process, "".join(csv_lines(readings(1))))
         process.send_signal(number)
         assert process.wait() == 0
-    rocpca("score", write_csv(readings(1)), "--state", "expected")
+    with running("score", "-", "--state", "expected") as process:
+        process.communicate("".join(csv_lines(readings(1))))
     assert Path("state").read_bytes() == Path("expected").read_bytes()
 
 

@@ -46,10 +46,10 @@ def test_each_entity_has_its_own_model(rocpca):
 
 
 def test_a_silent_entity_expires_but_a_lone_model_does_not(rocpca):
-    rows = [[1_700_000_000 + i + 10**7 * (i >= 500), *row] for i, row in enumerate(readings(502))]
+    times = [1_700_000_000 + i + 10**6 * max(i - 499, 0) for i in range(505)]
+    rows = [[time, *row] for time, row in zip(times, readings(505), strict=True)]
     lone = rocpca("score", write_csv(rows, names=["time", *NAMES])).records
-    rows = [["b" if i == 500 else "a", *row] for i, row in enumerate(rows)]
-    rows.insert(501, ["c", *rows[500][1:]])
+    rows = [["b" if 500 <= i < 504 else "a", *row] for i, row in enumerate(rows)]
     fleet = rocpca("score", write_csv(rows, names=["id", "time", *NAMES]), "--entity", "id").records
     assert (lone[-1]["model"] > 0, fleet[-1]["status"]) == (True, "warming")
 
@@ -126,7 +126,8 @@ def test_the_input_is_never_overwritten(rocpca, command, link):
         ("in.csv -o same --state same", 2, "would overwrite the file of --output"),
         ("in.csv --state -", 2, "must name a file"),
         ("in.csv --state /dev/null", 2, "must name a file"),
-        ("in.csv -o /dev/full", 1, "No space left"),
+        ("in.csv -o /dev/full", 1, "/dev/full: No space left"),
+        ("in.csv -o out --incidents /dev/null --report /dev/full", 1, "/dev/full: No space left"),
         ("in.csv --ignore z", 2, "the columns are a, b, c"),
     ],
 )
@@ -159,7 +160,9 @@ def test_a_resumed_run_goes_on_as_if_it_had_not_stopped(rocpca, cut):
 
 def test_changed_settings_do_not_cost_a_second_warm_up(rocpca):
     rocpca("score", write_csv(readings(600)), "--state", "state")
+    write_csv(readings(600, seed=1))
     outcome = rocpca("score", "in.csv", "--state", "state", "--n-components", 1)
+    assert len(outcome.records) == 600
     assert "warming" not in field(outcome.records, "status")
     assert "n_components from None to 1" in outcome.err
 
@@ -183,6 +186,23 @@ def test_a_state_that_cannot_be_written_leaves_the_old_one(rocpca, monkeypatch):
     outcome = rocpca("score", "in.csv", "--state", "state", "-o", os.devnull)
     assert "cannot write state: No space left" in outcome.refusal(1)
     assert Path("state").read_bytes() == before
+    assert sorted(map(str, Path().iterdir())) == ["in.csv", "state"]
+
+
+def test_a_report_that_cannot_be_written_leaves_the_old_one(rocpca, monkeypatch):
+    def fail(_):
+        raise OSError(28, "No space left on device")
+
+    Path("page.html").write_text("earlier")
+    monkeypatch.setattr(os, "fsync", fail)
+    outcome = rocpca("score", write_csv(readings(9)), "--report", "page.html", "-o", os.devnull)
+    assert "cannot write page.html: No space left" in outcome.refusal(1)
+    assert Path("page.html").read_text() == "earlier"
+
+
+def test_the_draft_of_a_killed_run_is_taken_away(rocpca):
+    Path(".state.draft").write_text("half")
+    rocpca("score", write_csv(readings(9)), "--state", "state")
     assert sorted(map(str, Path().iterdir())) == ["in.csv", "state"]
 
 

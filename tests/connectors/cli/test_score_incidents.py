@@ -108,9 +108,8 @@ def test_a_table_on_its_side_is_pointed_out(rocpca):
 
 
 def test_entities_that_expire_between_their_rows_name_the_option_once(rocpca):
-    north, names = timed(readings(450), step=100 * 86_400 // 3, site="north")
-    south, _ = timed(readings(450, seed=1), step=100 * 86_400 // 3, site="south")
-    rows = [row for pair in zip(north, south, strict=True) for row in pair]
+    rows, names = timed(readings(1000), step=7 * 86_400, site="north")
+    rows = [["south" if i % 10 < 5 else "north", *row[1:]] for i, row in enumerate(rows)]
     arguments = write_csv(rows, names=names), "--entity", "site", "--timestamp", "time"
     err = rocpca("score", *arguments).err
     assert "give --idle-seconds 0" in err

@@ -171,7 +171,7 @@ def test_the_series_of_an_entity_go_with_it():
     rig = warmed("pump", pipeline=PipelineSettings(max_entities=1))
     rig.send("pump", faulty(40))
     assert "pump" in rig.page()
-    rig.send("fan", WARM_UP[:1])
+    rig.send("fan", WARM_UP)
     assert "pump" not in rig.page()
     assert rig.value("open_incidents") == 0
     assert rig.by("cause", "entity_removals_total")["evicted"] == 1

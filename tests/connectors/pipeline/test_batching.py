@@ -9,7 +9,7 @@ from rocpca_connectors._pipeline import blocks
 from tests.connectors.pipeline.streams import Rig, eventful_stream, message, numbered, rounded
 
 MESSAGES = eventful_stream()
-TIGHT = {"max_entities": 4, "idle_seconds": 80}
+TIGHT = {"max_entities": 4, "idle_seconds": 60}
 places = st.integers(0, len(MESSAGES))
 
 

@@ -32,9 +32,30 @@ def test_at_the_cap_the_longest_silent_entity_makes_room():
 
 def test_an_evicted_entity_gets_its_results_first_and_then_warms_up_again():
     rows = machine(101)
-    messages = [*messages_of(rows[:100], "a"), message(rows[0], "b"), message(rows[100], "a")]
+    messages = [*messages_of(rows[:100], "a"), *messages_of(rows, "b"), message(rows[100], "a")]
     results = Rig(max_entities=1).results(numbered(messages))
-    assert [result["model"] > 0 for result in results[-3:]] == [True, False, False]
+    assert [results[row]["model"] > 0 for row in (99, 100, -2, -1)] == [True, False, True, False]
+
+
+@pytest.mark.parametrize("cap", [2, 3, 50])
+def test_names_of_one_row_each_give_way_to_trained_models(cap):
+    trained = [message(row, name, at) for at, row in enumerate(machine(150)) for name in "ab"]
+    flood = [message({"x": 1}, f"request-{i}", 150 + i) for i in range(500)]
+    faults = [message(machine(1, fault=[0])[0], name, 700) for name in "ab"]
+    rig = Rig(max_entities=cap)
+    results = rig.results(numbered([*trained, *flood, *faults]))
+    assert [each["status"] for each in results[-2:]] == ["anomaly", "anomaly"]
+    assert rig.pipeline.n_entities == max(cap, 3)
+    saved = rig.pipeline.to_bytes()
+    rig.pipeline.load(saved)
+    assert rig.pipeline.to_bytes() == saved
+
+
+def test_models_that_have_been_silent_for_a_day_give_way_to_newcomers():
+    hours = [(name, 3600 * hour) for hour in range(100) for name in ("ab" if hour < 60 else "cd")]
+    dropped = [name for name, _ in removals(hours, max_entities=2)]
+    assert dropped[-2:] == ["a", "b"]
+    assert set(dropped[:-2]) == {"c", "d"}
 
 
 def test_a_flood_of_keys_stays_under_the_cap_and_out_of_the_log(caplog):
@@ -75,11 +96,30 @@ def test_an_entity_that_sends_its_history_expires_nobody():
     assert removals(arrivals, idle_seconds=100) == []
 
 
-def test_a_leap_counts_once_a_second_entity_shows_it():
-    arrivals = [*steadily("abc", 0, 50), ("b", YEAR), ("b", YEAR + 1)]
-    assert removals(arrivals, idle_seconds=100) == []
-    expired = [("a", "expired"), ("c", "expired")]
-    assert removals([*arrivals, ("d", YEAR + 2)], idle_seconds=100) == expired
+@pytest.mark.parametrize("error", [31 * 86_400, 10 * YEAR, -10 * YEAR])
+@pytest.mark.parametrize("goes_on", [False, True])
+def test_two_wrong_clocks_expire_nobody_and_do_not_stop_expiry(error, goes_on):
+    def days(names, start, stop):
+        shifts = {"x": error * goes_on, "y": error * goes_on}
+        return [
+            (it, 86_400 * day + shifts.get(it, 0)) for day in range(start, stop) for it in names
+        ]
+
+    arrivals = [*days("abxy", 0, 5), ("x", 5 * 86_400 + error), ("y", 5 * 86_400 + error)]
+    assert removals([*arrivals, *days("xyab", 6, 60)]) == []
+    assert removals([*arrivals, *days("xya", 6, 60)]) == [("b", "expired")]
+
+
+def test_a_pause_of_all_entities_expires_nobody():
+    assert (
+        removals([*steadily("abc", 0, 50), *steadily("cba", YEAR, YEAR + 500)], idle_seconds=100)
+        == []
+    )
+
+
+def test_names_of_one_row_each_expire_too():
+    arrivals = [(str(second), second) for second in range(0, 130, 10)]
+    assert removals(arrivals, idle_seconds=100) == [("0", "expired"), ("10", "expired")]
 
 
 def test_a_leap_counts_once_its_entity_has_gone_on_alone_for_the_idle_time():

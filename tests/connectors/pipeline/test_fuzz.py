@@ -77,7 +77,7 @@ def pump_state():
 
 @pytest.fixture(scope="module")
 def eventful_state():
-    """It ends in a leap of time that is not yet believed."""
+    """It ends in a leap of time."""
     return warm_state(numbered([*eventful_stream()[:370], message({"a": 1}, "x", 10**9)]))
 
 
@@ -105,6 +105,16 @@ def test_a_state_with_any_bytes_changed_is_refused_or_usable(eventful_state, dat
 def test_a_state_with_a_right_checksum_and_any_header_is_refused_or_usable(eventful_state, data):
     header, parts = state._ENVELOPE.open(eventful_state)
     assert_refused_or_usable(state._ENVELOPE.seal(data.draw(edited(header)), parts))
+
+
+@fuzz
+@given(st.data())
+def test_an_entity_with_a_right_checksum_and_any_header_is_refused_or_usable(eventful_state, data):
+    outline, entities = state._ENVELOPE.open(eventful_state)
+    place = data.draw(st.integers(0, len(entities) - 1))
+    header, parts = state._ENTITY.open(entities[place])
+    entities[place] = state._ENTITY.seal(data.draw(edited(header)), parts)
+    assert_refused_or_usable(state._ENVELOPE.seal(outline, entities))
 
 
 @fuzz

@@ -250,11 +250,11 @@ def test_a_lasting_fault_ends_as_accepted():
 
 
 @pytest.mark.parametrize(
-    "last", [message({"rocpca_reset": True}, "pump"), message({"a": 1}, "fan")]
+    "last", [[message({"rocpca_reset": True}, "pump")], messages_of(machine(500), "fan")]
 )
 def test_an_incident_closes_when_its_model_is_reset_or_evicted(last):
     rig = Rig(USUAL, max_entities=1)
-    rig.process([*messages_of(machine(650, fault=range(600, 650)), "pump"), last])
+    rig.process([*messages_of(machine(650, fault=range(600, 650)), "pump"), *last])
     assert [each["outcome"] for each in rig.incidents] == [None, "reset"]
     assert second(rig.incidents[1]["ended"]) == 649
 
