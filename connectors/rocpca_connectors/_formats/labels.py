@@ -9,6 +9,7 @@ Labels = tuple[tuple[str, str], ...]
 """Sorted by name."""
 
 SCOPE = "otel.scope.name"
+INSTANCE = "service.instance.id"
 SERVER = "service.address"
 RUN = "run"
 """Numbers the second and later of the processes that report one series side by side."""

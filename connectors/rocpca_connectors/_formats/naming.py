@@ -17,6 +17,7 @@ from rocpca_connectors._pipeline.settings import MAX_FEATURES, MAX_NAME_LENGTH
 _LONGEST_LABEL = 256
 _MOST_LABELS = 64
 _NEXT_LABEL = re.compile(r",(?=[\w./-]+=)")
+_RANDOM_UUID = re.compile(r"(?i)[\da-f]{8}-?[\da-f]{4}-?4[\da-f]{3}-?[\da-f]{4}-?[\da-f]{12}")
 _NAMESPACES = {"k8s.namespace.name": "k8s.pod.name", "service.namespace": "service.name"}
 
 
@@ -32,6 +33,11 @@ def as_labels(tags: Iterable[tuple[str, Any]]) -> dict[str, str]:
 
 def entity_name(parts: Iterable[str]) -> str | None:
     return checked_name(",".join(parts), "the entity's name") or None
+
+
+def is_one_run(entity: str, labels: Mapping[str, str]) -> bool:
+    """An SDK makes up a random `service.instance.id` at each start. The service outlives it."""
+    return "service.name" in labels and bool(_RANDOM_UUID.fullmatch(entity))
 
 
 def namespace_of(entity: str, labels: Mapping[str, str]) -> str | None:

@@ -6,8 +6,14 @@ from typing import Any
 
 from google.protobuf.message import DecodeError
 
-from rocpca_connectors._formats.labels import DESCRIPTIONS, SCOPE, fingerprint, sort_labels
-from rocpca_connectors._formats.naming import as_labels, labelled_series, namespace_of
+from rocpca_connectors._formats.labels import (
+    DESCRIPTIONS,
+    INSTANCE,
+    SCOPE,
+    fingerprint,
+    sort_labels,
+)
+from rocpca_connectors._formats.naming import as_labels, is_one_run, labelled_series, namespace_of
 from rocpca_connectors._formats.otlp_points import (
     Attributes,
     DataPoint,
@@ -32,7 +38,7 @@ from rocpca_connectors._pipeline.rows import Cause, InvalidError
 
 _HOST_ATTRIBUTES = (
     *("host.name", "k8s.pod.name", "k8s.node.name"),
-    *("service.instance.id", "host.id", "service.name"),
+    *(INSTANCE, "host.id", "service.name"),
 )
 _NO_RECORDED_VALUE = 1
 
@@ -101,6 +107,8 @@ class Otlp(TaggedFormat):
 
     def host_of(self, labels: Mapping[str, str]) -> list[str]:
         tags = super().host_of(labels)
+        if tags == [INSTANCE] and is_one_run(labels[INSTANCE], labels):
+            tags = ["service.name"]
         namespace = namespace_of(labels[tags[0]], labels) if tags else None
         return [namespace, *tags] if namespace else tags
 

@@ -24,6 +24,12 @@ from rocpca_connectors._formats.tagged import TaggedFormat
 _KINDS = {"total": COUNTER, "sum": SUM}
 # Every Node.js program that uses prom-client has these.
 _MISNAMED_GAUGES = re.compile(r"(\w+_)?node(js)?_active_(handles|requests|resources)_total")
+# node_exporter passes on the kernel's counts as they are. Some stand still for months, and then
+# no values could show that they are counters.
+UNTYPED_COUNTERS = re.compile(
+    r"node_vmstat_(oom_kill|pg\w+|pswp\w+)"
+    r"|node_netstat_[^_]+_(?!CurrEstab|DefaultTTL|Forwarding|MaxConn|Rto)\w+"
+)
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +56,8 @@ class Prometheus(TaggedFormat):
         name = tags.pop("__name__", name) or "value"  # an expression's result has no name
         stem, _, ending = name.rpartition("_")
         is_typed = stem and not _MISNAMED_GAUGES.fullmatch(name)
-        return self.series(tags, [name], _KINDS.get(ending, GAUGE) if is_typed else GAUGE)
+        kind = _KINDS.get(ending, GAUGE) if is_typed else GAUGE
+        return self.series(tags, [name], COUNTER if UNTYPED_COUNTERS.fullmatch(name) else kind)
 
 
 def _identity(name: str | None, labels: dict[str, str]) -> str | None:

@@ -8,17 +8,19 @@ from typing import NamedTuple
 
 from rocpca_connectors._formats import metadata, metricbeat
 from rocpca_connectors._formats.batch import Key
-from rocpca_connectors._formats.labels import DESCRIPTIONS, PROCESS_FIELDS
+from rocpca_connectors._formats.labels import DESCRIPTIONS, INSTANCE, PROCESS_FIELDS
 from rocpca_connectors._formats.naming import (
     entity_name,
     feature_names,
+    is_one_run,
     labelled_series,
     lane_names,
     namespace_of,
     split_name,
     told_kind,
 )
-from rocpca_connectors._formats.samples import GAUGE, LEVEL, Origin
+from rocpca_connectors._formats.prometheus import UNTYPED_COUNTERS
+from rocpca_connectors._formats.samples import COUNTER, GAUGE, LEVEL, Origin
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.names import fold
 from rocpca_connectors._pipeline.settings import ColumnSettings
@@ -66,6 +68,7 @@ def mended_names(
     for name, key in keys.items():
         is_chosen = _is_chosen(name, formats, columns)
         is_left_out = _is_process_id(name) or (not is_chosen and _is_metadata(name, latest))
+        is_left_out |= _has_become_a_rate(name, formats)
         if key.entity == new_entity and not is_left_out and not _CUT.search(name):
             heirs[key.name][name] = key.origin
     features: dict[str, str | None] = dict.fromkeys(names)
@@ -98,13 +101,16 @@ def mended_key(key: Key, formats: FormatSettings, columns: ColumnSettings) -> Ke
     entity, (stem, labels) = key.entity, split_name(key.name)
     if entity and formats.input_format == "otlp" and not columns.entity:
         # The attribute that named the entity is the one that the name lacks.
+        if INSTANCE not in labels and is_one_run(entity, labels):
+            labels[INSTANCE], entity = entity, labels.pop("service.name")
         guessed = {"k8s.pod.name": entity, "service.name": entity} | labels
         if namespace := namespace_of(entity, guessed):
             entity = entity_name([labels.pop(namespace), entity])
     series = labelled_series(entity, [stem], labels, unnamed={}, variant={})
     origin = series.origin._replace(is_pooled=not formats.has_tags and metricbeat.PID in labels)
     is_same = entity == key.entity and origin == Origin()
-    return Key(entity, key.name if is_same else series.names[0], key.kind, None, origin)
+    kind = COUNTER if _has_become_a_rate(key.name, formats) else key.kind
+    return Key(entity, key.name if is_same else series.names[0], kind, None, origin)
 
 
 def _is_from_agent(names: Collection[str], formats: FormatSettings) -> bool:
@@ -126,6 +132,12 @@ def _side_by_side(name: str, origins: Mapping[str, Origin]) -> dict[str, str]:
 
 def _is_process_id(name: str) -> bool:
     return name.partition("{")[0].rpartition(".")[2] in PROCESS_FIELDS
+
+
+def _has_become_a_rate(name: str, formats: FormatSettings) -> bool:
+    """What was learned of its totals says nothing of its rates."""
+    is_untyped = formats.input_format == "prometheus" and not told_kind(name, formats)
+    return is_untyped and bool(UNTYPED_COUNTERS.fullmatch(name.partition("{")[0]))
 
 
 def _is_chosen(name: str, formats: FormatSettings, columns: ColumnSettings) -> bool:

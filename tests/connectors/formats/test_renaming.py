@@ -21,6 +21,7 @@ def alive(values):
         (PROMETHEUS, "wait_mean{pid=12}", "wait_mean"),
         (PROMETHEUS, "app_info{version=1.0}", None),
         (PROMETHEUS, "process_start_time_seconds{job=a}", None),
+        (PROMETHEUS, "node_vmstat_oom_kill{job=a}", None),
         (PROMETHEUS, "load{a=long...0123abcd}", None),
         (OTLP, "x{process.pid=4,service.instance.id=f0,service.name=s}", "x{service.name=s}"),
         (METRICBEAT, "rss{process.name=web,process.pid=1}", "rss{process.name=web}"),
@@ -70,6 +71,11 @@ def test_a_pods_model_moves_into_its_namespace():
     assert mended_names("db-0", names, *OTLP) == ("live,db-0", {names[0]: "x", names[1]: None})
     chosen = settings(input_format="otlp", entity="k8s.pod.name")
     assert mended_names("db-0", names, *chosen) == ("db-0", {name: name for name in names})
+
+
+def test_the_model_of_a_random_instance_goes_to_its_service():
+    instance, name = "11111111-aaaa-4aaa-8aaa-111111111111", "x{service.name=shop}"
+    assert mended_names(instance, [name], *OTLP) == ("shop", {name: "x"})
 
 
 def test_a_label_that_comes_back_leads_to_the_former_name():

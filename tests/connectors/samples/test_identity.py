@@ -244,3 +244,20 @@ def test_stored_intervals_and_packets_go_on_under_todays_names(version):
     assert found.pop("load") == [i % 5 for i in range(17, 40)]
     assert set(found) == {"jobs_total", "jobs_total{run=2}"}
     assert sorted(found.values()) == [[2] * 23, [5] * 13 + [None] + [5] * 9]
+
+
+@pytest.mark.parametrize(
+    ("ids", "entities"),
+    [
+        ([f"{digit * 8}-aaaa-4aaa-8aaa-{digit * 12}" for digit in "12"], {"shop"}),
+        (["shop-0", "shop-1"], {"shop-0", "shop-1"}),
+    ],
+)
+def test_a_service_with_no_host_outlives_its_random_instance_ids(ids, entities):
+    resource = {"host_name": "", "service_name": "shop"}
+    records = [
+        exported(metric("x", 10 * i, i), service_instance_id=ids[i >= 9], **resource) for i in ROWS
+    ]
+    rows = assembled(records, "otlp").rows
+    assert {row.entity for row in rows} == entities
+    assert list(columns_of(rows).values()) == [list(ROWS)]

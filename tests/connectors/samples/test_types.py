@@ -124,3 +124,13 @@ def test_a_delta_is_spread_over_a_long_row():
 def test_a_rare_delta_is_not_forgotten():
     stages = assembled(app(range(1300), errors=(0,)), "otlp")
     assert stages.rows[-1].values["errors{service.name=app}"] == 0
+
+
+@pytest.mark.parametrize("name", ["node_vmstat_oom_kill", "node_netstat_Udp_RcvbufErrors"])
+def test_a_count_of_the_kernels_rises_in_one_row(name):
+    assert series(name, lambda i: 5 * (i >= 8)) == [None] + [0] * 7 + [0.5] + [0] * 3
+
+
+@pytest.mark.parametrize("name", ["node_vmstat_nr_dirty", "node_netstat_Tcp_CurrEstab"])
+def test_a_level_of_the_kernels_stays_one(name):
+    assert series(name, lambda i: 5 * (i >= 8)) == [0] * 8 + [5] * 4
