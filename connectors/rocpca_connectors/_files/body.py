@@ -22,10 +22,11 @@ from rocpca_connectors._pipeline.names import fold
 from rocpca_connectors._pipeline.roles import Role
 from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
 
-_TOTAL = re.compile(r"\s*(grand |sub)?(totals?|sum|average|mean):?\s*", re.IGNORECASE)
+_SUMMARY = r"(grand |sub)?(totals?|sum|average|mean)"
+_TOTAL = re.compile(rf"\s*{_SUMMARY}:?\s*", re.IGNORECASE)
 _RULE = re.compile(r"\s*[:+]?(---|===)[-=+:|\s]*")
 # How a comment, a rule or a row of totals starts.
-_NO_ROW = re.compile(rf"(?!\d)(\s*([#/`]|[:+]?(---|===))|[,;]*{_TOTAL.pattern})", re.IGNORECASE)
+_NO_ROW = re.compile(rf"(?i)\n(?!\d)([^\S\n]*([#/`]|[:+]?(---|===))|[,;]*[^\S\n]*{_SUMMARY})")
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +50,8 @@ class Body:
         for quoted in blocks:
             lines = without_quotes(quoted, separator)
             numeric = self.tables[-1].columns.find_plain_numbers()
-            is_odd = len(numeric) > self._width or splitter.held or any(map(_NO_ROW.match, lines))
+            has_non_rows = _NO_ROW.search("\n".join(["", *lines]))
+            is_odd = len(numeric) > self._width or splitter.held or has_non_rows
             if not is_odd and (chunk := read_plain(lines, splitter.next_line, separator, numeric)):
                 splitter.next_line += len(lines)
                 yield self.tables[-1].read(chunk, len(self.tables) == 1)

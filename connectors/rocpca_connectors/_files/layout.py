@@ -71,10 +71,8 @@ class TableLayout(NamedTuple):
 
 def find_layout(lines: list[str], settings: FileSettings, name: str) -> TableLayout:
     if hint := _SEPARATOR_LINE.fullmatch(lines[0]):
-        lines, settings = (
-            ["", *lines[1:]],
-            replace(settings, separator=settings.separator or hint[1]),
-        )
+        lines = ["", *lines[1:]]
+        settings = replace(settings, separator=settings.separator or hint[1])
     if stamps := _find_stamps(lines):
         bare = ["" if line in stamps else text for line, text in enumerate(lines, 1)]
         layout = _find_table(bare, settings, name)
@@ -100,10 +98,7 @@ def _find_table(lines: list[str], settings: FileSettings, name: str) -> TableLay
     if given is None:
         header, start = find_header(records, separator, name)
     else:
-        header, start = (
-            next((record for record in records if record.line == given), None),
-            given + 1,
-        )
+        header, start = next((it for it in records if it.line == given), None), given + 1
         if given and not header:
             raise InputError(f"{name} has no names on line {given}: check --header-line")
         if header and len(header.cells) > 1:

@@ -3,12 +3,16 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import filterfalse, repeat
 
 from rocpca_connectors._errors import SettingError
 from rocpca_connectors._files.columns import Cells, Chunk, Column, ColumnSet
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline import names
+from rocpca_connectors._pipeline.notices import Notices
 from rocpca_connectors._pipeline.roles import Role
+from rocpca_connectors._pipeline.rows import Features
+from rocpca_connectors._pipeline.settings import MAX_NAME_LENGTH
 from rocpca_connectors._wording import as_option
 
 log = logging.getLogger(__name__)
@@ -20,18 +24,19 @@ class LongColumns:
     value: Column
     tags: list[Column] = field(default_factory=list)
     """InfluxDB's tags, which tell the series of one field apart."""
-    _seen: set[str] = field(default_factory=set)
+    _spelt: dict[tuple[str, ...], Features] = field(default_factory=dict)
+    _notify: Notices = field(default_factory=Notices)
     _by_outline: dict[str, str] = field(default_factory=dict)
 
-    def read_names(self, table: Sequence[Cells]) -> list[str]:
+    def read_names(self, table: Sequence[Cells]) -> list[Features]:
         """As the same series is named in line protocol: `net.bytes_recv{interface=eth0}`."""
         keys = list(zip(*(table[column.place] for column in self.names + self.tags), strict=True))
-        spelt = {key: self._spell(list(map(names.tidy, key))) for key in dict.fromkeys(keys)}
-        for name in [name for name in spelt.values() if name not in self._seen]:
-            self._seen.add(name)
-            if (first := self._by_outline.setdefault(names.outline(name), name)) != name:
-                log.warning("%r and %r look alike, but are read as two series", first, name)
-        return list(map(spelt.__getitem__, keys))
+        for key in filterfalse(self._spelt.__contains__, keys):
+            if sum(map(len, key)) <= MAX_NAME_LENGTH:
+                (name,) = self._spelt[key] = (self._spell(list(map(names.tidy, key))),)
+                if (first := self._by_outline.setdefault(names.outline(name), name)) != name:
+                    self._notify(f"{first!r} and {name!r} look alike, but are read as two series")
+        return list(map(self._spelt.get, keys, repeat(("",))))
 
     def _spell(self, parts: list[str]) -> str:
         tags = zip(self.tags, parts[len(self.names) :], strict=True)

@@ -46,8 +46,8 @@ def _read_as_json(lines: Sequence[str], separator: str, is_number: Sequence[bool
     """Numbers side by side are an array but for the brackets, and orjson reads those fastest."""
     n_before, width = is_number.index(True), sum(is_number)
     n_after = len(is_number) - n_before - width
-    if separator == SPACES or not all(is_number[n_before : n_before + width]):
-        raise ValueError("the numbers are not side by side")
+    if separator == SPACES or width == 1 or not all(is_number[n_before : n_before + width]):
+        raise ValueError("there are no numbers side by side")
     if set(map(str.count, lines, repeat(separator))) != {len(is_number) - 1}:
         raise ValueError("a line is not a row")
     *before, rest = _cut(str.split, lines, separator, n_before)

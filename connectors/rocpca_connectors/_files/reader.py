@@ -1,7 +1,6 @@
 """Any supported file, as batches of rows."""
 
 import logging
-import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -22,7 +21,7 @@ from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import Source
 from rocpca_connectors._files.table import TableReader
 from rocpca_connectors._files.text import decode
-from rocpca_connectors._formats.recognition import recognise
+from rocpca_connectors._formats.recognition import REPLY, recognise
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline import order
 from rocpca_connectors._pipeline.file_times import FileTimes
@@ -38,7 +37,6 @@ T = TypeVar("T")
 # A short batch stays in the processor's cache; a long one has more rows for each entity's block.
 _BATCH_LINES, _BATCH_LINES_OF_ENTITIES = 1500, 5000
 _LOOK_AHEAD_CHARACTERS = 64 * 2**20
-_PROMETHEUS_REPLY = re.compile(rb'[^"]{0,20}"(?:status|data)"[\s\S]{0,4000}?"(?:result|error)Type"')
 
 log = logging.getLogger(__name__)
 
@@ -125,8 +123,7 @@ class _Reader:
         if self._formats.input_format != "json" or self._formats.name_column:
             return
         head = b"" if self._file.separator else self._source.head
-        found = "prometheus" if (is_reply := _PROMETHEUS_REPLY.match(head)) else recognise(head)
-        if found and (is_reply or found in ("influx", "otlp")):
+        if (found := recognise(head)) and (found in ("influx", "otlp") or REPLY.match(head)):
             log.info("%s is read as with --input-format %s", self._source.name, found)
             self._formats = replace(self._formats, input_format=found)
 

@@ -14,11 +14,11 @@ from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.file_times import FileTimes
 from rocpca_connectors._pipeline.roles import N_JUDGED, Role
 from rocpca_connectors._pipeline.rows import Cause, Floats, Invalid, InvalidError, Rows
-from rocpca_connectors._pipeline.settings import MAX_FEATURES
+from rocpca_connectors._pipeline.settings import MAX_FEATURES, MAX_NAME_LENGTH
 from rocpca_connectors._pipeline.values import read_number
 from rocpca_stream._online.stream import WARM_UP_ROWS
 
-_NO_NAME = Invalid(Cause.BAD_NAME, "the reading has no name")
+_NO_NAME = f"the reading has no name of up to {MAX_NAME_LENGTH:,} characters"
 
 
 class TableReader:
@@ -52,14 +52,12 @@ class TableReader:
         )
         if self.long:
             names = self.long.read_names(chunk.cells)
-            unnamed = {row: _NO_NAME for row, name in enumerate(names) if not name}
-            rows = replace(rows, features=list(zip(names)), invalid=unnamed | chunk.invalid)
-        models = (
-            list(zip(rows.entities, rows.features, strict=True)) if self.long else rows.entities
-        )
+            blanks = [row for row, (it,) in enumerate(names) if not it] if ("",) in names else []
+            invalid = dict.fromkeys(blanks, Invalid(Cause.BAD_NAME, _NO_NAME)) | chunk.invalid
+            rows = replace(rows, features=names, invalid=invalid)
         for column in self.columns.all:
             if column.label and not column.label.is_settled:
-                column.label.see_all(models, chunk.cells[column.place], rows.times.tolist())
+                column.label.see_all(rows, chunk.cells[column.place])
         return rows
 
     def _find_features(self) -> list[Column]:

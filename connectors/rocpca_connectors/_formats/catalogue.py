@@ -3,19 +3,19 @@
 import time
 import zlib
 from array import array
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
-from itertools import chain, compress
+from collections.abc import Callable, Hashable, Sequence
+from itertools import compress
 from sys import intern
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rocpca_connectors._formats.batch import SAMPLE, Key, Table
 from rocpca_connectors._formats.samples import GAUGE, LEVEL, RESET, Series
 from rocpca_connectors._pipeline.names import RESET_FIELD, fold
 from rocpca_connectors._pipeline.roles import Role, Roles
+from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._pipeline.settings import ColumnSettings
 
 MOST_BYTES = 2**29
@@ -33,14 +33,18 @@ def entity_hash(entity: str | None) -> int:
     return zlib.crc32((entity or "").encode())
 
 
-@dataclass(slots=True)
-class Points:
-    """Points end to end: a tuple that is kept for each would keep the garbage collector busy."""
+class Points(NamedTuple):
+    """Samples in columns. A point is the samples of one `Series` at one moment."""
 
-    fields: list[Any] = field(default_factory=list)
-    """The three of each `Point`."""
-    sources: list[int] = field(default_factory=list)
-    """The offset of each one's message, and its record's place there."""
+    ids: Sequence[int]
+    widths: Sequence[int]
+    times: ArrayLike
+    offsets: Sequence[int]
+    """Of each one's message."""
+    places: Sequence[int]
+    """Of each one's record there."""
+    values: Floats
+    """End to end."""
 
 
 class Catalogue(dict[Hashable, int]):
@@ -111,23 +115,16 @@ class Catalogue(dict[Hashable, int]):
         self._tidy_at = min(max(2 * self._n_bytes, FEWEST_BYTES), MOST_BYTES)
 
     def tabulate(self, points: Points) -> Table:
-        """Give the samples that have a finite value, of the series that are wanted."""
-        if not points.fields:
-            return np.empty(0, SAMPLE)
-        ids, times, values = (points.fields[start::3] for start in range(3))
-        offsets, places = points.sources[::2], points.sources[1::2]
-        widths = np.fromiter(map(len, values), np.intp, len(ids))
-        firsts = np.fromiter(ids, np.intp, len(ids))
-        ends = widths.cumsum()
+        """Give the samples that have a finite time and value, of the series that are wanted."""
+        firsts, widths = np.array(points.ids, np.intp), np.array(points.widths, np.intp)
         np.frombuffer(self._seen_at)[firsts] = time.monotonic()
-        table = np.empty(ends[-1], SAMPLE)
-        table["series"] = (firsts - (ends - widths)).repeat(widths) + np.arange(len(table))
-        table["value"] = np.fromiter(chain.from_iterable(values), np.float64, len(table))
-        for column, items in (("time", times), ("offset", offsets), ("place", places)):
-            table[column] = np.fromiter(items, SAMPLE[column], len(ids)).repeat(widths)
-        is_kept = (
-            np.isfinite(table["value"]) & np.frombuffer(self._is_wanted, bool)[table["series"]]
-        )
+        table = np.empty(len(points.values), SAMPLE)
+        table["series"] = (firsts - widths.cumsum() + widths).repeat(widths) + np.arange(len(table))
+        table["value"] = points.values
+        for column, items in zip(("time", "offset", "place"), points[2:5], strict=True):
+            table[column] = np.asarray(items, SAMPLE[column]).repeat(widths)
+        is_kept = np.isfinite(table["value"]) & np.isfinite(table["time"])
+        is_kept &= np.frombuffer(self._is_wanted, bool)[table["series"]]
         return table if is_kept.all() else table.compress(is_kept)
 
     def hashes(self, table: Table) -> NDArray[np.uint32]:

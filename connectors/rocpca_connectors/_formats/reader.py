@@ -1,7 +1,10 @@
 """From messages to a batch of samples, in any format of samples."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from typing import Any
+
+import numpy as np
 
 from rocpca_connectors._formats.advice import Adviser
 from rocpca_connectors._formats.batch import Refusal, Samples
@@ -32,8 +35,9 @@ class SampleReader:
     ) -> Samples:
         self.catalogue.tidy()
         records_of, point_of = records_of or self.format.records, self.format.point
-        points = Points()
-        add_point, add_source = points.fields.extend, points.sources.extend
+        # End to end: a tuple that is kept for each point would keep the garbage collector busy.
+        fields: list[Any] = []
+        sources: list[int] = []
         refusals: list[Refusal] = []
         for message in messages:
             place = -1
@@ -48,10 +52,13 @@ class SampleReader:
                         self._refuse(refusals, message, place, error)
                         continue
                     if point:
-                        add_point(point)
-                        add_source((message.offset, place))
+                        fields += point
+                        sources += message.offset, place
             except _FAULTS as error:
                 self._refuse(refusals, message, place + 1, error)
+        ids, times, values = (fields[start::3] for start in range(3))
+        cells = np.fromiter(chain.from_iterable(values), np.float64)
+        points = Points(ids, list(map(len, values)), times, sources[::2], sources[1::2], cells)
         samples = self.tabulate(points, refusals)
         self._adviser.review_samples(messages, samples, self.catalogue)
         return samples

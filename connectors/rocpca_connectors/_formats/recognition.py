@@ -17,7 +17,9 @@ _LINE_PROTOCOL = re.compile(
     rb'(?:\S*+|.*"\S*+)(?: -?\d++)?\r?(?:\n|$)'
 )
 # A saved document may be longer than what is looked at, and spread over lines.
-_REPLY = re.compile(rb'\s*+\{\s*+"(?:status|data)"[\s\S]*"resultType"')
+REPLY = re.compile(
+    rb'[^"]{0,20}"(?:status|data)"[\s\S]{0,4000}?"(?:resultType"|errorType": *"\w+",\s*"error")'
+)
 _OTLP_JSON = re.compile(rb'\s*+\{\s*+"resourceMetrics"')
 # Field 1 twice or three times over, each with its length: a resource, and its first attribute.
 # In a file, the message's own length may come first.
@@ -37,6 +39,8 @@ _KEPWARE_NAME, _KEPWARE_VALUE = "id", "v"
 def recognise(data: bytes) -> InputFormat | None:
     """Give None for plain JSON, and for anything unknown."""
     data = data.removeprefix(b"\xef\xbb\xbf")
+    if REPLY.match(data):
+        return "prometheus"
     for text in (data, data.lstrip().partition(b"\n")[0]):
         with suppress(orjson.JSONDecodeError):
             if isinstance(document := orjson.loads(text), dict | list):
@@ -44,8 +48,6 @@ def recognise(data: bytes) -> InputFormat | None:
     head = data[:_HEAD]
     if _OTLP_JSON.match(head) or (_OTLP_PROTOBUF.match(head) and b"\x12" in head):
         return "otlp"
-    if _REPLY.match(head):
-        return "prometheus"
     return "influx" if _LINE_PROTOCOL.match(data[:_LONGEST_LINE]) else None
 
 

@@ -11,7 +11,7 @@ from rocpca_connectors._files.form import find_form
 from rocpca_connectors._files.reader import read_rows
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import Source, open_source
-from rocpca_connectors._formats.recognition import recognise
+from rocpca_connectors._formats.recognition import REPLY, recognise
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._inspect.findings import Findings, flags_of
 from rocpca_connectors._inspect.guessing import Settings, guess
@@ -42,7 +42,7 @@ def inspect_file(file: FileSettings, formats: FormatSettings, columns: ColumnSet
 def _sample_of(source: Source) -> Iterator[tuple[Path, bool]]:
     """Keep the first lines in a file, to be read several times. A document is kept whole."""
     head = source.head
-    has_lines = head.count(b"\n") > 1 and b"\0" not in head and b'"resultType"' not in head
+    has_lines = head.count(b"\n") > 1 and b"\0" not in head and not REPLY.match(head)
     with TemporaryDirectory(prefix="rocpca-") as folder:
         path, is_whole = Path(folder, "sample"), True
         with path.open("wb") as copy:

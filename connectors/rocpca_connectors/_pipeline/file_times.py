@@ -6,7 +6,7 @@ import operator
 import re
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from itertools import groupby, repeat
+from itertools import repeat
 
 import numpy as np
 
@@ -90,11 +90,13 @@ class FileTimes:
         if self._assumes_utc:
             self._assumes_utc = False
             log.info("column %r names no zone, so UTC; see --timezone", name)
-        if (seconds := self._read_iso(texts)) is not None:
-            return seconds
-        self.settle_order(texts)
-        runs = [(self.read(text), len(list(run))) for text, run in groupby(texts)]
-        seconds = np.repeat([time for time, _ in runs], [length for _, length in runs])
+        # In a long table, or one of several machines, each time stands in many rows running.
+        starts = np.flatnonzero([True, *map(operator.ne, texts, texts[1:])])
+        distinct = [texts[start] for start in starts.tolist()]
+        if (seconds := self._read_iso(distinct)) is None:
+            self.settle_order(distinct)
+            seconds = np.array(list(map(self.read, distinct)))
+        seconds = seconds.repeat(np.diff(starts, append=len(texts)))
         for row in np.flatnonzero(np.isnan(seconds))[:_MOST_EXAMINED].tolist():
             if read_number(text := texts[row]) is None and math.isnan(times.read_time(text)):
                 what = "lacks the date or the year" if times.spells_time(text) else "is not a time"

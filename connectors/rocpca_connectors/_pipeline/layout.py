@@ -119,7 +119,7 @@ class Layout:
         for i in self._features_or_times:
             values[i] = self._number(i, values[i])
             if looks_like_epoch(values[i]):
-                self._notify(f"the field {self.names[i]!r} holds a time, and is left out")
+                self._notify(f"the field {self.names[i]!r} holds a time, and is not scored")
                 values[i] = math.nan
         for i in self._textual:
             values[i] = self._number(i, values[i])
@@ -142,7 +142,7 @@ class Layout:
         number = _as_number(value)
         if number is not None:
             return number
-        self._notify(f"the field {self.names[column]!r} holds text or a time, which is left out")
+        self._notify(f"the field {self.names[column]!r} holds text or a time, and is not scored")
         return math.nan
 
     def _find(self, roles: dict[int, Role], wanted: Role, option: str | None) -> int | None:

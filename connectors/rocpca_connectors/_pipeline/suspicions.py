@@ -52,19 +52,19 @@ class Label:
     _n_rows: int = 0
     _n_in_rotation: int = 0
     _has_returned: bool = False
+    _is_named: bool = False
     _n_with_change: int = 0
     _n_without: int = 0
     _n_since_it_varied: int = 0
 
-    def see_all(
-        self, models: Sequence[Hashable], cells: Sequence[str], times: Sequence[float]
-    ) -> None:
+    def see_all(self, rows: Rows, cells: Sequence[str]) -> None:
         """Of a run of rows with one value, the ends say it all."""
-        rows = (0, -1) if len(set(cells)) == 1 else range(len(cells))
-        self._n_passed_over += len(cells) - len(rows)
-        for row in rows:
+        places = (0, -1) if len(set(cells)) == 1 else range(len(cells))
+        self._n_passed_over += len(cells) - len(places)
+        for row in places:
             if not self.is_settled and (cell := cells[row].strip()):
-                self.see(models[row], cell, times[row])
+                model = rows.entities[row], rows.features[row][:1]  # a long table's series
+                self.see(model, cell, rows.times.item(row))
 
     def see(self, model: Hashable, value: object, time: float) -> None:
         """Take a row. Machines take turns, or time stalls or goes back where they change."""
@@ -84,15 +84,17 @@ class Label:
             step != 0 or self._n_with_change >= _CONVINCING
         )
         is_telling = (is_telling and self._has_returned) or self._n_in_rotation > _LONG_ROTATION
-        is_named = has_changed and suggests_entity(self.name, self.holds_numbers)
         if has_changed:
-            self._evidence = (before, value) if is_telling or is_named else None
-        has_rows = self._n_rows + self._n_passed_over >= self.rows_needed * len(self._turns)
-        if self._evidence and (is_named or has_rows):
+            self._is_named = suggests_entity(self.name, self.holds_numbers)
+            self._evidence = (before, value) if is_telling or self._is_named else None
+        # A name such as `host` is enough, unless each row would then be a machine of its own.
+        rows_each = (self._n_rows + self._n_passed_over) / len(self._turns)
+        if self._evidence and (rows_each > 1 if self._is_named else rows_each >= self.rows_needed):
             self.notify(_shared_model(self.name, *self._evidence))
             self.is_settled = True
         self._n_since_it_varied += len(self._turns) > 1 and not self._evidence
-        self.is_settled |= max(self._n_since_it_varied, len(self._latest)) > _MOST_REMEMBERED
+        sizes = self._n_since_it_varied, len(self._latest), len(self._turns)
+        self.is_settled |= max(sizes) > _MOST_REMEMBERED
 
 
 def _shared_model(name: str, one: object, another: object) -> str:

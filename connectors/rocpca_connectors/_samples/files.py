@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
+import numpy as np
+
 from rocpca_connectors._formats.batch import Refusal, Samples, compact
 from rocpca_connectors._formats.catalogue import Points
 from rocpca_connectors._formats.decoders import sample_reader
@@ -13,7 +15,7 @@ from rocpca_connectors._formats.saved import SavedMessages
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.decoder import Line, Message, TimeReader
 from rocpca_connectors._pipeline.names import RESET_FIELD
-from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
+from rocpca_connectors._pipeline.rows import Cause, Features, Invalid, Rows
 from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._samples.entities import Arrival, Entities
 from rocpca_connectors._samples.horizon import EntityClock
@@ -52,22 +54,28 @@ class FileAssembler:
 
     def add_rows(self, rows: Rows) -> None:
         """Take a table's rows: whole, partial, or with one reading each."""
-        points, refusals = Points(), []
-        catalogue = self._reader.catalogue
-        catalogue.tidy()
-        cells, start = rows.cells.tolist(), 0
-        for row, (names, time) in enumerate(zip(rows.features, rows.times.tolist(), strict=True)):
-            values, start = cells[start : start + len(names)], start + len(names)
-            line, place = rows.positions[row], rows.indices[row]
-            if row in rows.invalid or not math.isfinite(time):
-                refusals.append(Refusal(time, line, place, rows.invalid.get(row, _NO_TIME)))
-                continue
-            if row in rows.resets:
-                names, values = (RESET_FIELD, *names), [1.0, *values]
-            series = Series(rows.entities[row], names, LEVEL * len(names))
-            points.fields += catalogue[series], time, values
-            points.sources += line, place
-        self._add(self._reader.tabulate(points, refusals))
+        self._reader.catalogue.tidy()
+        untimed = dict.fromkeys(np.flatnonzero(~np.isfinite(rows.times)).tolist(), _NO_TIME)
+        invalid = {**untimed, **rows.invalid}
+        sources = rows.positions, rows.indices
+        refusals = [
+            Refusal(rows.times.item(row), rows.positions[row], rows.indices[row], invalid[row])
+            for row in sorted(invalid)
+        ]
+        times = rows.times.copy()
+        times[list(invalid)] = math.nan
+        ids, widths = self._ids(rows.entities, rows.features), list(map(len, rows.features))
+        self._add(self._reader.tabulate(Points(ids, widths, times, *sources, rows.cells), refusals))
+        for row in sorted(rows.resets):
+            ids = self._ids([rows.entities[row]], [(RESET_FIELD,)])
+            line, place = ([it[row]] for it in sources)
+            reset = Points(ids, [1], [times[row]], line, place, np.ones(1))
+            self._add(self._reader.tabulate(reset, ()))
+
+    def _ids(self, entities: Sequence[str | None], features: Sequence[Features]) -> list[int]:
+        keys, catalogue = list(zip(entities, features, strict=True)), self._reader.catalogue
+        ids = {key: catalogue[Series(*key, LEVEL * len(key[1]))] for key in dict.fromkeys(keys)}
+        return list(map(ids.__getitem__, keys))
 
     def _add(self, samples: Samples) -> None:
         self._entities.add([Arrival(compact(samples))], now=None)

@@ -49,3 +49,12 @@ def test_an_entity_is_advised_only_if_its_models_would_warm_up(n_threads, is_adv
     rows = (f"{START + i // n_threads},Group-{i % n_threads},{i * 7 % 5}.5\n" for i in range(2000))
     read("ts,thread,elapsed\n" + "".join(rows))
     assert ("--entity 'thread'" in caplog.text) == is_advised
+
+
+def test_an_entity_is_not_advised_if_each_row_would_be_one(caplog):
+    read("ts,pod,load\n" + "".join(f"{START + i},job-{i},{i * 7 % 5}.5\n" for i in range(500)))
+    assert "--entity" not in caplog.text
+
+
+def test_rows_that_speak_of_errors_are_no_reply_of_prometheus():
+    assert read('{"status": "error", "errorType": "timeout", "wait": 3}\n' * 2).values == [[3]] * 2

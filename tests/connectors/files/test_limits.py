@@ -4,6 +4,7 @@ import gzip
 import resource
 import subprocess
 import sys
+from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
@@ -29,6 +30,11 @@ SHEET = [["a", "b"], *[[1.5, 2.5]] * 50]
 
 def packed(start, filler, megabytes):
     return gzip.compress(start) + gzip.compress(filler * (MB // len(filler))) * megabytes
+
+
+def with_labels(header):
+    rows = (f"{1_750_000_000 + i},{i}{'x' * 30_000},{i % 7}.5\n" for i in range(10_000))
+    return b"".join(gzip.compress(line.encode(), 1) for line in chain([f"{header}\n"], rows))
 
 
 def with_stray_cell(column):
@@ -58,6 +64,8 @@ CASES = {
         lambda: packed(b'{"status":"success","data":{"resultType":"matrix",', b" ", 1000),
         "limit is 134,217,728 bytes",
     ),
+    "long labels": (lambda: with_labels("ts,host,load"), "10000 rows"),
+    "long names of readings": (lambda: with_labels("ts,tag,value"), "up to 1,000 characters"),
     "an open quote and long lines": (
         lambda: packed(b"a,b\n" + b"1.5,2.5\n" * 600 + b'"', b"x" * (MB - 1) + b"\n", 200),
         "600 rows",

@@ -206,3 +206,9 @@ def test_the_warnings_of_a_partial_reply_are_passed_on(caplog):
     partial = json.loads(reply()) | {"warnings": ["store 10.0.0.7 did not answer"]}
     assert read(json.dumps(partial)).rows == WIDE
     assert "store 10.0.0.7 did not answer" in caplog.text
+
+
+def test_a_name_past_the_limit_spoils_only_its_own_reading():
+    reading = read(f"ts,tag,value\n1750000000,{'x' * 1001},1.5\n1750000000,flow,2.5\n")
+    assert reading.rows == [{"flow": 2.5}]
+    assert reading.errors == {2: "the reading has no name of up to 1,000 characters"}

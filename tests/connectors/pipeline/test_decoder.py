@@ -83,12 +83,12 @@ def test_the_rows_of_an_array_need_not_be_like_its_first(others):
 
 def test_text_is_logged_once(caplog):
     decode(*[message({"a": i, "note": f"note {i}"}) for i in range(5)])
-    assert caplog.messages == ["the field 'note' holds text or a time, which is left out"]
+    assert caplog.messages == ["the field 'note' holds text or a time, and is not scored"]
 
 
 def test_an_array_of_text_is_logged_once(caplog):
     decode(message({"a": 1, "tags": ["old", "noisy", "east"]}))
-    assert caplog.messages == ["the field 'tags.0' holds text or a time, which is left out"]
+    assert caplog.messages == ["the field 'tags.0' holds text or a time, and is not scored"]
 
 
 def test_ever_new_text_fields_do_not_flood_the_log(caplog):
