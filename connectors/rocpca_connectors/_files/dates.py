@@ -2,6 +2,8 @@
 
 import logging
 import re
+from contextlib import suppress
+from datetime import datetime
 from itertools import zip_longest
 
 import numpy as np
@@ -22,6 +24,7 @@ _PARTS = [
     ("second|sec|ss", r"[0-5]?\d(\.\d+)?"),
 ]  # fmt: skip
 _DATE_PARTS, _CLOCK_PARTS = _PARTS[:3], _PARTS[3:]
+_ORDINAL_PARTS = [_PARTS[0], ("doy|dayofyear|julianday|jday|yday", r"[0-3]?\d?\d")]
 _CLOCK_WORDS = {"time", "hour", "hr", "clock", "zeit", "uhrzeit", "heure", "hora"}
 _CONVINCING = 10
 _THOUSANDS = re.compile(r"\d{1,3}(\D\d{3}){3}")
@@ -48,7 +51,7 @@ class TimeColumns:
             return
         clocks = [column for column in candidates if times.are_clocks(column.sample)]
         dates = sorted((column for column in candidates if column not in clocks), key=_rank)[:1]
-        parts = self._take_parts(_DATE_PARTS, least=2)
+        parts = self._take_parts(_DATE_PARTS, least=2) or self._take_parts(_ORDINAL_PARTS, least=2)
         self._date, self._clock = dates or parts or self._take_epochs(), []
         if _are_days(dates[0].sample) if dates else parts:
             self._find_clock(clocks)
@@ -79,6 +82,8 @@ class TimeColumns:
             days = times.spell_serial_dates(np.array(list(map(read_loosely, days)), dtype=float))
         elif self._is_grouped:
             days = [str(read_loosely(day)) for day in days]
+        elif len(self._date) == 2 and _is_part(self._date[1], *_ORDINAL_PARTS[1]):
+            days = list(map(_from_ordinal, days))
         elif len(self._date) > 1:
             days = ["20" * (day[2:3] == "-" and day < "32") + day for day in days]
         if not self._clock:
@@ -157,6 +162,12 @@ def _joined(chunk: Chunk, columns: list[Column], mark: str) -> Cells:
         return chunk.cells[columns[0].place]
     rows = zip(*(chunk.cells[column.place] for column in columns), strict=True)
     return [mark.join(cell.strip().zfill(2) for cell in row) for row in rows]
+
+
+def _from_ordinal(text: str) -> str:
+    with suppress(ValueError):
+        return f"{datetime.strptime(text, '%y-%j' if text[2] == '-' else '%Y-%j'):%Y-%m-%d}"
+    return ""
 
 
 def _is_part(column: Column, name: str, content: str) -> bool:

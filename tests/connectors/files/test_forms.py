@@ -154,11 +154,15 @@ WITH_NAMES = {
         {"time": list(map(str, TIMES)), "height": 38}
         | {name: [row[name] for row in OBJECTS] for name in NAMES}
     ),
+    "json rows as arrays, below their names": json.dumps(
+        {"results": [{"statement_id": 0, "series": [{"columns": NAMES, "values": VALUES}]}]}
+    ),
     "json array": json.dumps(OBJECTS),
 }
 
 WITHOUT_NAMES = {
     "commas": table(names=None),
+    "json rows as arrays": json.dumps(VALUES),
     "spaces": table("   ", "{:.7e}".format, names=None),
     "decimal commas": table(";", marked("", ","), names=None),
     "title": "Pump report\n" + table(names=None),
@@ -227,6 +231,7 @@ def test_names_with_spaces_above_aligned_columns():
         [("ts", lambda t: int(t.timestamp()) * 10**9)],
         [("stamp", lambda t: f"{t:%Y%m%d%H%M%S}")],
         [("Date", lambda t: t.timestamp() / 86_400 + 25_569)],
+        [("Year", lambda t: t.year), ("DOY", lambda t: f"{t:%j}"), ("clock", lambda t: t.time())],
         [("day", lambda t: f"{t:%d.%m.%Y}"), ("clock", lambda t: f"{t:%T}")],
     ],
     ids=lambda columns: " ".join(str(spell(TIMES[0])) for _, spell in columns),
@@ -235,3 +240,15 @@ def test_a_time_is_the_timestamp_and_not_a_feature(columns):
     reading = read(table(before=[(name, lambda i, f=f: f(TIMES[i])) for name, f in columns]))
     assert reading.values == VALUES
     assert reading.times == [time.timestamp() for time in TIMES]
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+@pytest.mark.parametrize(("label", "step"), [("metric", 1), ("target", -1)])
+def test_json_series_of_pairs_in_either_order(label, step, indent):
+    times = [time.timestamp() for time in TIMES]
+    series = [
+        {label: name, "length": 40, "points": [it[::step] for it in zip(times, xs, strict=True)]}
+        for name, xs in zip(NAMES, zip(*VALUES, strict=True), strict=True)
+    ]
+    reading = read(json.dumps(series, indent=indent))
+    assert (reading.names, reading.values, reading.times) == (NAMES, VALUES, times)

@@ -282,7 +282,7 @@ def test_the_reset_column_is_not_a_feature():
         (b"PK\x03\x04....", "Excel workbook"),
         (gzip.compress(GOOD.encode() * 99, mtime=0)[:-9], "damaged gzip"),
         ('[\n  {\n    "a": 1\n  }\n', "cannot be read: not JSON"),
-        ('{\n  "a": [1, 2],\n  "b": 3\n}\n', "no array of objects, and no array of times"),
+        ('{\n  "a": [1, 2],\n  "b": 3\n}\n', "no array of rows, and no array of times"),
         ("AAA,progname,nmon\nCPU_ALL,T0001,20.5\n", "an nmon recording"),
         ('{__name__="up", job="a"} 1 1750000000000\n', "a dump of promtool's"),
         ('{"status":"error","errorType":"timeout","error":"took 2m"}', "query failed: 'took 2m'"),
