@@ -6,7 +6,7 @@ route:
     - matchers: [alertname =~ "Rocpca.+"]
       receiver: rocpca-ticket
       # A fault that hits many entities at once is one message that lists them all.
-      group_by: [alertname, job]
+      group_by: [alertname, namespace, job]
       group_wait: 10s
       group_interval: 1m
       repeat_interval: 4h
@@ -26,7 +26,7 @@ inhibit_rules:
   # One cause, one message.
   - source_matchers: [alertname = "RocpcaCrashLooping"]
     target_matchers: [alertname =~ "Rocpca(Absent|InstanceDown|NotReady)"]
-    equal: [job]
+    equal: [namespace, job]
   - source_matchers: [alertname = "RocpcaScoringNothing"]
-    target_matchers: [alertname =~ "Rocpca(InvalidRows|EntitySilent)"]
-    equal: [job]
+    target_matchers: [alertname =~ "Rocpca(InvalidRows|EntitySilent|NoInput)"]
+    equal: [namespace, job]

@@ -131,7 +131,12 @@ spec:
             - name: kafka-ca
               mountPath: /etc/rocpca
               readOnly: true
+            - name: scratch
+              mountPath: /tmp
       volumes:
+        - name: scratch # Protobuf schemas are compiled here
+          emptyDir:
+            sizeLimit: 64Mi
         - name: kafka-ca
           secret:
             secretName: rocpca-kafka
@@ -145,6 +150,7 @@ metadata:
   name: rocpca
 spec:
   maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow # or a broker's outage would block every drain
   selector:
     matchLabels:
       app.kubernetes.io/name: rocpca

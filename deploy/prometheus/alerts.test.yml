@@ -187,6 +187,22 @@ tests:
               summary: Refits of j keep failing
               description: Old models still score. Find the entity whose rocpca_model_age_rows keeps growing.
 
+  - name: all input stops, while a job in another namespace is fed, and one gets a row an hour
+    interval: 1m
+    input_series:
+      - {series: 'rocpca_rows_total{namespace="prod", job="j", status="ok"}', values: 0+60x10 600x120}
+      - {series: 'rocpca_rows_total{namespace="test", job="j", status="ok"}', values: 0+60x130}
+      - {series: 'rocpca_rows_total{job="hourly", status="ok"}', values: 0x9 1x59 2x59}
+    alert_rule_test:
+      - {alertname: RocpcaNoInput, eval_time: 95m}
+      - alertname: RocpcaNoInput
+        eval_time: 105m
+        exp_alerts:
+          - exp_labels: {severity: critical, namespace: prod, job: j}
+            exp_annotations:
+              summary: j has had no row for over an hour
+              description: Nothing is being watched. Check the producers, and the name of the input topic.
+
   - name: a service that was never seen is absent
     interval: 1m
     alert_rule_test:
@@ -197,6 +213,18 @@ tests:
             exp_annotations:
               summary: No instance of rocpca serve answers
               description: &absent Nothing is being scored. The last line of the log names the cause.
+
+  - name: one namespace does not hide the absence of another under the same job
+    interval: 1m
+    input_series:
+      - {series: 'rocpca_build_info{namespace="prod", job="j", instance="a"}', values: 1x2 stale}
+      - {series: 'rocpca_build_info{namespace="test", job="j", instance="b"}', values: 1x20}
+    alert_rule_test:
+      - alertname: RocpcaAbsent
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, namespace: prod, job: j}
+            exp_annotations: {summary: No instance of j answers, description: *absent}
 
   - name: one instance goes down and then the other, while another job lives
     interval: 1m

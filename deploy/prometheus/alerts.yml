@@ -40,8 +40,8 @@ groups:
 
       - alert: RocpcaEntitySilent
         expr: >-
-          max by (job, topic, partition, entity) (
-            rocpca_entity_silent == 1 and on (job, instance) rocpca_ready == 1
+          max by (namespace, job, topic, partition, entity) (
+            rocpca_entity_silent == 1 and on (namespace, job, instance) rocpca_ready == 1
           )
         for: 2m
         labels:
@@ -52,8 +52,8 @@ groups:
 
       - alert: RocpcaInvalidRows
         expr: >-
-          sum by (job) (rate(rocpca_rows_total{status="invalid"}[5m]))
-          / sum by (job) (rate(rocpca_rows_total[5m])) > 0.05
+          sum by (namespace, job) (rate(rocpca_rows_total{status="invalid"}[5m]))
+          / sum by (namespace, job) (rate(rocpca_rows_total[5m])) > 0.05
         for: 10m
         labels:
           severity: warning
@@ -63,8 +63,8 @@ groups:
 
       - alert: RocpcaLateSamples
         expr: >-
-          sum by (job) (rate(rocpca_samples_total{outcome="late"}[10m]))
-          / sum by (job) (rate(rocpca_samples_total[10m])) > 0.01
+          sum by (namespace, job) (rate(rocpca_samples_total{outcome="late"}[10m]))
+          / sum by (namespace, job) (rate(rocpca_samples_total[10m])) > 0.01
         for: 15m
         labels:
           severity: warning
@@ -75,12 +75,12 @@ groups:
       - alert: RocpcaScoringNothing
         # A warm-up may take hours. It is excused while the same entities keep getting rows.
         expr: >-
-          sum by (job) (rate(rocpca_messages_total[15m])) > 0
-          unless sum by (job) (rate(rocpca_rows_total{status=~"ok|anomaly"}[15m])) > 0
+          sum by (namespace, job) (rate(rocpca_messages_total[15m])) > 0
+          unless sum by (namespace, job) (rate(rocpca_rows_total{status=~"ok|anomaly"}[15m])) > 0
           unless (
-            sum by (job) (increase(rocpca_rows_total{status="warming"}[1h]))
-            > 1.5 * (sum by (job) (rocpca_warming_entities) > 0)
-            unless sum by (job) (increase(rocpca_entity_removals_total{cause="evicted"}[15m])) > 0
+            sum by (namespace, job) (increase(rocpca_rows_total{status="warming"}[1h]))
+            > 1.5 * (sum by (namespace, job) (rocpca_warming_entities) > 0)
+            unless sum by (namespace, job) (increase(rocpca_entity_removals_total{cause="evicted"}[15m])) > 0
           )
         for: 20m
         labels:
@@ -89,8 +89,20 @@ groups:
           summary: "{{ $labels.job }} reads messages but scores nothing"
           description: Run rocpca inspect on the topic, and compare its options with the service's.
 
+      - alert: RocpcaNoInput
+        # Rows and not messages: with samples, the service reads its own heartbeats.
+        expr: >-
+          sum by (namespace, job) (increase(rocpca_rows_total[30m])) == 0
+          and on (namespace, job) rocpca_rows_total
+        for: 1h
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.job }} has had no row for over an hour"
+          description: Nothing is being watched. Check the producers, and the name of the input topic.
+
       - alert: RocpcaRefitsFailing
-        expr: sum by (job) (increase(rocpca_refits_total{outcome="failed"}[1h])) > 2.5
+        expr: sum by (namespace, job) (increase(rocpca_refits_total{outcome="failed"}[1h])) > 2.5
         for: 5m
         labels:
           severity: warning
@@ -102,7 +114,8 @@ groups:
     rules:
       - alert: RocpcaAbsent
         expr: >-
-          (group by (job) (last_over_time(rocpca_build_info[1d])) unless group by (job) (rocpca_build_info))
+          (group by (namespace, job) (last_over_time(rocpca_build_info[1d]))
+          unless group by (namespace, job) (rocpca_build_info))
           or on () absent(rocpca_build_info)
         for: 5m
         labels:
@@ -115,10 +128,10 @@ groups:
         # No `for`: each restart would begin the wait again. The second part is for instances that
         # come back under a new address; it compares the job's starts with its size.
         expr: >-
-          max by (job, instance) (changes(rocpca_process_start_time_seconds[30m])) >= 3
-          or on (job)
-          sum by (job) (1 + changes(rocpca_process_start_time_seconds[30m]))
-          / max_over_time((count by (job) (last_over_time(rocpca_process_start_time_seconds[1m])))[30m:1m]) >= 4
+          max by (namespace, job, instance) (changes(rocpca_process_start_time_seconds[30m])) >= 3
+          or on (namespace, job)
+          sum by (namespace, job) (1 + changes(rocpca_process_start_time_seconds[30m]))
+          / max_over_time((count by (namespace, job) (last_over_time(rocpca_process_start_time_seconds[1m])))[30m:1m]) >= 4
         labels:
           severity: critical
         annotations:
@@ -128,8 +141,8 @@ groups:
       - alert: RocpcaInstanceDown
         expr: >-
           up == 0
-          and on (job, instance) last_over_time(rocpca_build_info[1d])
-          and on (job) rocpca_build_info
+          and on (namespace, job, instance) last_over_time(rocpca_build_info[1d])
+          and on (namespace, job) rocpca_build_info
         for: 5m
         labels:
           severity: warning
@@ -139,10 +152,10 @@ groups:
 
       - alert: RocpcaStalled
         expr: >-
-          max by (job, instance) (rocpca_healthy) == 0
+          max by (namespace, job, instance) (rocpca_healthy) == 0
           or (
-            sum by (job, instance) (rocpca_lag_messages) > 0
-            and on (job, instance) increase(rocpca_messages_total[5m]) == 0
+            sum by (namespace, job, instance) (rocpca_lag_messages) > 0
+            and on (namespace, job, instance) increase(rocpca_messages_total[5m]) == 0
           )
         for: 5m
         labels:
@@ -162,8 +175,8 @@ groups:
 
       - alert: RocpcaLagGrowing
         expr: >-
-          max by (job, topic, partition) (rocpca_lag_messages) > 1000
-          and max by (job, topic, partition) (deriv(rocpca_lag_messages[10m])) > 0
+          max by (namespace, job, topic, partition) (rocpca_lag_messages) > 1000
+          and max by (namespace, job, topic, partition) (deriv(rocpca_lag_messages[10m])) > 0
         for: 15m
         labels:
           severity: warning
@@ -174,8 +187,8 @@ groups:
       - alert: RocpcaCheckpointOld
         # An idle partition needs no new checkpoint.
         expr: >-
-          time() - max by (job, topic, partition) (rocpca_checkpoint_timestamp_seconds) > 1800
-          and max by (job, topic, partition) (rocpca_replay_messages) > 0
+          time() - max by (namespace, job, topic, partition) (rocpca_checkpoint_timestamp_seconds) > 1800
+          and max by (namespace, job, topic, partition) (rocpca_replay_messages) > 0
         for: 10m
         labels:
           severity: warning

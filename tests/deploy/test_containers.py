@@ -164,7 +164,7 @@ def test_the_stacks_feed_and_service_run(broker, run_as_the_image):
 
 def test_the_pod_gets_its_secrets_its_member_id_and_time_to_commit(tmp_path):
     variables = pod_variables()
-    (mount,), (volume,) = CONTAINER["volumeMounts"], POD["volumes"]
+    (mount, _), (_, volume) = CONTAINER["volumeMounts"], POD["volumes"]
     (item,) = volume["secret"]["items"]
     assert variables["ROCPCA_KAFKA_SSL_CAFILE"] == f"{mount['mountPath']}/{item['path']}"
     (tmp_path / "ca.crt").touch()
@@ -177,6 +177,12 @@ def test_the_pod_gets_its_secrets_its_member_id_and_time_to_commit(tmp_path):
     assert client["group_instance_id"] == "rocpca-0"
     assert CONTAINER["ports"][0]["containerPort"] == settings["metrics"].metrics_port
     assert POD["terminationGracePeriodSeconds"] > longest_stop(settings["service"])
+
+
+def test_the_pod_has_a_writable_folder_and_an_unready_one_blocks_no_drain():
+    mounts = {each["mountPath"]: each["name"] for each in CONTAINER["volumeMounts"]}
+    assert mounts["/tmp"] in [each["name"] for each in POD["volumes"] if "emptyDir" in each]
+    assert KUBERNETES["PodDisruptionBudget"]["spec"]["unhealthyPodEvictionPolicy"] == "AlwaysAllow"
 
 
 def test_the_pod_passes_its_probes_and_commits_when_it_is_stopped(broker, run_as_the_image):
