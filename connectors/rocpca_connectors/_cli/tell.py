@@ -12,7 +12,7 @@ import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from rocpca_connectors._errors import SettingError
+from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._kafka.settings import ClusterSettings
 from rocpca_connectors._pipeline.words import Word, WordKind
 from rocpca_stream._settings import setting
@@ -58,15 +58,25 @@ class WordSettings:
 
 
 def run(word: WordSettings, cluster: ClusterSettings) -> None:
-    from rocpca_connectors._kafka.words import send_word
+    from rocpca_connectors._kafka.words import Answer, send_word
 
-    spoken = _word_of(word)
-    send_word(cluster, spoken)
+    spoken, group = _word_of(word), cluster.group_id
+    answer = send_word(cluster, spoken)
+    if answer is Answer.NO_SUCH_ENTITY:
+        if not set(word.name).isdisjoint("*?"):
+            raise InputError(f"group {group} has no entity {word.name!r}; a name is no pattern")
+        if spoken.kind != "mute":
+            raise InputError(f"group {group} has no entity {word.name!r}")
     until = "" if spoken.end is None else f" until {datetime.fromtimestamp(spoken.end, UTC):%F %TZ}"
-    log.info(
-        "told group %s: %s %r%s; the instance that has the entity logs what it did",
-        *(cluster.group_id, spoken.kind, word.name, until),
-    )
+    outcome = {
+        Answer.FOUND: "the instance that has the entity logs what it did",
+        Answer.NO_SUCH_ENTITY: "it has no such entity yet, so the mute waits for one of that name",
+        Answer.NO_INSTANCE: "no instance runs, so the name is not checked; the next one will obey",
+        Answer.NOT_YET: "not every partition has answered yet, so the name is not checked",
+        Answer.NOT_ALLOWED: "to have the name checked, grant Describe on the group",
+    }[answer]
+    level = logging.INFO if answer is Answer.FOUND else logging.WARNING
+    log.log(level, "told group %s: %s %r%s; %s", group, spoken.kind, word.name, until, outcome)
 
 
 def _word_of(given: WordSettings) -> Word:

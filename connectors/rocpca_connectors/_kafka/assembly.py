@@ -1,5 +1,7 @@
 """One set of clients, put together into a loop. A fault ends it, and a new one takes its place."""
 
+import time
+
 from kafka import KafkaConsumer
 
 from rocpca_connectors._kafka.assignment import Assignment, Kept
@@ -10,6 +12,7 @@ from rocpca_connectors._kafka.consumer import Assignor
 from rocpca_connectors._kafka.delivery import AtLeastOnce, ExactlyOnce
 from rocpca_connectors._kafka.failures import during, persistently
 from rocpca_connectors._kafka.loop import Loop
+from rocpca_connectors._kafka.members import Job
 from rocpca_connectors._kafka.pauses import Pauses
 from rocpca_connectors._kafka.recovery import Recovery
 from rocpca_connectors._kafka.scoring import Scoring
@@ -32,10 +35,13 @@ class Assembly:
         self._metrics = metrics
         self._instance_id = instance_id
         self._topics = TopicKeeper(service, clients, regroups=scoring.samples_topic is not None)
-        written = service.output_topic, service.incident_topic, service.checkpoint_topic
+        written = service.output_topic, service.incidents_to, service.checkpoint_topic
+        topics = frozenset(scoring.topics_read)
+        self._job = Job(instance_id, topics, service.output_topic, time.time())
         self.watch = ClusterWatch(
             clients,
-            service.group_id,
+            service,
+            self._job,
             scoring.topics_read,
             list(filter(None, (*written, scoring.samples_topic))),
         )
@@ -45,7 +51,7 @@ class Assembly:
         service, clients, patience = self._service, self._clients, self._clients.patience
         recovery = self._new_recovery(held)
         words = WordReader(self._reader(held, fetch_max_wait_ms=500), service.checkpoint_topic)
-        assignor = Assignor(self._scoring.samples_topic)
+        assignor = Assignor(self._scoring.samples_topic, self._job)
         consumer = held.add(clients.consumer(self._instance_id, assignor))
         protocol = ExactlyOnce if service.exactly_once else AtLeastOnce
         delivery = protocol(service, clients, held, consumer)

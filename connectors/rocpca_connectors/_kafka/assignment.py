@@ -19,7 +19,7 @@ from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.consumer import GroupConsumer
 from rocpca_connectors._kafka.delivery import Delivery
 from rocpca_connectors._kafka.failures import during
-from rocpca_connectors._kafka.output import Commit, Output
+from rocpca_connectors._kafka.output import Output
 from rocpca_connectors._kafka.partition import OwnedPartition, label
 from rocpca_connectors._kafka.recovery import Recovery
 from rocpca_connectors._kafka.scored import ScoredPartition
@@ -122,14 +122,20 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
         for output in outputs:
             self.loaded[output.source].delivered()
 
-    def save(self, partition: ScoredPartition) -> None:
-        partition.save(self._recovery.store)
+    def begin_checkpoint(self, partition: ScoredPartition) -> None:
         log.debug("%s: checkpoint at offset %d", label(partition.source), partition.position)
+        partition.begin_checkpoint(self._recovery.store)
+
+    def save(self, partition: ScoredPartition) -> None:
+        """Bring its checkpoints up to date, however long that takes."""
+        partition.checkpointer.go_on()
+        if partition.is_unsaved:
+            self.begin_checkpoint(partition)
+            partition.checkpointer.go_on()
 
     def obey(self, partition: ScoredPartition, words: Sequence[PlacedWord]) -> None:
         if output := partition.obey(words):
             self.deliver([output])
-            self.save(partition)
 
     def close(self) -> None:
         """Leave what is in memory to the next clients, with no commit and no checkpoint."""
@@ -179,13 +185,15 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
         models = ""
         if isinstance(partition, ScoredPartition):
             partition.end_replay()
-            if partition.checkpoint is None or partition.leftovers:
+            checkpointer = partition.checkpointer
+            if not checkpointer.chain or any(entry.is_whole for entry in checkpointer.leftovers):
                 # Before any result, so that the next owner arrives at the same models.
-                self.save(partition)
+                self.begin_checkpoint(partition)
+                checkpointer.go_on()
             partition.pipeline.announce()
             models = f", with {counted(partition.pipeline.n_entities, 'model')} restored"
         if not partition.commit.is_marked:
-            partition.pending = Output(source, Commit(partition.committed))
+            partition.pending = Output(source, partition.new_commit())
             self.deliver([partition.pending])
         if isinstance(partition, ScoredPartition):
             # A mute that was sent during the downtime must hold for the backlog too.
@@ -204,8 +212,7 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
     def _hand_over(self, leaving: Iterable[ScoredPartition]) -> None:
         for partition in leaving:
             try:
-                if partition.is_unsaved:
-                    self.save(partition)
+                self.save(partition)
             except Exception as error:
                 log.warning(
                     "%s: the last checkpoint failed (%s), so the next owner will replay",

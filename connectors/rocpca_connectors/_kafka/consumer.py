@@ -10,6 +10,7 @@ from kafka.structs import MemberState
 
 from rocpca_connectors._kafka.failures import EvictedError, during
 from rocpca_connectors._kafka.internals import Consumer
+from rocpca_connectors._kafka.members import Job
 
 Batch = dict[TopicPartition, list[ConsumerRecord]]
 
@@ -21,8 +22,9 @@ NO_GENERATION = -1
 class Assignor(CooperativeStickyAssignor):  # type: ignore[misc]
     """Moves as few partitions as it can, and keeps the two stages of a partition together."""
 
-    def __init__(self, samples_topic: str | None) -> None:
+    def __init__(self, samples_topic: str | None, job: Job) -> None:
         super().__init__()
+        self._job = job
         self._samples_topic = samples_topic
         self.member_assignment: list[TopicPartition] | None = None
         self.generation_of_member: Callable[[], int] = lambda: NO_GENERATION
@@ -35,7 +37,7 @@ class Assignor(CooperativeStickyAssignor):  # type: ignore[misc]
             self.member_assignment, self.was_evicted = None, True
         subscription = super().metadata(topics)
         # A follower's join starts a rebalance only if it differs from its last one.
-        subscription.user_data = str(self.n_rebalances_asked).encode()
+        subscription.user_data = self._job.to_user_data(self.n_rebalances_asked)
         return subscription
 
     def assign(self, cluster: Any, members: Sequence[Any]) -> Mapping[str, Any]:

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from functools import lru_cache, partial
 
 from kafka import ConsumerGroupMetadata, OffsetAndMetadata, TopicPartition
-from kafka.errors import KafkaTimeoutError
+from kafka.errors import InvalidTransactionTimeoutError, KafkaError, KafkaTimeoutError
 from kafka.partitioner import murmur2
 from kafka.producer.future import FutureRecordMetadata
 
@@ -86,7 +86,12 @@ class ExactlyOnce(Delivery):
         name = self._settings.transactional_id(source.topic, source.partition)
         producer = self._held.add(self._clients.producer(transactional_id=name))
         self._producers[source] = producer
-        producer.init_transactions()  # ends the last owner's open transaction, and bars its next
+        try:
+            producer.init_transactions()  # ends the last owner's transaction, and bars its next
+        except KafkaError as error:
+            if InvalidTransactionTimeoutError.__name__ in str(error):  # the client keeps only this
+                raise InvalidTransactionTimeoutError from None
+            raise
 
     def release(self, source: TopicPartition) -> None:
         if (producer := self._producers.pop(source, None)) is not None:

@@ -102,6 +102,8 @@ def _remedy(error: errors.BrokerResponseError, group: str) -> str | None:
             return "the permission IdempotentWrite on the cluster is missing"
         case errors.SaslAuthenticationFailedError():
             return "the broker refuses the user name or the password"
+        case errors.InvalidTransactionTimeoutError():
+            return "transaction_timeout_ms is above the broker's transaction.max.timeout.ms"
         case errors.FencedInstanceIdError():
             return "another instance has joined with this group_instance_id"
     return None

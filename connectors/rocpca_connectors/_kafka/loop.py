@@ -22,7 +22,8 @@ from rocpca_connectors._kafka.words import WordReader
 log = logging.getLogger(__name__)
 
 IDLE_POLL_SECONDS = 0.2
-RESTORING_POLL_SECONDS = 0.01
+BUSY_POLL_SECONDS = 0.01
+CHECKPOINT_TURN_SECONDS = 0.05
 TICK_SECONDS = 0.5
 
 
@@ -51,8 +52,9 @@ class Loop:
         self._checkpoint_all()
 
     def _consume(self) -> Batch:
-        in_a_hurry = self.assignment.restoring and self.consumer.has_joined
-        return self.consumer.next_batch(RESTORING_POLL_SECONDS if in_a_hurry else IDLE_POLL_SECONDS)
+        has_work = self.assignment.restoring or self._is_checkpointing()
+        in_a_hurry = has_work and self.consumer.has_joined
+        return self.consumer.next_batch(BUSY_POLL_SECONDS if in_a_hurry else IDLE_POLL_SECONDS)
 
     def _answer(self, batch: Batch) -> None:
         started = time.monotonic()
@@ -97,15 +99,20 @@ class Loop:
                 self.assignment.obey(partition, words)
 
     def _checkpoint(self) -> None:
-        """At most one a turn, so that results keep flowing."""
+        """One at a time, and a little of it in each turn, so that results keep flowing."""
         partitions = self.assignment.scored
+        if not self._is_checkpointing():
+            for partition in partitions:
+                if partition.is_due(self.checkpoint_seconds, len(partitions)):
+                    self.assignment.begin_checkpoint(partition)
+                    break
         for partition in partitions:
-            if partition.is_due(self.checkpoint_seconds, len(partitions)):
-                self.assignment.save(partition)
-                return
+            partition.checkpointer.go_on(CHECKPOINT_TURN_SECONDS)
+
+    def _is_checkpointing(self) -> bool:
+        return any(partition.checkpointer.is_writing for partition in self.assignment.scored)
 
     def _checkpoint_all(self) -> None:
         for partition in self.assignment.scored:
-            if partition.is_unsaved:
-                self.status.beat()
-                self.assignment.save(partition)
+            self.status.beat()
+            self.assignment.save(partition)

@@ -2,19 +2,40 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from kafka import TopicPartition
 
 COMMIT_MARK = "rocpca"
 """The metadata of the service's commits. An offset without it was set by hand."""
+MOST_LISTED = 64
+"""Both lists together then stay within the 4,096 bytes that brokers allow for metadata."""
 
-_MARK = re.compile(rf"{COMMIT_MARK}(?: next-word=([0-9]{{1,19}}))?")
+_NUMBER = "[0-9]{1,19}"
+_MARK = re.compile(
+    rf"{COMMIT_MARK}(?: next-word=(?P<format_2>{_NUMBER}))?"
+    rf"(?: words=(?P<words>(?:{_NUMBER}:{_NUMBER},)+) found=(?P<found>(?:{_NUMBER},)*))?"
+)
+
+
+class Obeyed(NamedTuple):
+    offset: int
+    next_word: int
+    """The words before this one were obeyed before the message at `offset`."""
 
 
 class Commit(NamedTuple):
+    """Its metadata says where words were obeyed, so that a word needs no checkpoint."""
+
     offset: int
     metadata: str = COMMIT_MARK
+
+    @classmethod
+    def of(cls, offset: int, obeyed: Sequence[Obeyed], found: Sequence[int]) -> Self:
+        if not obeyed:
+            return cls(offset)
+        words = "".join(f"{at}:{next_word}," for at, next_word in obeyed)
+        return cls(offset, f"{COMMIT_MARK} words={words} found={''.join(f'{n},' for n in found)}")
 
     @property
     def is_marked(self) -> bool:
@@ -22,13 +43,27 @@ class Commit(NamedTuple):
         return bool(_MARK.fullmatch(self.metadata))
 
     @property
-    def next_word(self) -> int:
-        """The words before this one were obeyed at this offset, and may be in no checkpoint."""
-        found = _MARK.fullmatch(self.metadata)
-        return int(found[1] or 0) if found else 0
+    def obeyed(self) -> list[Obeyed]:
+        """All that may be in no checkpoint, and the latest in any case."""
+        if (mark := _MARK.fullmatch(self.metadata)) and mark["format_2"]:
+            return [Obeyed(self.offset, int(mark["format_2"]))]
+        return [Obeyed(*map(int, pair.split(":"))) for pair in self._listed("words")]
 
-    def after_words(self, next_word: int) -> "Commit":
-        return Commit(self.offset, f"{COMMIT_MARK} next-word={next_word}")
+    @property
+    def found(self) -> list[int]:
+        """The latest words whose entity was in this partition, which `rocpca tell` looks for."""
+        return list(map(int, self._listed("found")))
+
+    def has_missed(self, word_at: int) -> bool:
+        """Whether the partition has surely come to this word, and had no such entity."""
+        found = self.found
+        may_be_forgotten = len(found) == MOST_LISTED and word_at < found[0]
+        has_come = any(word_at < each.next_word for each in self.obeyed)
+        return has_come and word_at not in found and not may_be_forgotten
+
+    def _listed(self, name: str) -> list[str]:
+        mark = _MARK.fullmatch(self.metadata)
+        return mark[name].split(",")[:-1] if mark and mark[name] else []
 
 
 class Outgoing(NamedTuple):

@@ -35,8 +35,11 @@ class OwnedPartition(ABC):
         outgoing = self._results(messages, reached)
         if reached > self.position or any(each.records for each in outgoing):
             self.position = max(reached, self.position)
-            self.pending = Output(self.source, Commit(self.position), outgoing)
+            self.pending = Output(self.source, self.new_commit(), outgoing)
         return self.pending
+
+    def new_commit(self) -> Commit:
+        return Commit(self.position)
 
     def delivered(self) -> None:
         assert self.pending is not None

@@ -1,7 +1,7 @@
 """Read a stretch of a partition outside any group, and change nothing."""
 
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 from kafka.admin import OffsetSpec
@@ -39,16 +39,14 @@ def stable_ends(
 
 def read_span(
     reader: KafkaConsumer, partition: TopicPartition, span: range, seconds: float
-) -> list[ConsumerRecord]:
+) -> Iterator[ConsumerRecord]:
     """The records at these offsets. It gives up when none has come for so many seconds."""
     reader.assign([partition])
     reader.seek(partition, span.start)
-    records: list[ConsumerRecord] = []
     position, deadline = span.start, time.monotonic() + seconds
     while position < span.stop:
-        records += (r for r in reader.poll(POLL_MS).get(partition, ()) if r.offset < span.stop)
+        yield from (r for r in reader.poll(POLL_MS).get(partition, ()) if r.offset < span.stop)
         if (reached := reader.position(partition, timeout_ms=POLL_MS) or 0) > position:
             position, deadline = reached, time.monotonic() + seconds
         elif time.monotonic() > deadline:
             raise KafkaTimeoutError(f"{partition.topic} sent nothing for {seconds:.2g} s")
-    return records

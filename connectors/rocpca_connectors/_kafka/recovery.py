@@ -1,6 +1,7 @@
 """Take over a partition: where to resume, from which checkpoint, and what to replay."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._kafka.checkpoint_format import Checkpoint, Entry
-from rocpca_connectors._kafka.checkpoint_store import CheckpointStore, Index
+from rocpca_connectors._kafka.checkpoint_store import CheckpointStore, Index, Restored
+from rocpca_connectors._kafka.checkpointer import Checkpointer
 from rocpca_connectors._kafka.failures import during
 from rocpca_connectors._kafka.output import Commit
 from rocpca_connectors._kafka.partition import OwnedPartition, label
@@ -65,13 +67,13 @@ class Recovery:
             return None
         if isinstance(partition, ScoredPartition):
             index = self.store.index(kept.source)
-            known = [partition.checkpoint, *partition.leftovers]
+            known = [*partition.checkpointer.chain, *partition.checkpointer.leftovers]
             if any(entry.is_whole and entry not in known for entry in index.entries):
                 return None
-            if partition.checkpoint not in index.entries:
-                partition.checkpoint = None
-            partition.leftovers = [each for each in index.entries if each != partition.checkpoint]
+            partition.checkpointer.start_over(index.entries)
             partition.next_word = min(partition.next_word, index.end)
+            partition.obeyed = [it for it in partition.obeyed if it.next_word <= index.end]
+            partition.found = [offset for offset in partition.found if offset < index.end]
             partition.known_words = index.words
         return partition
 
@@ -99,24 +101,27 @@ class Recovery:
     ) -> ScoredPartition:
         source = found.source
         decoder, pipeline = self.scoring.new_decoder(), self.scoring.new_pipeline(source, observer)
-        basis, next_word = None, index.end
+        basis: list[Entry] = []
+        next_word = index.end
         if usable := self._newest_usable(found, index.entries, commit):
-            entry, checkpoint = usable
+            checkpoint, chain, items = usable
             try:
-                pipeline.load(checkpoint.state)
+                outline, open_rows = items.pop(0), items.pop(0)
+                pipeline.load(outline, _drained(items))
                 if isinstance(decoder, Assembler):
-                    decoder.load(checkpoint.open_rows)
+                    decoder.load(bytes(open_rows))
             except StateError as error:
-                raise InputError(f"checkpoint {entry.key} cannot be loaded: {error}") from error
+                raise InputError(f"checkpoint {chain[-1].key} cannot be loaded: {error}") from error
             commit = commit or _commit_at(found, checkpoint)
             start, next_word = _replay_start(found, checkpoint, commit), checkpoint.next_word
             if self._same_settings(source, checkpoint) and start == checkpoint.offset:
-                basis = entry
+                basis = chain
         elif commit:
             start = _rebuild_start(found, commit)
         else:
             commit = self._first_commit(found)
             start = _rebuild_start(found._replace(first=commit.offset), commit)
+        leftovers = [entry for entry in index.entries if entry not in basis]
         return ScoredPartition(
             source=source,
             topic_id=found.topic_id,
@@ -126,10 +131,10 @@ class Recovery:
             scoring=self.scoring,
             decoder=decoder,
             pipeline=pipeline,
-            checkpoint=basis,
-            leftovers=[entry for entry in index.entries if entry is not basis],
+            checkpointer=Checkpointer(source, pipeline, basis, leftovers, next_word),
             next_word=next_word,
-            owed_words=[word for word in index.words if word.offset < commit.next_word],
+            obeyed=[each for each in commit.obeyed if each.next_word <= index.end],
+            found=[offset for offset in commit.found if offset < index.end],
             known_words=index.words,
         )
 
@@ -148,7 +153,7 @@ class Recovery:
 
     def _newest_usable(
         self, found: Log, entries: list[Entry], commit: Commit | None
-    ) -> tuple[Entry, Checkpoint] | None:
+    ) -> Restored | None:
         resume_at = commit.offset if commit else found.end
         whole = sorted((entry for entry in entries if entry.is_whole), key=lambda e: e.offset)
         for entry in reversed(whole):
@@ -162,15 +167,12 @@ class Recovery:
                 )
                 continue
             try:
-                checkpoint = self.store.read(entry)
+                restored = self.store.read(entry, entries)
             except StateError as error:
                 log.warning("passing over checkpoint %s: %s", entry.key, error)
                 continue
-            if (
-                None in (checkpoint.topic_id, found.topic_id)
-                or checkpoint.topic_id == found.topic_id
-            ):
-                return entry, checkpoint
+            if found.topic_id is None or restored.checkpoint.topic_id in (None, found.topic_id):
+                return restored
             log.warning(
                 "passing over checkpoint %s: its topic was deleted and made again", entry.key
             )
@@ -183,6 +185,13 @@ class Recovery:
                 *(label(source), ", ".join(changes)),
             )
         return not changes
+
+
+def _drained(items: list[memoryview]) -> Iterator[memoryview]:
+    """Each entity's bytes are let go as soon as it has been made of them."""
+    items.reverse()
+    while items:
+        yield items.pop()
 
 
 def _usable_commit(found: Log) -> Commit | None:

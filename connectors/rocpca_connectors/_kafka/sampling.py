@@ -13,7 +13,8 @@ from rocpca_connectors._kafka.topics import describe_topic
 
 def read_sample(settings: ClusterSettings, most_messages: int) -> list[ConsumerRecord]:
     """The newest messages, partition after partition. It joins no group and creates no topic."""
-    seconds, records = settings.broker_timeout, []
+    seconds = settings.broker_timeout
+    records: list[ConsumerRecord] = []
     with Clients(settings) as clients, clients.admin() as admin, clients.reader() as reader:
         sources = []
         for topic in settings.input_topic:

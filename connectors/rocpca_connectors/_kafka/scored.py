@@ -1,27 +1,31 @@
 """A partition whose rows are scored: its models, and their checkpoints."""
 
-import time
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import get_args
 
 from kafka.consumer.fetcher import ConsumerRecord
 
 from rocpca_connectors._formats.decoders import RowDecoder
-from rocpca_connectors._kafka.checkpoint_format import Checkpoint, Entry
+from rocpca_connectors._kafka.checkpoint_format import Checkpoint
 from rocpca_connectors._kafka.checkpoint_store import CheckpointStore
-from rocpca_connectors._kafka.output import Outgoing, Output
+from rocpca_connectors._kafka.checkpointer import Checkpointer
+from rocpca_connectors._kafka.output import MOST_LISTED, Commit, Obeyed, Outgoing, Output
 from rocpca_connectors._kafka.partition import OwnedPartition
 from rocpca_connectors._kafka.scoring import Scoring
 from rocpca_connectors._kafka.words import PlacedWord
 from rocpca_connectors._metrics.service import SampleOutcome
 from rocpca_connectors._pipeline.incidents.record import IncidentRecord
 from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.words import Word
+from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._samples.assembler import Assembler
+from rocpca_connectors._samples.packets import unpack
 
-MOST_TIME_ON_CHECKPOINTS = 0.05
+LONGEST_IDLE_REPLAY = 100_000
+"""Heartbeats alone get a checkpoint only after so many offsets."""
 LONGEST_KEY = 2**16
 """A longer one is left off its results: one that the broker refuses would stop the partition."""
 
@@ -33,38 +37,48 @@ class ScoredPartition(OwnedPartition):
     scoring: Scoring
     decoder: RowDecoder | Assembler
     pipeline: Pipeline
-    checkpoint: Entry | None
-    """The one from which a replay gives these very models; None if there is no such one."""
-    leftovers: list[Entry]
-    """Any others, for the next checkpoint to delete."""
+    checkpointer: Checkpointer
     next_word: int
-    owed_words: list[PlacedWord]
-    """Those that the last owner obeyed at `committed`, and could not put into a checkpoint."""
+    obeyed: list[Obeyed]
+    found: list[int]
     known_words: list[PlacedWord]
     """All that had been sent when the partition was taken over."""
-    _saved_at: float = field(default_factory=time.monotonic)
-    _saving_took: float = 0.0
+    _busy_until: int = 0
+    """From this offset on, no message has held a row or a sample."""
 
     def replay(self, messages: Sequence[ConsumerRecord]) -> None:
-        if answered := [message for message in messages if message.offset < self.committed]:
-            self.pipeline.replay(self.decoder.decode_messages(answered))
+        """Words are obeyed between the very messages between which they were the first time."""
+        answered = [message for message in messages if message.offset < self.committed]
+        offsets = [message.offset for message in answered]
+        cuts = sorted({0, *(bisect_left(offsets, at) for at, _ in self.obeyed), len(offsets)})
+        # All are decoded first: if the registry is down, the batch comes again.
+        parts = [(offsets[a], self._decode(answered[a:b])) for a, b in pairwise(cuts)]
+        for offset, rows in parts:
+            self._replay_words(offset)
+            self.pipeline.replay(rows)
         self.position = min(messages[-1].offset + 1, self.committed)
 
     def end_replay(self) -> None:
         self.position = max(self.position, self.committed)
-        owed, self.owed_words = self.owed_words, []
-        for word in self._take(owed):
-            self.pipeline.replay_word(word)
+        self._replay_words(self.committed)
         self.take_sample_counts()  # a replay counts nothing
 
     def obey(self, words: Sequence[PlacedWord]) -> Output | None:
         """Apply the new words. Their commit says where, so that a replay applies them there too."""
-        if not (new := self._take(words)):
+        if len(self._unsaved_words()) >= MOST_LISTED or not (new := self._take(words)):
             return None
-        records = [record for word in new for record in self.pipeline.apply(word)]
-        commit = self.commit.after_words(self.next_word)
-        self.pending = Output(self.source, commit, self._incident_records(records))
+        records = []
+        for placed in new:
+            if placed.word.entity in self.pipeline.names:
+                self.found = [*self.found, placed.offset][-MOST_LISTED:]
+            records += self.pipeline.apply(placed.word)
+        earlier = [each for each in self._unsaved_words() if each.offset < self.position]
+        self.obeyed = [*earlier, Obeyed(self.position, self.next_word)]
+        self.pending = Output(self.source, self.new_commit(), self._incident_records(records))
         return self.pending
+
+    def new_commit(self) -> Commit:
+        return Commit.of(self.position, self._unsaved_words() or self.obeyed[-1:], self.found)
 
     def take_sample_counts(self) -> Mapping[SampleOutcome, int]:
         counts = self.decoder.take_counts() if isinstance(self.decoder, Assembler) else Counter()
@@ -72,50 +86,56 @@ class ScoredPartition(OwnedPartition):
 
     @property
     def replay_debt(self) -> int:
-        """How many offsets the next owner would have to replay."""
-        return self.committed - self.checkpoint.offset if self.checkpoint else 0
+        """How many offsets the next owner would have to replay, unless they hold nothing."""
+        if not (chain := self.checkpointer.chain):
+            return 0
+        debt = self.committed - chain[-1].offset
+        return debt if self._busy_until > chain[-1].offset or debt > LONGEST_IDLE_REPLAY else 0
 
     @property
     def is_unsaved(self) -> bool:
-        """Whether a checkpoint can be written now, and would spare the next owner a replay."""
+        """Whether a checkpoint can be begun now, and would spare the next owner a replay."""
         return self.is_live and self.pending is None and self.replay_debt > 0
 
     def is_due(self, interval: float, n_owned: int) -> bool:
-        """The instance's partitions have equal shares of its time for checkpoints."""
-        interval = max(interval, self._saving_took * n_owned / MOST_TIME_ON_CHECKPOINTS)
-        return self.is_unsaved and time.monotonic() - self._saved_at >= interval
+        if len(self._unsaved_words()) >= MOST_LISTED // 2:
+            return self.is_live and self.pending is None
+        return self.is_unsaved and self.checkpointer.has_waited(interval, n_owned)
 
-    def save(self, store: CheckpointStore) -> None:
+    def begin_checkpoint(self, store: CheckpointStore) -> None:
         assert self.position == self.committed, "a checkpoint never runs ahead of the commits"
-        started = time.monotonic()
-        checkpoint = Checkpoint(
-            self.position,
-            self.scoring.settings,
-            self.pipeline.to_bytes(),
-            self.decoder.to_bytes() if isinstance(self.decoder, Assembler) else b"",
-            self.next_word,
-            self.topic_id,
-        )
-        old = [*self.leftovers, self.checkpoint] if self.checkpoint else self.leftovers
-        try:
-            self.checkpoint, self.leftovers = store.write(self.source, checkpoint, old), []
-        finally:
-            self._saved_at = time.monotonic()  # so that results flow between two failures
-        self._saving_took = self._saved_at - started
+        checkpoint = Checkpoint(self.position, self.scoring.settings, self.next_word, self.topic_id)
+        open_rows = self.decoder.to_bytes if isinstance(self.decoder, Assembler) else bytes
+        self.checkpointer.begin(store, checkpoint, open_rows)
+
+    def _decode(self, messages: Sequence[ConsumerRecord]) -> Rows:
+        rows = self.decoder.decode_messages(messages)
+        is_packed = isinstance(self.decoder, Assembler)
+        if rows or (is_packed and any(len(unpack(it.value).samples.table) for it in messages)):
+            self._busy_until = messages[-1].offset + 1
+        return rows
 
     def _results(self, messages: Sequence[ConsumerRecord], reached: int) -> list[Outgoing]:
         if not messages:
             return []
-        results = self.pipeline.process(self.decoder.decode_messages(messages))
+        results = self.pipeline.process(self._decode(messages))
         rows = _outgoing(self.scoring.service.output_topic, results.keys, results.records)
         return [*rows, *self._incident_records(results.incidents)]
 
     def _incident_records(self, records: Sequence[IncidentRecord]) -> list[Outgoing]:
         keys, values = (record.key for record in records), (record.value for record in records)
-        return _outgoing(self.scoring.service.incident_topic, keys, values)
+        return _outgoing(self.scoring.service.incidents_to, keys, values)
 
-    def _take(self, words: Sequence[PlacedWord]) -> list[Word]:
-        """The words that are new and meant for this partition. The checkpoint then is outdated."""
+    def _unsaved_words(self) -> list[Obeyed]:
+        return [each for each in self.obeyed if each.next_word > self.checkpointer.next_word]
+
+    def _replay_words(self, offset: int) -> None:
+        if stop := max((it.next_word for it in self.obeyed if it.offset <= offset), default=0):
+            for placed in self._take([it for it in self.known_words if it.offset < stop]):
+                self.pipeline.replay_word(placed.word)
+
+    def _take(self, words: Sequence[PlacedWord]) -> list[PlacedWord]:
+        """The words that are new and meant for this partition."""
         topics = (
             self.scoring.service.input_topic if self.scoring.samples_topic else [self.source.topic]
         )
@@ -126,9 +146,7 @@ class ScoredPartition(OwnedPartition):
         ]
         if new:
             self.next_word = new[-1].offset + 1
-            self.leftovers += filter(None, [self.checkpoint])
-            self.checkpoint = None
-        return [placed.word for placed in new]
+        return new
 
 
 def _outgoing(

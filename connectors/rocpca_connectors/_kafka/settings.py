@@ -83,7 +83,9 @@ class ClusterSettings:
 class ServiceSettings(ClusterSettings):
     output_topic: str | None = setting(None, "topic for the results; required", metavar="TOPIC")
     incident_topic: str | None = setting(
-        None, "topic for a record when an incident opens, and when it closes", metavar="TOPIC"
+        None,
+        "topic for the records of incidents; GROUP-rocpca-incidents when not given",
+        metavar="TOPIC",
     )
     exactly_once: bool = setting(False, "publish results and commit offsets in one transaction")
     checkpoint_seconds: float = setting(
@@ -98,14 +100,14 @@ class ServiceSettings(ClusterSettings):
         super().__post_init__()
         if self.output_topic is None:
             raise ValueError("output_topic is required: give --output-topic TOPIC")
-        for name in ("output_topic", "incident_topic"):
-            if (topic := getattr(self, name)) is not None:
-                self._check_topic(name, topic)
+        written = {"output_topic": self.output_topic, "incident_topic": self.incidents_to}
+        for name, topic in written.items():
+            self._check_topic(name, topic)
             if topic in self.input_topic:
                 raise ValueError(
                     f"{name} {topic} is also an input topic: the service would score its own output"
                 )
-        if self.incident_topic == self.output_topic:
+        if self.incidents_to == self.output_topic:
             raise ValueError("incident_topic must differ from output_topic: their records differ")
         if not self.checkpoint_seconds > 0:
             raise ValueError(f"checkpoint_seconds must be above 0, not {self.checkpoint_seconds}")
@@ -113,6 +115,10 @@ class ServiceSettings(ClusterSettings):
             raise ValueError(
                 f"replication_factor must be from 1 to 32767, not {self.replication_factor}"
             )
+
+    @property
+    def incidents_to(self) -> str:
+        return self._own_topic("incidents") if self.incident_topic is None else self.incident_topic
 
     def transactional_id(self, topic: str, partition: int) -> str:
         return f"{self.group_id}:{topic}:{partition}"

@@ -90,6 +90,7 @@ class Status:
 
     def _check_group(self, now: float) -> str | None:
         watch = self._watch
+        watch.refuse_rivals()
         if self._consumer.has_joined:
             self._joined_at = now
             # Partitions were added, or a member was replaced between the two halves of a handover.
@@ -134,7 +135,8 @@ class Status:
         self._metrics.set_lag(topic, number, max(partition.end - partition.committed, 0))
         if isinstance(partition, ScoredPartition):
             self._metrics.set_replay_debt(topic, number, partition.replay_debt)
-            if (checkpoint := partition.checkpoint) is not None:
-                self._metrics.set_checkpoint(topic, number, checkpoint.written_at, checkpoint.size)
+            if chain := partition.checkpointer.chain:
+                size = sum(entry.size for entry in chain)
+                self._metrics.set_checkpoint(topic, number, chain[-1].written_at, size)
             for outcome, n_samples in partition.take_sample_counts().items():
                 self._metrics.count_samples(outcome, n_samples if partition.is_live else 0)

@@ -76,7 +76,7 @@ class TopicKeeper:
     def prepare(self, admin: KafkaAdminClient) -> CheckpointTopic:
         settings, name = self._settings, self._settings.checkpoint_topic
         width = max(self._count_input(admin, topic) for topic in settings.input_topic)
-        for topic in filter(None, (settings.output_topic, settings.incident_topic)):
+        for topic in filter(None, (settings.output_topic, settings.incidents_to)):
             self._ensure(admin, topic, "Write", width, {})
         if self._regroups:
             self._ensure(admin, settings.samples_topic, "Read and Write", width, SAMPLES_CONFIG)
@@ -85,8 +85,9 @@ class TopicKeeper:
             admin, name, "Read and Write", CHECKPOINT_PARTITIONS, CHECKPOINT_CONFIG
         )
         config = _read_config(admin, name)
+        _refuse_retention(name, config)
         if not self._has_prepared:
-            self._advise(name, found, config)
+            self._advise(name, found)
         self._has_prepared = True
         return CheckpointTopic(name, found.n_partitions, _message_limit(config))
 
@@ -132,14 +133,7 @@ class TopicKeeper:
         created = describe_topic(admin, topic, operations)
         return created if created.n_partitions else Description(width, replicas, None)
 
-    def _advise(self, name: str, found: Description, config: Mapping[str, str]) -> None:
-        if config.get("cleanup.policy", "compact") != "compact":
-            log.warning(
-                "retention can delete the checkpoints in %s; run: kafka-configs.sh"
-                " --bootstrap-server HOST:PORT --alter --topic %s"
-                " --add-config cleanup.policy=compact",
-                *(name, name),
-            )
+    def _advise(self, name: str, found: Description) -> None:
         is_chosen = self._settings.replication_factor == 1
         if found.n_replicas == 1 and self._clients.n_brokers > 1 and not is_chosen:
             log.warning(
@@ -147,6 +141,18 @@ class TopicKeeper:
                 " add more with kafka-reassign-partitions.sh",
                 name,
             )
+
+
+def _refuse_retention(topic: str, config: Mapping[str, str]) -> None:
+    """A word, or the checkpoint of a quiet entity, is written once and needed for good."""
+    policy = config.get("cleanup.policy", "compact")
+    keeps_all = config.get("retention.ms") == "-1" == config.get("retention.bytes", "-1")
+    if "compact" not in policy or ("delete" in policy and not keeps_all):
+        raise BrokerError(
+            f"the checkpoint topic {topic} has cleanup.policy={policy}, and must only be compacted;"
+            f" run: kafka-configs.sh --bootstrap-server HOST:PORT --alter --topic {topic}"
+            " --add-config cleanup.policy=compact"
+        )
 
 
 def _can_raise_replicas(admin: KafkaAdminClient, topic: str) -> bool:

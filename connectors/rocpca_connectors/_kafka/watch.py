@@ -5,16 +5,20 @@ import math
 import threading
 import time
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from kafka import KafkaAdminClient, TopicPartition
 from kafka.errors import KafkaError, UnknownTopicOrPartitionError
 
+from rocpca_connectors._errors import SettingError
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.clients import Clients
 from rocpca_connectors._kafka.failures import NoBrokerError, during
+from rocpca_connectors._kafka.members import Job, jobs_of
 from rocpca_connectors._kafka.partition import label
 from rocpca_connectors._kafka.reading import stable_ends
+from rocpca_connectors._kafka.settings import ClusterSettings
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +32,18 @@ class ClusterWatch:
     """Its thread only ever replaces attributes, so any other may read them."""
 
     def __init__(
-        self, clients: Clients, group: str, read: Sequence[str], written: Sequence[str]
+        self,
+        clients: Clients,
+        settings: ClusterSettings,
+        job: Job,
+        read: Sequence[str],
+        written: Sequence[str],
     ) -> None:
         self._clients = clients
-        self._group = group
+        self._group = settings.group_id
+        self._samples_topic = settings.samples_topic
+        self._job = job
+        self._rivals: list[Job] = []
         self._read = read
         self._written = written
         self._closed = threading.Event()
@@ -58,7 +70,21 @@ class ClusterWatch:
         self._look_at_topics(admin)
         self.is_cut_off = False
         if is_first:
+            with suppress(KafkaError):  # the join will name the cause
+                self._look_at_group(admin)
+            self.refuse_rivals(started_before=math.inf)
             in_background(self._run)
+
+    def refuse_rivals(self, started_before: float | None = None) -> None:
+        """Of two jobs that have joined one group at once, the later leaves."""
+        for rival in self._rivals:
+            if rival.started_at < (started_before or self._job.started_at):
+                reads = ", ".join(sorted(rival.topics - {self._samples_topic}))
+                writes = f" and writes {rival.output_topic}" if rival.output_topic else ""
+                raise SettingError(
+                    f"group {self._group} has a member that reads {reads}{writes}; give this"
+                    " service a --group-id of its own, or stop that one and let its session end"
+                )
 
     @property
     def trouble(self) -> str | None:
@@ -124,6 +150,9 @@ class ClusterWatch:
         except KafkaError:
             self.group_is_rebalancing, self.group_lost_at = False, time.monotonic()
             raise
+        self._rivals = [
+            it for it in jobs_of(group) if it.is_rival_of(self._job, self._samples_topic)
+        ]
         self.group_is_rebalancing = group["group_state"].endswith("Rebalance")
         everything = {(topic, n) for topic, width in self.widths.items() for n in range(width)}
         if self.group_is_rebalancing or everything <= _assigned(group["members"]):

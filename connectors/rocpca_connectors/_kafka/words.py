@@ -1,22 +1,29 @@
 """The operator's words. They lie beside the checkpoints, and need no topic of their own."""
 
 import logging
+import time
 import uuid
 from collections.abc import Iterable
+from enum import Enum, auto
 from typing import NamedTuple
 
-from kafka import KafkaConsumer, TopicPartition
+from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 from kafka.consumer.fetcher import ConsumerRecord
+from kafka.errors import AuthorizationError, KafkaError
 
-from rocpca_connectors._errors import BrokerError
+from rocpca_connectors._errors import BrokerError, SettingError
 from rocpca_connectors._kafka.checkpoint_format import INDEX_PARTITION
 from rocpca_connectors._kafka.clients import Clients
-from rocpca_connectors._kafka.failures import during
+from rocpca_connectors._kafka.failures import RETRY_SECONDS, during
+from rocpca_connectors._kafka.members import jobs_of
+from rocpca_connectors._kafka.output import Commit
 from rocpca_connectors._kafka.settings import ClusterSettings
 from rocpca_connectors._kafka.topics import describe_topic
 from rocpca_connectors._pipeline.words import Word
 
 log = logging.getLogger(__name__)
+
+LONGEST_WAIT_SECONDS = 10.0
 
 
 class PlacedWord(NamedTuple):
@@ -26,7 +33,15 @@ class PlacedWord(NamedTuple):
     word: Word
 
 
-def send_word(settings: ClusterSettings, word: Word) -> None:
+class Answer(Enum):
+    FOUND = auto()
+    NO_SUCH_ENTITY = auto()
+    NO_INSTANCE = auto()
+    NOT_YET = auto()
+    NOT_ALLOWED = auto()
+
+
+def send_word(settings: ClusterSettings, word: Word) -> Answer:
     topic = settings.checkpoint_topic
     key = f"word:{','.join(settings.input_topic)}:{uuid.uuid4().hex}".encode()
     with Clients(settings) as clients, clients.admin() as admin:
@@ -40,6 +55,38 @@ def send_word(settings: ClusterSettings, word: Word) -> None:
         with clients.producer() as producer, during("sending", needs=f"Write on topic {topic}"):
             send = producer.send(topic, word.to_bytes(), key, partition=INDEX_PARTITION)
             producer.confirm([send], settings.broker_timeout)
+        deadline = time.monotonic() + min(LONGEST_WAIT_SECONDS, settings.broker_timeout)
+        while True:
+            answer = _answer(admin, settings, send.value.offset)
+            if answer is not Answer.NOT_YET or time.monotonic() > deadline:
+                return answer
+            time.sleep(RETRY_SECONDS)
+
+
+def _answer(admin: KafkaAdminClient, settings: ClusterSettings, word_at: int) -> Answer:
+    """The commits of the partitions that have models say what became of a word."""
+    name = settings.group_id
+    try:
+        offsets = admin.list_group_offsets(name)[name]
+        group = admin.describe_groups([name])[name]
+    except AuthorizationError:
+        return Answer.NOT_ALLOWED
+    except KafkaError:  # the word has been sent, so this is no failure
+        return Answer.NOT_YET
+    if group["group_state"] in ("Empty", "Dead"):
+        return Answer.NO_INSTANCE
+    read = {topic for job in jobs_of(group) for topic in job.topics}
+    if read and read.isdisjoint(settings.input_topic):
+        raise SettingError(f"group {name} does not read {', '.join(settings.input_topic)}")
+    topics = read & {settings.samples_topic} or read.intersection(settings.input_topic)
+    commits = [
+        Commit(it.offset, it.metadata or "") for at, it in offsets.items() if at.topic in topics
+    ]
+    if any(word_at in commit.found for commit in commits):
+        return Answer.FOUND
+    if commits and all(commit.has_missed(word_at) for commit in commits):
+        return Answer.NO_SUCH_ENTITY
+    return Answer.NOT_YET
 
 
 def words_among(records: Iterable[ConsumerRecord]) -> list[PlacedWord]:

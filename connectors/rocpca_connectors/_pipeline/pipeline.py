@@ -107,7 +107,7 @@ class Pipeline:
         """The saved state without its entities' own bytes, for a store that keeps those apart."""
         return state.save(self._state, self.runs, self._detector_settings, [])
 
-    def load(self, data: bytes, entities: Iterable[bytes | memoryview] = ()) -> None:
+    def load(self, data: bytes | memoryview, entities: Iterable[bytes | memoryview] = ()) -> None:
         """Take saved entities in place of its own, or raise `StateError` and change nothing.
 
         An `outline` needs its `entities`. Each is let go before the next is asked for.

@@ -58,7 +58,7 @@ def save_entity(entity: Entity) -> bytes:
 
 
 def load(
-    data: bytes,
+    data: bytes | memoryview,
     kept_apart: Iterable[bytes | memoryview],
     state: KeyedState,
     settings: DetectorSettings,

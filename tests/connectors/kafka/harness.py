@@ -12,6 +12,7 @@ from kafka.admin import ConfigResource
 from benchmarks.kafka_user import PATIENCE, wait_for
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._kafka.background import in_background
+from rocpca_connectors._kafka.checkpoint_format import Checkpoint, Entry
 from rocpca_connectors._kafka.clients import Clients
 from rocpca_connectors._kafka.service import serve
 from rocpca_connectors._kafka.settings import ServiceSettings
@@ -173,6 +174,24 @@ def compacted(cluster, topic=CHECKPOINTS):
     """What compaction leaves: the last record of each key, unless that is a tombstone."""
     last = {(record.partition, record.key): record for record in cluster.records(topic)}
     return [record for record in last.values() if record.value is not None]
+
+
+def whole_checkpoints(cluster):
+    records = [it for it in compacted(cluster) if it.key.count(b"/") == 2]
+    entries = [Entry.from_bytes(it.key.decode(), it.value) for it in records]
+    return [entry for entry in entries if entry.is_whole]
+
+
+def needless_keys(cluster):
+    """Those that belong neither to the last checkpoint nor to one that it builds on."""
+    values = {record.key: record.value for record in compacted(cluster)}
+    *earlier, last = whole_checkpoints(cluster)
+    sealed = (values[last.chunk_key(n)] for n in range(last.n_data_chunks, last.n_chunks))
+    checkpoint, _ = Checkpoint.open(b"".join(sealed))
+    for entry in [last, *(it for it in earlier if it.key in checkpoint.builds_on)]:
+        for key in [entry.key.encode(), *map(entry.chunk_key, range(entry.n_chunks))]:
+            del values[key]
+    return list(values)
 
 
 def wait_for_compaction(cluster):

@@ -10,12 +10,18 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._kafka.checkpoint_format import FORMAT, MAX_CHUNKS, Checkpoint, Entry
+from rocpca_connectors._kafka.checkpoint_format import (
+    FORMAT,
+    MAX_CHUNKS,
+    Checkpoint,
+    Entry,
+    pack_extents,
+)
 from rocpca_connectors._kafka.output import COMMIT_MARK
 from rocpca_stream import StateError
 from tests.connectors.kafka.harness import CHECKPOINTS, TIMED, set_offset
 
-CHECKPOINT = Checkpoint(812, {"seed": 0}, b"state", b"samples", 7, "id")
+CHECKPOINT = Checkpoint(812, {"seed": 0}, 7, "id", ["in/0/base"], pack_extents([[(0, 9)], []]))
 ENTRY = Entry("in/0/id", 812, 1_700_000_000, 90, 1, 3, 17, 17)
 FIELDS = json.loads(ENTRY.to_bytes())
 
@@ -52,7 +58,7 @@ def test_a_topic_in_format_2_resumes_and_obeys_only_the_new_word(cluster, start)
 
 
 def test_both_records_come_back_as_they_were():
-    assert Checkpoint.from_bytes(CHECKPOINT.to_bytes()) == CHECKPOINT
+    assert Checkpoint.open(CHECKPOINT.to_bytes()) == (CHECKPOINT, [])
     assert Entry.from_bytes(ENTRY.key, ENTRY.to_bytes()) == ENTRY
 
 
@@ -60,7 +66,7 @@ def test_any_changed_byte_of_a_checkpoint_is_noticed():
     data = CHECKPOINT.to_bytes()
     for at, byte in enumerate(data):
         with pytest.raises(StateError):
-            Checkpoint.from_bytes(data[:at] + bytes([byte ^ 1]) + data[at + 1 :])
+            Checkpoint.open(data[:at] + bytes([byte ^ 1]) + data[at + 1 :])
 
 
 def entry_with(**fields):

@@ -143,7 +143,6 @@ def test_a_deleted_checkpoint_topic_comes_back_compacted_and_filled(cluster, sta
     cluster.feed("in", STREAM[400:])
     service.answered(500)
     assert b'"offset": 400' in compacted(cluster)[0].value
-    assert "retention can delete" not in caplog.text
     assert "rebuilding" not in caplog.text
     assert_undisturbed(cluster)
 

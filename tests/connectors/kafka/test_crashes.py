@@ -9,6 +9,7 @@ from tests.connectors.kafka.harness import (
     CHECKPOINTS,
     Crash,
     compacted,
+    needless_keys,
     undisturbed,
 )
 
@@ -18,7 +19,9 @@ EXACTLY_ONCE = [
     *("begin_transaction", "send", "send", "confirm"),
     *("send_offsets_to_transaction", "commit_transaction"),
 ]
-# The entry; two chunks; the entry again, now whole; the old chunks' tombstones; the old entry's.
+DELETABLE = {"cleanup.policy": "compact,delete", "retention.ms": "-1"}  # for `compact` below
+# The entry; two chunks; the entry again, now whole. Then the
+# tombstones of the old chunks, and that of the old entry.
 CHECKPOINT = [
     *("send", "confirm"),
     *("send", "send", "confirm"),
@@ -80,16 +83,13 @@ def test_a_crash_in_a_checkpoint_leaves_a_whole_one_even_after_compaction(
     cluster, start, caplog, n_steps
 ):
     cluster.create("in")
-    cluster.create(CHECKPOINTS, 2, {"cleanup.policy": "compact,delete"})  # for `compact` below
+    cluster.create(CHECKPOINTS, 2, DELETABLE)
     cluster.feed("in", STREAM[:600])
     start().answered(600).stop()
-    two_chunks = {"max_request_size": str(len(compacted(cluster)[-1].value) * 3 // 2)}
-    cluster.feed("in", STREAM[600:602])
-    start(kafka=two_chunks).answered(602).stop()
 
-    cluster.feed("in", STREAM[602:604])
+    cluster.feed("in", STREAM[600:604])
     fuse = Fuse(n_steps)
-    service = start(kafka=two_chunks, interfere=fuse).answered(604)
+    service = start(interfere=fuse).answered(604)
     fuse.is_lit = True
     if n_steps < len(CHECKPOINT):
         with pytest.raises(Crash):
@@ -103,7 +103,7 @@ def test_a_crash_in_a_checkpoint_leaves_a_whole_one_even_after_compaction(
     start().answered(len(STREAM)).stop()
     assert differences(cluster.results(), undisturbed(cluster.records("in"))) == []
     assert "rebuilding" not in caplog.text
-    assert len(compacted(cluster)) == 2, "one entry and one chunk: nothing of the crash is left"
+    assert needless_keys(cluster) == [], "nothing of the crash is left"
 
 
 def compact(cluster):

@@ -25,11 +25,14 @@ from rocpca_connectors._kafka import decompression, internals
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.clients import Clients
 from rocpca_connectors._kafka.consumer import Assignor
+from rocpca_connectors._kafka.members import Job
 from rocpca_connectors._kafka.settings import ClusterSettings
 from rocpca_connectors._pipeline.parsing import checked_message
 from rocpca_connectors._pipeline.rows import InvalidError
 
 CONFIG = {"request_timeout_ms": 2000, "allow_auto_create_topics": False}
+
+JOB = Job("member", frozenset(), "out", 0)
 
 
 @pytest.fixture
@@ -177,7 +180,7 @@ def test_a_damaged_batch_is_refused_where_the_client_refuses_it():
 
 
 def test_a_member_can_start_a_rebalance(clients):
-    with clients.consumer("member", Assignor(None)) as consumer:
+    with clients.consumer("member", Assignor(None, JOB)) as consumer:
         consumer.subscribe(["in"])
         wait_for(lambda: consumer.next_batch(0.1) or consumer.assignment())
         generation = consumer.group_metadata().generation_id
@@ -196,7 +199,7 @@ def test_a_join_for_new_partitions_ends_though_it_outlasts_a_poll(clients, clust
             self.delay = 0
             return super().assign(*arguments)
 
-    assignor = SlowOnce(None)
+    assignor = SlowOnce(None, JOB)
     with clients.consumer("member", assignor) as consumer:
         consumer.subscribe(["in"])
         wait_for(lambda: consumer.next_batch(0.2) or consumer.assignment())

@@ -11,7 +11,6 @@ from benchmarks.kafka_user import Cluster
 from benchmarks.service_rig import differences, interleaved
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._kafka import recovery
-from rocpca_connectors._kafka.checkpoint_format import Checkpoint
 from rocpca_connectors._kafka.output import COMMIT_MARK
 from tests.connectors.kafka.harness import (
     CHECKPOINTS,
@@ -20,6 +19,7 @@ from tests.connectors.kafka.harness import (
     Crash,
     compacted,
     crash_at_checkpoints,
+    needless_keys,
     set_offset,
     undisturbed,
     wait_for_compaction,
@@ -78,10 +78,9 @@ def test_a_replay_is_silent_and_exact(cluster, start, crashed, exactly_once):
 def test_a_running_service_writes_checkpoints_and_deletes_the_old_ones(cluster, start):
     cluster.feed("in", STREAM)
     service = start(checkpoint_seconds=0.1).answered(1200)
-    service.until(lambda: b'"offset": 1200' in compacted(cluster)[0].value)
-    service.until(lambda: len(compacted(cluster)) == 2)
-    _, chunk = compacted(cluster)
-    assert Checkpoint.from_bytes(chunk.value).offset == 1200
+    service.until(lambda: any(b'"offset": 1200' in it.value for it in compacted(cluster)))
+    service.stop()
+    assert needless_keys(cluster) == []
 
 
 def test_changed_settings_keep_the_rows(cluster, start, crashed, caplog):
@@ -250,7 +249,7 @@ def test_a_damaged_checkpoint_is_named_and_the_models_are_rebuilt(
     wait_for_compaction(cluster)
     finish(cluster, start, 800)
     assert differences(cluster.results(), undisturbed(cluster.records("in"))) == []
-    assert "only 0 of its 1 chunks are there" in caplog.text
+    assert f"chunk {chunk.key.decode()} is gone" in caplog.text
     assert "rebuilding the models from offsets 0 to 799" in caplog.text
 
 
@@ -275,9 +274,9 @@ def test_a_half_written_checkpoint_does_not_replace_a_whole_one_in_compaction(
 
 
 def test_a_newer_checkpoint_is_refused_and_left_alone(cluster, start, checkpointed):
-    cluster.feed(CHECKPOINTS, [(b"in/0/future", {"format": 3})], 0)
+    cluster.feed(CHECKPOINTS, [(b"in/0/future", {"format": 4})], 0)
     before = compacted(cluster)
     error = start().failure()
     assert isinstance(error, InputError)
-    assert "in/0/future has format 3" in str(error)
+    assert "in/0/future has format 4" in str(error)
     assert compacted(cluster) == before

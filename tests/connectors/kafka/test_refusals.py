@@ -4,10 +4,11 @@ import socket
 
 import pytest
 
-from benchmarks.kafka_user import PATIENCE
+from benchmarks.kafka_user import PATIENCE, wait_for
 from benchmarks.service_rig import ServiceProcess, differences, interleaved
 from rocpca_connectors._demo.broker import HOST
-from rocpca_connectors._errors import BrokerError
+from rocpca_connectors._errors import BrokerError, SettingError
+from rocpca_connectors._formats.settings import FormatSettings
 from tests.connectors.kafka.harness import CHECKPOINTS, compacted, configure, undisturbed
 
 STREAM = interleaved(["pump"], 500)
@@ -87,8 +88,42 @@ def test_a_key_too_long_for_a_result_does_not_stop_the_partition(cluster, start)
     assert [result["status"] for result in cluster.results()] == ["invalid", "warming"]
 
 
-def test_a_checkpoint_topic_that_retention_would_empty_gets_a_warning(cluster, start, caplog):
+@pytest.mark.parametrize("policy", ["delete", "compact,delete"])
+def test_a_checkpoint_topic_that_retention_would_empty_is_refused(cluster, start, policy):
     cluster.create("in")
-    cluster.create(CHECKPOINTS)
-    start().ready()
-    assert f"retention can delete the checkpoints in {CHECKPOINTS}" in caplog.text
+    cluster.create(CHECKPOINTS, 1, {"cleanup.policy": policy})
+    error = start().failure()
+    assert isinstance(error, BrokerError)
+    assert f"--topic {CHECKPOINTS} --add-config cleanup.policy=compact" in str(error)
+
+
+@pytest.mark.apache
+def test_a_transaction_timeout_over_the_brokers_limit_is_named_at_once(cluster, start):
+    cluster.create("in")
+    too_long = {"transaction_timeout_ms": "86400000"}
+    error = start(exactly_once=True, kafka=too_long, broker_timeout=3600).failure()
+    assert "transaction_timeout_ms is above the broker's transaction.max.timeout.ms" in str(error)
+
+
+@pytest.mark.parametrize("kind", ["embedded", pytest.param("apache", marks=pytest.mark.apache)])
+@pytest.mark.parametrize("other", [{"input_topic": ("other",)}, {"output_topic": "other"}], ids=str)
+def test_a_second_job_in_one_group_is_refused_before_it_joins(cluster, start, kind, other):
+    for topic in ("in", "other"):
+        cluster.create(topic)
+    first = start(formats=FormatSettings(interval=1)).ready()
+    error = start(formats=FormatSettings(interval=1), **other).failure()
+    assert isinstance(error, SettingError)
+    assert "has a member that reads in and writes out; give this service a --group-id" in str(error)
+    assert first.metric("rocpca_rebalances_total", event="revoked") == 0
+
+
+@pytest.mark.apache
+def test_of_two_jobs_that_join_one_group_at_once_the_later_leaves(cluster, start):
+    for topic in ("in", "other"):
+        cluster.create(topic)
+    first, second = start(), start(input_topic=("other",))
+    wait_for(lambda: "stopped" in (first.why_unready, second.why_unready))
+    gone, left = (first, second) if first.why_unready == "stopped" else (second, first)
+    assert isinstance(gone.failure(), SettingError)
+    cluster.feed(left.settings.input_topic[0], STREAM[:10])
+    left.answered(10)

@@ -24,12 +24,15 @@ from tests.programs import find_program
 pytestmark = [pytest.mark.apache, pytest.mark.xdist_group("secured cluster")]
 
 SAMPLES = "rocpca-rocpca-samples"
+INCIDENTS = "rocpca-rocpca-incidents"
 STREAM = interleaved(["pump"], 10)
 # The manual's table, with what the error says when each is missing.
 PERMISSIONS = {
     ("READ", "TOPIC", "in"): "Read on topic in",
     ("WRITE", "TOPIC", "out"): "Write on topic out",
     ("CREATE", "TOPIC", "out"): "Create on topic out",
+    ("WRITE", "TOPIC", INCIDENTS): f"Write on topic {INCIDENTS}",
+    ("CREATE", "TOPIC", INCIDENTS): f"Create on topic {INCIDENTS}",
     ("READ", "TOPIC", CHECKPOINTS): f"Read on topic {CHECKPOINTS}",
     ("WRITE", "TOPIC", CHECKPOINTS): f"Write on topic {CHECKPOINTS}",
     ("CREATE", "TOPIC", CHECKPOINTS): f"Create on topic {CHECKPOINTS}",

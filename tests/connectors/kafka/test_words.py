@@ -5,10 +5,13 @@ from itertools import groupby
 
 import pytest
 
-from benchmarks.service_rig import readings
+from benchmarks.service_rig import differences, readings
 from rocpca_connectors._cli.main import main
 from rocpca_connectors._errors import BrokerError, SettingError
-from tests.connectors.kafka.harness import CHECKPOINTS, TIMED, Crash, crash_at_checkpoints
+from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._kafka import scored
+from rocpca_connectors._kafka.output import Commit
+from tests.connectors.kafka.harness import CHECKPOINTS, FIRST, TIMED, Crash, crash_at_checkpoints
 
 PAGES = {"incident_topic": "pages", "columns": TIMED}
 FAULT = range(500, 560)
@@ -57,25 +60,89 @@ def test_a_crash_in_an_incident_gives_the_same_two_records(cluster, start, exact
     assert {record.key for record in cluster.records("pages")} == {b"pump"}
 
 
+def test_with_no_incident_topic_the_records_go_to_the_groups_own(cluster, start):
+    cluster.feed("in", STREAM)
+    start(columns=TIMED).answered(700)
+    assert [it["event"] for it in cluster.results("rocpca-rocpca-incidents")] == [
+        "opened",
+        "closed",
+    ]
+
+
 @pytest.mark.parametrize("crashes", [False, True], ids=["checkpointed", "only-committed"])
 def test_a_mark_closes_the_incident_once_and_survives(cluster, start, tell, exactly_once, crashes):
     doomed = threading.Event()
     cluster.feed("in", STREAM[:530])
     settings = {"exactly_once": exactly_once, **PAGES}
     service = start(interfere=crash_at_checkpoints(doomed), **settings).answered(530)
-    if crashes:
-        doomed.set()
     assert tell("normal", "pump") == 0
     if crashes:
-        assert isinstance(service.failure(), Crash)
+        crash(service, doomed)
     else:
-        service.until(lambda: len(outcomes(cluster)) == 2).stop()
+        service.stop()
 
     cluster.feed("in", STREAM[530:560])
     start(**settings).answered(560).stop()
     assert outcomes(cluster) == ["opened", "marked_normal"]
     assert {result["incident"] for result in cluster.results()[530:]} == {None}
     assert len(cluster.records("in")) == 560, "the input topic has no foreign message"
+
+
+def test_words_cost_no_checkpoint_and_are_replayed_where_they_were_obeyed(
+    cluster, start, tell, exactly_once
+):
+    doomed, settings = threading.Event(), {"exactly_once": exactly_once, **PAGES}
+    calm = start(**PAGES | {"group_id": "calm", "output_topic": "calm", "incident_topic": "paged"})
+    service = start(interfere=crash_at_checkpoints(doomed), **settings).ready()
+    before, fed = len(cluster.records(CHECKPOINTS)), 0
+    script = [(20, "reset"), (430, "mute"), (450, "mute", "--until", "0s"), (530, "normal")]
+    for offset, kind, *options in script:
+        cluster.feed("in", STREAM[fed:offset])
+        fed = offset
+        if options:
+            options = ["--since", "2023-11-14T22:00Z", *options]
+        for each in (service, calm):
+            each.answered(offset)
+            assert tell(kind, "pump", *options, "--group-id", each.settings.group_id) == 0
+    cluster.feed("in", STREAM[530:540])
+    assert len(cluster.records(CHECKPOINTS)) == before + len(script)
+    crash(service.answered(540), doomed)
+
+    cluster.feed("in", STREAM[540:])
+    start(**settings).answered(700)
+    calm.answered(700)
+    assert differences(cluster.results(), cluster.results("calm")) == []
+    assert cluster.results("pages") == cluster.results("paged") != []
+
+
+def test_a_checkpoint_comes_before_a_commit_has_no_room_for_more_words(
+    cluster, start, tell, monkeypatch
+):
+    monkeypatch.setattr(scored, "MOST_LISTED", 4)
+    service = start().ready()
+    for offset in range(5):
+        cluster.feed("in", STREAM[offset : offset + 1])
+        service.answered(offset + 1)
+        assert tell("mute", "pump") == 0
+    saved = cluster.admin.list_group_offsets("rocpca")["rocpca"][FIRST]
+    assert [each.offset for each in Commit(saved.offset, saved.metadata).obeyed] == [5]
+
+
+@pytest.mark.parametrize("interval", [None, 1], ids=["rows", "samples"])
+def test_a_name_that_matches_nothing_is_reported(cluster, start, tell, capsys, interval):
+    cluster.admin.create_partitions({"in": 2})
+    cluster.feed("in", STREAM[:100])
+    service = start(formats=FormatSettings(interval=interval), columns=TIMED).ready()
+    service.until(lambda: service.metric("rocpca_entities") == 1)
+    for words, code, said in [
+        (("normal", "pump"), 0, "logs what it did"),
+        (("normal", "pmup"), 3, "group rocpca has no entity 'pmup'"),
+        (("mute", "pu*"), 3, "a name is no pattern"),
+        (("mute", "spare"), 0, "it has no such entity yet"),
+    ]:
+        assert (tell(*words), said in capsys.readouterr().err) == (code, True)
+    service.stop()
+    assert (tell("reset", "pmup"), "no instance runs" in capsys.readouterr().err) == (0, True)
 
 
 def test_a_mute_sent_while_it_is_down_holds_through_a_replay(cluster, start, tell):
