@@ -18,6 +18,7 @@ LAYERS = [
     ["rocpca_connectors._cli"],
     [f"rocpca_connectors._{command}" for command in ("demo", "fit", "inspect", "score")],
     ["rocpca_connectors._kafka", "rocpca_connectors._files", "rocpca_connectors._report"],
+    ["rocpca_connectors._prometheus"],
     ["rocpca_connectors._metrics", "rocpca_connectors._samples"],
     ["rocpca_connectors._formats"],
     ["rocpca_connectors._pipeline"],
@@ -99,6 +100,7 @@ def test_the_library_needs_only_its_numerical_packages():
     [
         ("kafka", {"_kafka", "_demo"}),
         ("prometheus_client", {"_metrics", "_demo"}),
+        ("urllib3", {"_prometheus"}),
         ("matplotlib", {"_report"}),
         ("noida_db", {"_demo"}),
     ],

@@ -89,12 +89,18 @@ class Option:
             return ",".join(self.default)
         return "" if self.is_table else "true" if self.default is True else str(self.default)
 
+    def split(self, text: str) -> tuple[str, ...]:
+        """Give the items in a list's text. Those that have commas of their own go by lines."""
+        if self.hints.get("whole"):
+            return tuple(filter(None, map(str.strip, text.splitlines())))
+        return split_list(text)
+
     def read(self, given: object) -> object:
         """Turn what a flag, a variable or a TOML file gave into the field's type."""
         if self.is_table:
             return _read_amounts(given) if float in get_args(self.types[0]) else _read_table(given)
         if self.is_list:
-            return _read_list(given)
+            return _read_list(given, self.split)
         return self._read_scalar(_as_text(given))
 
     def _read_scalar(self, text: str) -> object:
@@ -138,10 +144,10 @@ def _as_text(given: object) -> str:
     return str(given).lower() if isinstance(given, bool) else str(given)
 
 
-def _read_list(given: object) -> tuple[str, ...]:
+def _read_list(given: object, split: Callable[[str], tuple[str, ...]]) -> tuple[str, ...]:
     if isinstance(given, list):
         return tuple(map(_as_text, given))
-    return split_list(_as_text(given))
+    return split(_as_text(given))
 
 
 def split_list(text: str) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
 from rocpca_connectors._cli.commands import Command
-from rocpca_connectors._cli.options import Option, options_of, split_list
+from rocpca_connectors._cli.options import Option, options_of
 from rocpca_connectors._errors import SettingError
 from rocpca_connectors._suggestions import nearest
 
@@ -111,7 +111,7 @@ def _add(option: Option, group: argparse._ArgumentGroup) -> None:
     if option.is_list and option.is_positional:
         keywords["nargs"] = "+"
     elif option.is_list:
-        keywords |= {"action": "extend", "type": split_list}
+        keywords |= {"action": "extend", "type": option.split}
     elif option.hints.get("optional"):
         keywords["nargs"] = "?"
     if option.is_table:

@@ -1,4 +1,4 @@
-"""Score each row of a file, and name the features to blame.
+"""Score each row of a file or of Prometheus, and name the features to blame.
 
 Each row is scored by a model of the rows before it, and then learnt. A result
 for each row goes to standard output, and a summary to standard error.
@@ -6,10 +6,12 @@ for each row goes to standard output, and a summary to standard error.
 
 from functools import partial
 
+from rocpca_connectors._errors import SettingError
 from rocpca_connectors._extras import require_extra
-from rocpca_connectors._files.settings import FileSettings
+from rocpca_connectors._files.settings import OptionalFile
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._prometheus.settings import PrometheusSettings
 from rocpca_connectors._score.settings import ResultSettings
 from rocpca_stream._online.settings import DetectorSettings
 
@@ -18,22 +20,32 @@ rocpca score readings.csv --ignore label > results.jsonl
 rocpca score readings.csv -o results.jsonl --incidents incidents.jsonl --report page.html
 rocpca score fleet.csv --entity pump --anomalies-only -o anomalies.csv
 rocpca score tuesday.csv.gz --state models.bin
+rocpca score --prometheus http://localhost:9090 --match '{job="node"}' --since 7d -o week.jsonl
 tail -n +1 -f readings.jsonl | rocpca score -
 """
 
 
 def run(
-    input_: FileSettings,
+    input_: OptionalFile,
+    prometheus: PrometheusSettings,
     formats: FormatSettings,
     columns: ColumnSettings,
     output: ResultSettings,
     pipeline: PipelineSettings,
     detector: DetectorSettings,
 ) -> None:
+    if bool(input_.file) == bool(prometheus.prometheus):
+        raise SettingError("give either a FILE or --prometheus URL; see rocpca score --help")
     if output.report:
         require_extra("report")
     from rocpca_connectors._files.reader import read_rows
-    from rocpca_connectors._score.scoring import score_file
+    from rocpca_connectors._score.scoring import score_file, score_rows
 
+    if prometheus.prometheus:
+        from rocpca_connectors._prometheus.history import History
+
+        history = History(prometheus, formats, columns, pipeline.max_entities)
+        score_rows(history.rows(), history.name, output, pipeline, detector)
+        return
     read = partial(read_rows, file=input_, columns=columns, formats=formats)
     score_file(input_.file, read, output, pipeline, detector)

@@ -40,6 +40,8 @@ def resolve(
     if config := _read(given, options).get("config"):
         given = [*_from_file(config, command, commands), *given]
     values = _read(given, options)
+    if values.get("prometheus"):  # so that the options for samples need no --input-format
+        values.setdefault("input_format", "prometheus")
     return {title: _construct(section, values) for title, section in command.sections.items()}
 
 

@@ -14,15 +14,15 @@ from rocpca_connectors._files.source import Source
 STANDARD_OUTPUT = Path("-")
 
 
-def check_destinations(source: Source, paths: Mapping[str, Path | None]) -> None:
+def check_destinations(source: Source | None, paths: Mapping[str, Path | None]) -> None:
     """Before any work, refuse a destination that is the input, is another one, or cannot be made.
 
     `paths` are by their flags. Standard output counts too: `>> input.csv` would never end.
     """
-    taken = {_identity(source.status): "the input file"}
+    taken = {_identity(source.status): "the input file"} if source else {}
     with suppress(OSError, ValueError, AttributeError):
         taken.setdefault(_identity(output := os.fstat(sys.stdout.fileno())), "standard output")
-        if stat.S_ISREG(output.st_mode) and os.path.samestat(output, source.status):
+        if source and stat.S_ISREG(output.st_mode) and os.path.samestat(output, source.status):
             raise SettingError(f"standard output goes to the input file {source.name}")
     for flag, path in paths.items():
         if path is None or path == STANDARD_OUTPUT:

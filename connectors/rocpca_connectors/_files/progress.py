@@ -13,10 +13,10 @@ _DELAY_SECONDS = 1.0
 
 
 def with_progress(
-    batches: Iterable[T], source: Source, wanted: bool = True
+    batches: Iterable[T], source: Source | None, wanted: bool = True
 ) -> Generator[T, None, None]:
     """Pass the batches on, and show how much of `source` they have used up."""
-    if not (wanted and sys.stderr.isatty()):
+    if not (source and wanted and sys.stderr.isatty()):
         yield from batches
         return
     from tqdm import tqdm

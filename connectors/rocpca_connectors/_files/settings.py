@@ -73,3 +73,16 @@ class FileSettings:
             raise ValueError(
                 f"encoding must be a name such as utf-8 or cp1252, not {self.encoding!r}"
             ) from None
+
+
+@dataclass(frozen=True)
+class OptionalFile(FileSettings):
+    """For a command that has other sources too."""
+
+    file: str = setting(
+        "",
+        "a CSV, TSV, JSON, Parquet or Excel file; - for standard input",
+        positional=True,
+        optional=True,
+        metavar="FILE",
+    )

@@ -3,7 +3,7 @@
 import time
 import zlib
 from array import array
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from itertools import compress
 from sys import intern
 from typing import Any, NamedTuple
@@ -36,12 +36,12 @@ def entity_hash(entity: str | None) -> int:
 class Points(NamedTuple):
     """Samples in columns. A point is the samples of one `Series` at one moment."""
 
-    ids: Sequence[int]
-    widths: Sequence[int]
+    ids: ArrayLike
+    widths: ArrayLike
     times: ArrayLike
-    offsets: Sequence[int]
+    offsets: ArrayLike
     """Of each one's message."""
-    places: Sequence[int]
+    places: ArrayLike
     """Of each one's record there."""
     values: Floats
     """End to end."""
@@ -127,6 +127,9 @@ class Catalogue(dict[Hashable, int]):
         is_kept &= np.frombuffer(self._is_wanted, bool)[table["series"]]
         return table if is_kept.all() else table.compress(is_kept)
 
+    def are_wanted(self, ids: NDArray[np.intp]) -> NDArray[np.bool_]:
+        return np.frombuffer(self._is_wanted, bool).take(ids)
+
     def hashes(self, table: Table) -> NDArray[np.uint32]:
         """Give the hash of each sample's entity."""
         return np.frombuffer(self._hashes, np.uint32).take(table["series"])
@@ -140,7 +143,7 @@ class Catalogue(dict[Hashable, int]):
     def _wants(self, feature: str) -> bool:
         """In an option, a name without labels stands for its series with any."""
         if self._roles is None or not feature:
-            return True
+            return bool(feature)
         role = self._roles[feature]
         if role in (None, Role.NOT_CHOSEN):
             role = self._roles[feature.partition("{")[0]]

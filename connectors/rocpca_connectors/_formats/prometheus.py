@@ -2,7 +2,8 @@
 
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import orjson
@@ -22,6 +23,7 @@ from rocpca_connectors._formats.tagged import TaggedFormat
 # The messages carry no types, but these endings are reserved for them. `_count` alone is often
 # a gauge, and is taken for a counter only beside its `_sum`.
 _KINDS = {"total": COUNTER, "sum": SUM}
+_DISTRIBUTIONS = ("histogram", "summary")
 # Every Node.js program that uses prom-client has these.
 _MISNAMED_GAUGES = re.compile(r"(\w+_)?node(js)?_active_(handles|requests|resources)_total")
 # node_exporter passes on the kernel's counts as they are. Some stand still for months, and then
@@ -37,6 +39,8 @@ log = logging.getLogger(__name__)
 class Prometheus(TaggedFormat):
     name = "Prometheus' JSON"
     host_tags = ("instance",)
+    types: Mapping[str, str] = MappingProxyType({})
+    """Of each family, where a server has told them."""
 
     def split(self, document: Any) -> Iterable[Any]:
         if type(document) is list:
@@ -52,17 +56,34 @@ class Prometheus(TaggedFormat):
         return (self.ids[identity], cached_time(time), (float(value),)) if identity else None
 
     def describe(self, identity: str) -> Series:
-        name, tags = orjson.loads(identity)
+        return self.series_of(*orjson.loads(identity))
+
+    def series_of(self, name: str | None, tags: dict[str, str]) -> Series:
         name = tags.pop("__name__", name) or "value"  # an expression's result has no name
+        tags.pop("__unit__", None)
+        return self.series(tags, [name], self._kind(name, tags.pop("__type__", None)))
+
+    def _kind(self, name: str, told: str | None) -> str:
         stem, _, ending = name.rpartition("_")
-        is_typed = stem and not _MISNAMED_GAUGES.fullmatch(name)
-        kind = _KINDS.get(ending, GAUGE) if is_typed else GAUGE
-        return self.series(tags, [name], COUNTER if UNTYPED_COUNTERS.fullmatch(name) else kind)
+        # OpenMetrics names a counter's family without its `_total`, and the text format with it.
+        family = self.types.get(stem) if ending in ("total", "sum", "count") else None
+        told = told or self.types.get(name) or (family if family != "gauge" else None)
+        if told == "gauge":
+            return GAUGE
+        if told == "counter" and ending != "sum":
+            return COUNTER
+        if UNTYPED_COUNTERS.fullmatch(name) or (ending == "count" and told in _DISTRIBUTIONS):
+            return COUNTER
+        return _KINDS.get(ending, GAUGE) if stem and not _MISNAMED_GAUGES.fullmatch(name) else GAUGE
+
+
+def is_bucket(name: str, labels: Mapping[str, str]) -> bool:
+    return "le" in labels and name.endswith("_bucket")
 
 
 def _identity(name: str | None, labels: dict[str, str]) -> str | None:
     """A histogram's bucket has none, and is left out."""
-    if "le" in labels and labels.get("__name__", name or "").endswith("_bucket"):
+    if is_bucket(labels.get("__name__", name or ""), labels):
         return None
     return as_identity((name, labels))
 

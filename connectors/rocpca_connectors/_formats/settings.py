@@ -96,7 +96,7 @@ class FormatSettings:
             if options:
                 raise ValueError("registry needs --schema-registry URL")
             return
-        if not _is_web_address(self.schema_registry):
+        if not is_web_address(self.schema_registry):
             # The URL is not quoted: it may carry a password.
             raise ValueError("schema_registry must be a URL such as https://HOST:8081")
         if self.input_format == "influx":
@@ -121,7 +121,7 @@ def without_credentials(url: str) -> str:
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
 
 
-def _is_web_address(url: str) -> bool:
+def is_web_address(url: str) -> bool:
     try:
         parts = urlsplit(url)
         return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0

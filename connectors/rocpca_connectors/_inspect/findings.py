@@ -93,6 +93,8 @@ def flags_of(settings: Any, but: str = "") -> Iterator[str]:
             continue
         if isinstance(value, Mapping):
             texts = [f"{key}={'...' if _may_be_secret(key) else value[key]}" for key in value]
+        elif field.metadata.get("whole"):
+            texts = list(value)
         elif isinstance(value, tuple):
             texts = [f'"{item}"' if "," in item else item for item in value]
         elif field.name == "schema_registry":
@@ -104,4 +106,6 @@ def flags_of(settings: Any, but: str = "") -> Iterator[str]:
 
 
 def _may_be_secret(key: str) -> bool:
-    return not key.lower().endswith(("file", "protocol", "mechanism", "cluster", "pool"))
+    return not key.lower().endswith(
+        ("file", "protocol", "mechanism", "cluster", "pool", "tenant", "header")
+    )

@@ -29,18 +29,31 @@ def score_file(
     settings: PipelineSettings,
     detector: DetectorSettings,
 ) -> None:
+    with open_source(name) as source:
+        score_rows(read(source), source.name, results, settings, detector, source)
+
+
+def score_rows(
+    batches: Iterator[Rows],
+    name: str,
+    results: ResultSettings,
+    settings: PipelineSettings,
+    detector: DetectorSettings,
+    source: Source | None = None,
+) -> None:
+    """`source` is the file or the pipe that the rows come from, if they do."""
     summary, warm_up = Summary(), WarmUpWatch(settings, detector.window_size)
     # The page draws the normal rows too.
     all_for_the_page = replace(settings, anomalies_only=False) if results.report else settings
     pipeline = Pipeline(detector, all_for_the_page, observer=warm_up)
-    with open_source(name) as source, ExitStack() as stack:
+    with ExitStack() as stack:
         check_destinations(source, results.paths)
         saved = StateFile(results.state, pipeline, source) if results.state else None
         # A file can be scored again. What a pipe has sent is gone, so keep what was made of it.
         stop = Stop()
-        if source.size is None and (results.state or results.report):
+        if source and source.size is None and (results.state or results.report):
             stack.enter_context(stop.on_signals())
-        batches = stop.between(read(source))
+        batches = stop.between(batches)
         if saved:
             batches = saved.new_rows(batches)
         # A file that is refused, or has nothing new, must not cost the results of an earlier run.
@@ -64,7 +77,7 @@ def score_file(
     summary.tell(still_open)
     warm_up.tell(pipeline.entities, summary.counts)
     with _telling_what_is_lost(results):
-        destinations.finish(still_open, source.name)
+        destinations.finish(still_open, name)
     if saved:
         saved.save()
 

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 class StateFile:
-    def __init__(self, path: Path, pipeline: Pipeline, source: Source) -> None:
+    def __init__(self, path: Path, pipeline: Pipeline, source: Source | None) -> None:
         """Resume. A path that could not be replaced at the end is refused before any work."""
         if path == STANDARD_OUTPUT or (path.exists() and not path.is_file()):
             raise SettingError(f"--state must name a file, not {path}")
@@ -34,7 +34,7 @@ class StateFile:
             raise SettingError(f"--state {path} is in a folder that cannot be written")
         self._path = path
         self._pipeline = pipeline
-        self._is_piped = source.size is None
+        self._is_piped = source is not None and source.size is None
         self.has_resumed = self._resume()
         self._is_new_input = pipeline.runs.begin(_digest(source))
         self.n_skipped = self._n_unsaved = 0
@@ -87,8 +87,8 @@ class StateFile:
         return True
 
 
-def _digest(source: Source) -> str | None:
-    if source.size is None:
+def _digest(source: Source | None) -> str | None:
+    if source is None or source.size is None:
         return None
     digest = hashlib.sha256()
     for start in range(0, source.size, 2**20):

@@ -115,7 +115,7 @@ def test_the_variables_that_kubernetes_adds_are_passed_over():
     [
         ("scroe f", {}, "unknown command 'scroe'; did you mean score?"),
         ("--log-level debug score f", {}, "the command comes first"),
-        ("score", {}, "required: FILE"),
+        ("fit", {}, "required: FILE"),
         ("score f g", {}, "too many arguments"),
         ("score f --window 9", {}, "unknown option --window; did you mean --window-size?"),
         ("score f", {"ROCPCA_WINDOWSIZE": "9"}, "did you mean ROCPCA_WINDOW_SIZE?"),

@@ -1,0 +1,99 @@
+"""Which server to read, which of its series, and over what time."""
+
+import re
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
+
+from rocpca_connectors._formats.settings import is_web_address
+from rocpca_connectors._suggestions import nearest
+from rocpca_stream._settings import setting
+
+ACCESS_KEYS = (
+    *("username", "password", "password_file", "token", "token_file"),
+    *("ca_file", "cert_file", "key_file", "key_password", "tenant", "tenant_header"),
+)
+
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
+_LENGTH = re.compile(r"(\d{1,9}(?:\.\d+)?)([smhdw])")
+_QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`"""
+# The server judges what is between the braces.
+_SELECTOR = re.compile(rf"""\s*(?=\S)[\w:.]*\s*(\{{(?:{_QUOTED}|[^{{}}"'`])*\}})?\s*""")
+
+
+@dataclass(frozen=True, repr=False)  # no repr, because the URL and the access hold passwords
+class PrometheusSettings:
+    prometheus: str | None = setting(
+        None, "a server with Prometheus' query API, to read in place of a file", metavar="URL"
+    )
+    match: tuple[str, ...] = setting(
+        (), """the series to read there, such as '{job="node"}'""", metavar="SELECTOR", whole=True
+    )
+    since: str | None = setting(
+        None,
+        "where to start: an ISO time, or a length such as 4d before now; 1d before the end"
+        " when not given",
+        metavar="TIME",
+    )
+    until: str | None = setting(None, "where to end; now when not given", metavar="TIME")
+    prometheus_access: Mapping[str, str] | None = setting(
+        None, f"how to sign in to the server: {', '.join(ACCESS_KEYS)}", metavar="KEY=VALUE"
+    )
+
+    def __post_init__(self) -> None:
+        if self.prometheus is None:
+            for name in ("match", "since", "until"):
+                if getattr(self, name):
+                    raise ValueError(f"{name} needs --prometheus URL")
+            return
+        if not is_web_address(self.prometheus):
+            # The URL is not quoted: it may carry a password.
+            raise ValueError("prometheus must be a URL such as http://HOST:9090")
+        if not self.match:
+            raise ValueError("""prometheus needs the series to read: --match '{job="node"}'""")
+        for selector in self.match:
+            if not _SELECTOR.fullmatch(selector):
+                raise ValueError(
+                    f"""match takes one selector such as '{{job="node"}}', with no function,"""
+                    f" operator or range, not {selector!r}"
+                )
+        self.times(time.time(), UTC)
+        self._check_access()
+
+    def times(self, now: float, zone: tzinfo) -> tuple[float | None, float | None]:
+        """Give `since` and `until` in seconds since 1970."""
+        return _read_time("since", self.since, now, zone), _read_time(
+            "until", self.until, now, zone
+        )
+
+    def _check_access(self) -> None:
+        keys = (self.prometheus_access or {}).keys()
+        for key in keys - ACCESS_KEYS:
+            advice = nearest(key, ACCESS_KEYS) or f"; it takes {', '.join(ACCESS_KEYS)}"
+            raise ValueError(f"prometheus_access was given a key that it does not know{advice}")
+        for rivals in (("username", "token", "token_file"), ("password", "password_file")):
+            if len(given := [key for key in rivals if key in keys]) > 1:
+                raise ValueError(f"prometheus_access takes {given[0]} or {given[1]}, not both")
+        needs = {"password": "username", "password_file": "username", "tenant_header": "tenant"}
+        for key, needed in (needs | {"key_file": "cert_file"}).items():
+            if key in keys and needed not in keys:
+                raise ValueError(f"prometheus_access has a {key} and no {needed}")
+
+
+def _read_time(name: str, text: str | None, now: float, zone: tzinfo) -> float | None:
+    if text is None:
+        return None
+    if text == "now":
+        return now
+    if text and not _LENGTH.sub("", text):
+        seconds = sum(float(number) * _SECONDS[unit] for number, unit in _LENGTH.findall(text))
+        return max(now - seconds, 0.0)
+    try:
+        moment = datetime.fromisoformat(text)
+        return max(moment.replace(tzinfo=moment.tzinfo or zone).timestamp(), 0.0)
+    except ValueError:
+        raise ValueError(
+            f"{name} must be a time such as 2025-03-10T06:00Z, or a length such as 90m or 4d,"
+            f" not {text!r}"
+        ) from None
