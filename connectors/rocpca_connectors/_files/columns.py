@@ -15,7 +15,13 @@ from rocpca_connectors._files.layout import TableLayout
 from rocpca_connectors._files.numbers import COMMA, DecimalMarks, Notation, is_word, read_loosely
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._formats.settings import split_names
-from rocpca_connectors._pipeline.names import fold, is_among, may_number_entities, suggests_entity
+from rocpca_connectors._pipeline.names import (
+    fold,
+    is_among,
+    may_number_entities,
+    suggests_answer,
+    suggests_entity,
+)
 from rocpca_connectors._pipeline.roles import N_JUDGED, Role, Roles, judge_numbers
 from rocpca_connectors._pipeline.rows import Floats, Invalid
 from rocpca_connectors._pipeline.settings import MAX_NAME_LENGTH, ColumnSettings
@@ -73,7 +79,7 @@ class Column:
             counts[self.sample[-1]] += 1
         self.notation.settle(self.sample)
         role = self._judge()
-        self.is_numeric = role is Role.FEATURE
+        self.is_numeric = role in (Role.FEATURE, Role.LABEL)
         self.role = role if role is Role.TIME and self.is_open else self.given or role
 
     def settle(self, role: Role) -> Self:
@@ -94,7 +100,7 @@ class Column:
         if len(texts) < len(readings) / 2:
             return judge_numbers(self.header, np.array([n for _, n in readings if n is not None]))
         if self.notation.states:
-            return Role.FEATURE
+            return Role.LABEL if suggests_answer(self.name) else Role.FEATURE
         return Role.TIME if sum(map(spells_time, texts)) > len(texts) / 2 else Role.TEXT
 
 
@@ -102,8 +108,9 @@ class ColumnSet:
     def __init__(self, layout: TableLayout, file: FileSettings, settings: ColumnSettings) -> None:
         self._marks = DecimalMarks(is_comma_taken=layout.separator == COMMA)
         self._announcer = Announcer()
+        self._entity = settings.entity
         self.all = [
-            Column(name, place, given or None, Notation(name, file.decimal, file.missing))
+            Column(name, place, given or None, Notation(name, file.decimal, settings.missing))
             for place, (name, given) in enumerate(zip(layout.names, layout.header, strict=True))
         ]
         if layout.has_header and not layout.header[0]:
@@ -143,7 +150,14 @@ class ColumnSet:
                 repeats and may_number_entities(column.name)
             )
             if column.is_open and (is_text or (is_whole and is_id)):
-                column.label = Label(column.name, log.warning, not is_text, rows_needed)
+                column.label = Label(
+                    column.name,
+                    log.warning,
+                    not is_text,
+                    rows_needed,
+                    may_refuse=True,
+                    entity=self._entity,
+                )
 
     def check_options(self) -> None:
         """In a wide table, each name that an option gives must be a column's."""

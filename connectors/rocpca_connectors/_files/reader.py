@@ -22,7 +22,7 @@ from rocpca_connectors._files.source import Source
 from rocpca_connectors._files.table import TableReader
 from rocpca_connectors._files.text import decode
 from rocpca_connectors._formats.recognition import REPLY, recognise
-from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._formats.settings import ROW_FORMATS, FormatSettings
 from rocpca_connectors._pipeline import order
 from rocpca_connectors._pipeline.file_times import FileTimes
 from rocpca_connectors._pipeline.names import may_number_entities, suggests_entity
@@ -119,11 +119,14 @@ class _Reader:
         return (taken.popleft() for _ in range(len(taken)))
 
     def _recognise_format(self) -> None:
-        """Only the formats that make no sense as JSON Lines are read without being asked for."""
+        """An agent's format is read without being asked for, unless options name its raw fields."""
         if self._formats.input_format != "json" or self._formats.name_column:
             return
         head = b"" if self._file.separator else self._source.head
-        if (found := recognise(head)) and (found in ("influx", "otlp") or REPLY.match(head)):
+        found = recognise(head)
+        if found is None or found in ROW_FORMATS:
+            return
+        if found in ("influx", "otlp") or REPLY.match(head) or not self._columns.names_fields:
             log.info("%s is read as with --input-format %s", self._source.name, found)
             self._formats = replace(self._formats, input_format=found)
 
@@ -143,7 +146,7 @@ class _Reader:
         return (lines[at : at + size] for lines in blocks for at in range(0, len(lines), size))
 
     def _without_codes(self, batches: Iterable[Rows]) -> Iterator[Rows]:
-        codes = [code for code in map(read_loosely, self._file.missing) if code is not None]
+        codes = [code for code in map(read_loosely, self._columns.missing) if code is not None]
         for rows in filter(None, batches):
             if codes:
                 rows = replace(rows, cells=np.where(np.isin(rows.cells, codes), np.nan, rows.cells))
@@ -176,5 +179,5 @@ class _Reader:
         for item in items:
             add(assembler, item)
             if self._is_live:
-                yield from self._without_codes([assembler.ready()])
-        yield from self._without_codes(assembler.finish())
+                yield from filter(None, [assembler.ready()])
+        yield from assembler.finish()

@@ -54,9 +54,6 @@ class FileSettings:
     date_order: DateOrder | None = setting(
         None, "how to read a date such as 01/02/2024; detected when not given"
     )
-    missing: tuple[str, ...] = setting(
-        (), "another word or number that stands for a missing value", metavar="WORD"
-    )
     sheet: str | None = setting(
         None, "the workbook's sheet to read; the longest when not given", metavar="NAME"
     )

@@ -67,6 +67,7 @@ class Catalogue(dict[Hashable, int]):
         self._n_bytes = 0
         self._tidy_at = FEWEST_BYTES
         self._roles = Roles(columns) if columns.features or columns.ignore else None
+        self._codes = columns.missing_codes
         self._chosen = set(map(fold, columns.features))
 
     def __missing__(self, identity: Hashable) -> int:
@@ -124,6 +125,8 @@ class Catalogue(dict[Hashable, int]):
         for column, items in zip(("time", "offset", "place"), points[2:5], strict=True):
             table[column] = np.asarray(items, SAMPLE[column]).repeat(widths)
         is_kept = np.isfinite(table["value"]) & np.isfinite(table["time"])
+        for code in self._codes:
+            is_kept &= table["value"] != code
         is_kept &= np.frombuffer(self._is_wanted, bool)[table["series"]]
         return table if is_kept.all() else table.compress(is_kept)
 

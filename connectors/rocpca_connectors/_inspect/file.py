@@ -74,7 +74,8 @@ class _Sample:
         if layout is None:
             lines = [Line(number, line.encode()) for number, line in enumerate(head, 1)]
             return "JSON Lines", guess(lines, formats, columns)
-        for name in () if columns.entity else filter(suggests_entity, layout.names):
+        names = [] if columns.entity else list(filter(suggests_entity, layout.names))
+        for name in names + [",".join(names)] * (len(names) > 1):
             with suppress(InputError, ValueError):
                 survey = self.survey(formats, tried := replace(columns, entity=name))
                 if 1 < len(survey.times) <= survey.n_rows / 2:

@@ -20,7 +20,7 @@ from rocpca_connectors._pipeline.parsing import (
     unfold,
 )
 from rocpca_connectors._pipeline.roles import Roles
-from rocpca_connectors._pipeline.rows import Features, InvalidError, Rows
+from rocpca_connectors._pipeline.rows import Cause, Features, InvalidError, Rows
 from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._pipeline.times import read_certain_time
 
@@ -81,6 +81,9 @@ class Layouts(dict[Shape, Layout]):
 
     def __missing__(self, shape: Shape) -> Layout:
         names = tuple(dotted_names(shape))
+        if not self._roles.settings.names_fields and _is_telegraf(names):
+            error = "the row is Telegraf's JSON; give --input-format telegraf"
+            raise InvalidError(Cause.BAD_FORMAT, error)
         layout = Layout(names, self._roles, self._notify)
         if not self:
             self._check_options(names)
@@ -100,6 +103,14 @@ class Layouts(dict[Shape, Layout]):
                 self._notify(f"the first row has no field {option!r}")
 
 
+def _is_telegraf(names: Features) -> bool:
+    """As plain rows, all its hosts and measurements would share one model and one set of names."""
+    if "name" not in names and "metrics.0.name" not in names:
+        return False
+    parts = {name.removeprefix("metrics.0.").partition(".")[:2] for name in names}
+    return parts >= {("fields", "."), ("tags", "."), ("timestamp", "")}
+
+
 class JsonDecoder:
     """What a message decodes to depends on that message alone; only the logging has a memory."""
 
@@ -113,13 +124,14 @@ class JsonDecoder:
         self._read_time = read_time or time_reader(settings)
         self._format = row_format or RowFormat()
         self._layouts = Layouts(settings, Notices())
+        self._missing_codes = settings.missing_codes
 
     def decode_messages(self, messages: Iterable[Message]) -> Rows:
         draft = Draft()
         for message in messages:
             self._add_message(draft, message)
             draft.end_message(message.offset, message.key)
-        return draft.finish()
+        return draft.finish(self._missing_codes)
 
     def decode_lines(self, lines: Iterable[tuple[int, bytes]]) -> Rows:
         return self.decode_messages([Line(number, line) for number, line in lines])
@@ -137,7 +149,7 @@ class JsonDecoder:
             return
         for row in rows:
             if not self._add_plain_rows(draft, [row], entity, time):
-                self._add_row(draft, row, entity, time)
+                self._add_row(draft, row, entity, time, type(message) is Line)
 
     def _add_plain_rows(
         self, draft: Draft, rows: list[Any], entity: str | None, time: float
@@ -149,7 +161,9 @@ class JsonDecoder:
         draft.add(layout.names, cells, entity, time, len(rows))
         return True
 
-    def _add_row(self, draft: Draft, row: Any, entity: str | None, time: float) -> None:
+    def _add_row(
+        self, draft: Draft, row: Any, entity: str | None, time: float, may_refuse: bool
+    ) -> None:
         values: list[Any] = []
         try:
             if type(row) is not dict:
@@ -161,7 +175,7 @@ class JsonDecoder:
         except InvalidError as error:
             draft.refuse(error.invalid, entity, time)
             return
-        layout.watch(values, entity, time)
+        layout.watch(values, entity, time, may_refuse)
         if layout.asks_for_reset(values):
             draft.reset_at_next_row()
         draft.add(layout.names, layout.numbers(values), entity, time)

@@ -39,12 +39,15 @@ class Draft:
             self._messages.append((position, key, self._n_rows - self._message_start))
         self._message_start = self._n_rows
 
-    def finish(self) -> Rows:
+    def finish(self, missing_codes: Sequence[float]) -> Rows:
+        cells = np.frombuffer(self._cells)
+        for code in missing_codes:
+            cells[cells == code] = np.nan
         features, entities, times = self._spread(self._runs, n_columns=3)
         positions, keys = self._spread(self._messages, n_columns=2)
         return Rows(
             features=features,
-            cells=np.frombuffer(self._cells),
+            cells=cells,
             entities=entities,
             times=np.array(times, dtype=np.float64),
             positions=positions,

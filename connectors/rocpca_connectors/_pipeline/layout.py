@@ -11,7 +11,9 @@ from typing import Any
 
 from rocpca_connectors._pipeline.names import (
     RESET_FIELD,
+    fold,
     is_plainly_time,
+    suggests_answer,
     suggests_entity,
     suggests_time,
 )
@@ -47,6 +49,8 @@ class Layout:
         self._times = [i for i in unnamed if suggests_time(names[i])]
         self._times.sort(key=lambda i: not is_plainly_time(names[i]))
         self._features_or_times = [i for i in self._times if i not in given]
+        self._answers = [i for i in unnamed if i not in given and suggests_answer(names[i])]
+        self._missing = set(map(fold, settings.missing))
         self._labels = {
             i: Label(names[i], notify, holds_numbers=i not in given)
             for i in (() if settings.entity else unnamed)
@@ -55,7 +59,9 @@ class Layout:
         # Only a field that has been seen to hold text is looked at.
         self._textual: set[int] = set()
         has_options = settings.entity or settings.timestamp
-        self._is_plain = not (self._left_out or self._times or self._labels or has_options)
+        self._is_plain = not (
+            self._left_out or self._times or self._answers or self._labels or has_options
+        )
         """Whether every field is a feature, and none has held text."""
 
     def entity(self, values: list[Any]) -> str:
@@ -89,10 +95,13 @@ class Layout:
                 return read_time(next(filter(_ISO_TIME.match, texts), None))
         return default
 
-    def watch(self, values: list[Any], entity: str | None, time: float) -> None:
+    def watch(
+        self, values: list[Any], entity: str | None, time: float, may_refuse: bool = False
+    ) -> None:
         """Warn if a field shows that the rows of one model come from several machines."""
         for i, label in self._labels.items():
             if not label.is_settled and values[i] is not None:
+                label.may_refuse = may_refuse
                 label.see(entity, values[i], time)
 
     def asks_for_reset(self, values: list[Any]) -> bool:
@@ -121,6 +130,13 @@ class Layout:
             if looks_like_epoch(values[i]):
                 self._notify(f"the field {self.names[i]!r} holds a time, and is not scored")
                 values[i] = math.nan
+        for i in self._answers:
+            if _as_number(values[i]) in (0, 1):
+                self._notify(
+                    f"the field {self.names[i]!r} is a label of 0 and 1, and is not scored"
+                    " unless --features names it"
+                )
+                values[i] = math.nan
         for i in self._textual:
             values[i] = self._number(i, values[i])
         try:
@@ -142,7 +158,10 @@ class Layout:
         number = _as_number(value)
         if number is not None:
             return number
-        self._notify(f"the field {self.names[column]!r} holds text or a time, and is not scored")
+        if fold(value) not in self._missing:
+            self._notify(
+                f"the field {self.names[column]!r} holds text or a time, and is not scored"
+            )
         return math.nan
 
     def _find(self, roles: dict[int, Role], wanted: Role, option: str | None) -> int | None:

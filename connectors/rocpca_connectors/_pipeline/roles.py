@@ -11,6 +11,7 @@ from rocpca_connectors._pipeline.names import (
     is_among,
     is_named,
     is_plainly_time,
+    suggests_answer,
     suggests_time,
     words_of,
 )
@@ -40,6 +41,7 @@ class Role(StrEnum):
     TIME_PART = "part of the time"
     ELAPSED = "elapsed time"
     COUNTER = "a row counter"
+    LABEL = "a label of 0 and 1"
     IGNORED = "ignored"
     NOT_CHOSEN = "not chosen"
     ENTITY = "the entity"
@@ -78,6 +80,8 @@ def judge_numbers(name: str | None, numbers: Floats) -> Role:
     """Judge by the first values. A `name` of None is the lack of a header; '' is an index's."""
     if not (np.abs(numbers) < 1e300).all():
         return Role.FEATURE
+    if name and suggests_answer(name) and np.isin(numbers, (0, 1)).all():
+        return Role.LABEL
     label = "?" if name is None else fold(name)
     steps = np.diff(numbers)
     is_sorted = bool((steps >= 0).all() or (steps <= 0).all())

@@ -6,6 +6,7 @@ from datetime import UTC, tzinfo
 from typing import Literal
 
 from rocpca_connectors._pipeline.names import fold
+from rocpca_connectors._pipeline.values import read_number
 from rocpca_connectors._pipeline.zones import find_zone
 from rocpca_stream._settings import setting
 
@@ -39,10 +40,22 @@ class ColumnSettings:
         "the zone of times that name none, such as Europe/Berlin or +02:00; UTC when not given",
         metavar="ZONE",
     )
+    missing: tuple[str, ...] = setting(
+        (), "another word or number that stands for a missing value", metavar="WORD"
+    )
 
     @property
     def zone(self) -> tzinfo:
         return find_zone(self.timezone) if self.timezone else UTC
+
+    @property
+    def names_fields(self) -> bool:
+        """Whether an agent's JSON is meant to be read as it is, as by `--entity tags.host`."""
+        return bool(self.features) or "." in (self.entity or "")
+
+    @property
+    def missing_codes(self) -> list[float]:
+        return [code for code in map(read_number, self.missing) if code is not None]
 
     def __post_init__(self) -> None:
         if self.timezone:

@@ -10,6 +10,7 @@ from itertools import chain, compress
 import numpy as np
 from numpy.typing import NDArray
 
+from rocpca_connectors._errors import InputError
 from rocpca_connectors._pipeline.names import suggests_answer, suggests_entity
 from rocpca_connectors._pipeline.notices import Notices
 from rocpca_connectors._pipeline.roles import are_epochs
@@ -43,6 +44,10 @@ class Label:
     holds_numbers: bool = False
     rows_needed: int = WARM_UP_ROWS
     """Unless its name tells, it is advised only once the machines have had rows enough to score."""
+    may_refuse: bool = False
+    """A file can be read again with the right option. A topic's service must go on."""
+    entity: str | None = None
+    """The --entity that was given, and that this would refine."""
     is_settled: bool = False
     _evidence: tuple[object, object] | None = None
     _n_passed_over: int = 0
@@ -90,17 +95,23 @@ class Label:
         # A name such as `host` is enough, unless each row would then be a machine of its own.
         rows_each = (self._n_rows + self._n_passed_over) / len(self._turns)
         if self._evidence and (rows_each > 1 if self._is_named else rows_each >= self.rows_needed):
-            self.notify(_shared_model(self.name, *self._evidence))
+            doubt = _shared_model(self.name, *self._evidence, self.entity)
+            are_side_by_side = self._n_in_rotation or self._n_with_change > self._n_without
+            if self.may_refuse and self._is_named and are_side_by_side:
+                pooling = as_option("--ignore", self.name)
+                raise InputError(f"{doubt}; to keep one model, give {pooling}")
+            self.notify(doubt)
             self.is_settled = True
         self._n_since_it_varied += len(self._turns) > 1 and not self._evidence
         sizes = self._n_since_it_varied, len(self._latest), len(self._turns)
         self.is_settled |= max(sizes) > _MOST_REMEMBERED
 
 
-def _shared_model(name: str, one: object, another: object) -> str:
+def _shared_model(name: str, one: object, another: object, entity: str | None = None) -> str:
+    option = as_option("--entity", f"{entity},{name}" if entity else name)
     return (
         f"rows with {name} {one!r:.40} and {another!r:.40} share one model; if they are different "
-        f"machines, give {as_option('--entity', name)}; if it names each row's one reading, give "
+        f"machines, give {option}; if it names each row's one reading, give "
         "it as --name-column, with --value-column"
     )
 
@@ -142,9 +153,14 @@ def _point_to_a_time(rows: Rows) -> None:
 
 
 def _point_to_answers(rows: Rows) -> None:
-    """A label that is scored takes the blame from the features that it describes."""
-    values = zip(rows.features[0], rows.cells.tolist(), strict=False)
-    if names := [name for name, value in values if suggests_answer(name) and value % 1 == 0]:
+    """A label of several classes is scored, and takes the blame from what it describes."""
+    if not _is_table(rows):
+        return
+    highest = np.fmax.reduce(rows.cells.reshape(len(rows), -1)).tolist()
+    values = zip(rows.features[0], highest, strict=True)
+    if names := [
+        name for name, top in values if suggests_answer(name) and top > 1 and top % 1 == 0
+    ]:
         option = as_option("--ignore", ",".join(names))
         log.warning("labels are scored as features, unless you give %s", option)
 
@@ -197,7 +213,7 @@ class _Numbering:
         if not self._has_told and np.isfinite(pair).all() and not (pair % 1).any():
             self._has_told = True
             if not self._is_watched(name):
-                log.warning("%s", _shared_model(name, *map(int, pair)))
+                log.warning("%s", _shared_model(name, int(pair[0]), int(pair[1])))
 
 
 def watch_for_sentinels(batches: Iterable[Rows]) -> Iterator[Rows]:

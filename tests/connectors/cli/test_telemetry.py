@@ -120,3 +120,17 @@ def test_inspect_says_what_it_lacks(rocpca):
     assert "'node' is missing" in rocpca(
         "inspect", save(shapes.influx), "--entity", "node"
     ).refusal(3)
+
+
+@pytest.mark.parametrize("shape", [shapes.telegraf, shapes.prometheus, shapes.collectd])
+def test_an_agent_s_json_needs_no_option(rocpca, shape):
+    name = save(shape, READINGS[:60])
+    told = rocpca("score", name, "--input-format", shape.__name__)
+    assert rocpca("score", name).records == told.records
+
+
+def test_machines_that_two_columns_name_are_told_apart(rocpca):
+    rows = (f"{START + i // 4},h{i % 2},d{i // 2 % 2},{i * 7 % 5}.5\n" for i in range(80))
+    Path("a.csv").write_text("ts,host,device,load\n" + "".join(rows))
+    assert "--entity 'host,device'" in rocpca("score", "a.csv", "--entity", "host").refusal(3)
+    assert "host,device" in inspect(rocpca, "a.csv")[1]

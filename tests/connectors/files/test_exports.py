@@ -6,6 +6,7 @@ import logging
 import numpy as np
 import pytest
 
+from rocpca_connectors._errors import InputError
 from rocpca_connectors._files import source
 from tests.connectors.files.reading import read
 
@@ -111,11 +112,22 @@ def as_lines(rows):
 @pytest.mark.parametrize("spell", [as_table, as_lines])
 def test_a_fleet_in_one_model_is_pointed_out(spell, name, machines, by_machine, caplog):
     text = spell(fleet(name, machines, by_machine))
-    read(text)
-    assert caplog.text.count(f"give --entity {name!r}") == 1
+    if name in ("host", "turbine_id"):  # such a name leaves no doubt
+        with pytest.raises(InputError, match=f"give --entity {name!r}.*give --ignore {name!r}$"):
+            read(text)
+        assert set(read(text, ignore=(name,)).entities) == {None}
+    else:
+        read(text)
+        assert caplog.text.count(f"give --entity {name!r}") == 1
     caplog.clear()
     read(text, entity=name)
     assert "--entity" not in caplog.text
+
+
+@pytest.mark.parametrize("spell", [as_table, as_lines])
+def test_a_machine_that_takes_over_from_another_is_only_pointed_out(spell, caplog):
+    read(spell([{"ts": START + i, "pod": "ab"[i > 700], "x": x} for i, x in enumerate(LOADS)]))
+    assert caplog.text.count("give --entity 'pod'") == 1
 
 
 @pytest.mark.parametrize(
@@ -156,9 +168,27 @@ def test_rows_that_each_fill_one_column_are_pointed_out(spell, caplog):
 
 
 @pytest.mark.parametrize(("ignore", "n_warnings"), [((), 1), (("is_anomaly", "label"), 0)])
-def test_labels_that_are_scored_are_pointed_out(ignore, n_warnings, caplog):
-    read("flow,is_anomaly,Label\n" + "1.5,0,0\n2.5,0,0\n" * 10, ignore=ignore)
+def test_labels_of_several_classes_are_pointed_out(ignore, n_warnings, caplog):
+    read("flow,is_anomaly,Label\n" + "1.5,0,0\n2.5,2,3\n" * 10, ignore=ignore)
     assert caplog.text.count("--ignore 'is_anomaly,Label'") == n_warnings
+
+
+@pytest.mark.parametrize("states", [(0, 1), (False, True)])
+@pytest.mark.parametrize("spell", [as_table, as_lines])
+def test_a_label_of_0_and_1_is_left_out_unless_it_is_chosen(spell, states, caplog):
+    caplog.set_level(logging.INFO)
+    rows = [
+        {"x": x, "label": states[i > 900], "valve": states[i % 2], "attack": x}
+        for i, x in enumerate(LOADS)
+    ]
+    assert read(spell(rows)).names == ["x", "valve", "attack"]
+    assert caplog.text.count("a label of 0 and 1") == 1
+    assert read(spell(rows), features=("x", "label")).names == ["x", "label"]
+
+
+def test_a_code_for_no_reading_is_left_out_before_samples_are_averaged():
+    text = "".join(f"m,host=a x={[4, -999][i % 2]} {START + i}\n" for i in range(40))
+    assert read(text, missing=("-999",), interval=10).values[:4] == [[4]] * 4
 
 
 def test_machines_with_different_features_have_whole_rows(caplog):
@@ -175,7 +205,7 @@ def test_a_header_that_comes_again_above_a_split_time_changes_nothing():
 
 def test_an_entity_may_take_several_columns(caplog):
     read(as_table([row | {"site": "A"} for row in fleet("line", ["L1", "L2"])]), entity="site")
-    assert "give --entity 'line'" in caplog.text
+    assert "give --entity 'site,line'" in caplog.text
     assert read("site,line,x\nA,1,0.5\nA,2,0.5\n", entity="site,line").entities == ["A,1", "A,2"]
 
 

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from rocpca_connectors._errors import SettingError
+from rocpca_connectors._errors import InputError, SettingError
 from tests.connectors.files.reading import read
 
 NAMES = ["flow", "head", "amps"]
@@ -132,7 +132,9 @@ def test_the_multiple_of_one_series_does_not_scale_another():
 
 def test_a_value_beside_another_measurement_is_no_long_table():
     text = spell("time,sensor,value,battery\n", "{iso},{name},{value},1{value}\n")
-    assert read(text).names == ["value", "battery"]
+    with pytest.raises(InputError, match="give --entity 'sensor'"):
+        read(text)
+    assert read(text, entity="sensor").names == ["value", "battery"]
 
 
 def test_a_bad_reading_spoils_no_other():

@@ -98,3 +98,13 @@ def test_an_entity_that_no_row_has_is_told(caplog):
 def test_a_choice_that_leaves_no_series_is_told(caplog):
     read_samples(f"cpu,host=a idle=1 {START}".encode(), input_format="influx", features=("idle",))
     assert "leave none of the first series, such as cpu.idle" in caplog.text
+
+
+@pytest.mark.parametrize("wrap", [lambda it: it, lambda it: {"metrics": [it, it]}])
+def test_telegraf_s_json_in_a_topic_is_refused_unless_its_fields_are_named(wrap):
+    metric = {"name": "cpu", "tags": {"host": "a"}, "fields": {"idle": 1}, "timestamp": START}
+    (invalid,) = row_decoder(*settings()).decode_messages(records(wrap(metric))).invalid.values()
+    assert invalid.error.endswith("give --input-format telegraf")
+    assert read_samples(wrap(metric), interval=10).errors == [invalid]
+    decoder = row_decoder(*settings(entity="tags.host"))
+    assert decoder.decode_messages(records(metric)).entities[0] == "a"

@@ -109,8 +109,21 @@ def test_a_chosen_feature_is_kept_though_it_looks_like_a_time():
 
 
 def test_an_option_that_names_no_field_is_logged(caplog):
-    decode(message({"label": 1}), ignore=("lable",))
-    assert caplog.messages == ["the first row has no field 'lable'"]
+    decode(message({"flow": 1}), ignore=("flwo",))
+    assert caplog.messages == ["the first row has no field 'flwo'"]
+
+
+def test_a_label_of_0_and_1_is_left_out_of_messages(caplog):
+    rows = [message({"x": 1, "label": label}) for label in (0, 1, 1)]
+    assert values_of(decode(*rows)) == [{"x": 1}] * 3
+    assert caplog.text.count("'label' is a label of 0 and 1") == 1
+
+
+def test_what_stands_for_no_reading_is_missing_in_messages(caplog):
+    rows = [message({"x": 1, "y": y}) for y in (-999, -999.0, "-999", "Offline", 2)]
+    found = values_of(decode(*rows, missing=("-999", "offline")))
+    assert found == [{"x": 1}] * 4 + [{"x": 1, "y": 2}]
+    assert not caplog.messages
 
 
 def test_the_key_names_the_entity_and_the_record_gives_the_time():
