@@ -47,5 +47,7 @@ def run(
         history = History(prometheus, formats, columns, pipeline.max_entities)
         score_rows(history.rows(), history.name, output, pipeline, detector)
         return
-    read = partial(read_rows, file=input_, columns=columns, formats=formats)
+    read = partial(
+        read_rows, file=input_, columns=columns, formats=formats, max_entities=pipeline.max_entities
+    )
     score_file(input_.file, read, output, pipeline, detector)

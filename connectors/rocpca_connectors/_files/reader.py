@@ -1,6 +1,7 @@
 """Any supported file, as batches of rows."""
 
 import logging
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -46,10 +47,11 @@ def read_rows(
     file: FileSettings,
     columns: ColumnSettings,
     formats: FormatSettings | None = None,
+    max_entities: float = math.inf,
 ) -> Iterator[Rows]:
     """Batches as the input arrives. One that ends without a single usable row is an error."""
     is_of_use, problem = False, None
-    for rows in watch_for_sentinels(_Reader(source, file, columns, formats).read()):
+    for rows in watch_for_sentinels(_Reader(source, file, columns, formats, max_entities).read()):
         if not is_of_use:
             has_values = not np.isnan(rows.cells).all() and len(rows.invalid) < len(rows)
             is_of_use = has_values or bool(rows.resets)
@@ -70,7 +72,9 @@ class _Reader:
         file: FileSettings,
         columns: ColumnSettings,
         formats: FormatSettings | None,
+        max_entities: float,
     ) -> None:
+        self._max_entities = max_entities
         self._source, self._file, self._columns = source, file, columns
         self._formats = formats or FormatSettings()
         self._times = FileTimes(file.date_order, columns.zone if columns.timezone else None)
@@ -175,7 +179,9 @@ class _Reader:
     def _assemble(
         self, add: Callable[[FileAssembler, T], None], items: Iterable[T]
     ) -> Iterator[Rows]:
-        assembler = FileAssembler(self._formats, self._columns, self._times.read)
+        assembler = FileAssembler(
+            self._formats, self._columns, self._times.read, self._max_entities
+        )
         for item in items:
             add(assembler, item)
             if self._is_live:

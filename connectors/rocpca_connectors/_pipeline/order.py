@@ -29,6 +29,8 @@ class LatestTimes:
 
     def find_step_back(self, rows: Rows) -> int | None:
         """Give the position of the first row that is older than one before it."""
+        if len(self._times) > HELD_VALUES // _ROW_OVERHEAD:  # more than a held part has: a pipe
+            self._times.clear()
         if rows.entities.count(rows.entities[0]) == len(rows):
             before = self._times.get(rows.entities[0], math.nan)
             latest = np.fmax.accumulate(np.append(before, rows.times))

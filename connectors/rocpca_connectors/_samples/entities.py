@@ -30,6 +30,7 @@ MAX_OPEN_INTERVALS = 100
 """An entity may have more only while all together are within `MAX_WAITING_SAMPLES`."""
 
 _WRONG_CLOCK_SECONDS = 300.0
+_NEWCOMER_ROWS = 10
 _IN_TIME_ORDER = itemgetter(0, 1, 2, 3)
 
 
@@ -92,8 +93,7 @@ class Entities:
     def close(self, horizon_of: Callable[[EntityClock], float]) -> list[Row]:
         """Give the rows that are due, in time order."""
         rows: list[Row] = []
-        while len(self.by_name) > self._max_entities:
-            name = next(iter(self.by_name))
+        for name in self._surplus():
             rows += self._close(self.by_name.pop(name).windows, math.inf)
             self._addresses.forget(name)
         n_waiting = 0
@@ -111,6 +111,15 @@ class Entities:
         """Give the rest in time order, a few at a time: rows may be far larger than samples."""
         rows = (self._close(entity.windows, math.inf) for entity in self.by_name.values())
         return heapq.merge(*rows, key=_IN_TIME_ORDER)
+
+    def _surplus(self) -> list[str | None]:
+        """The longest silent. Newcomers have places of their own, so a flood displaces no host."""
+        if len(self.by_name) <= self._max_entities:
+            return []
+        kinds: tuple[list[str | None], ...] = [], []
+        for name, entity in self.by_name.items():
+            kinds[entity.windows.n_rows >= _NEWCOMER_ROWS].append(name)
+        return [name for names in kinds for name in names[: -int(self._max_entities)]]
 
     def _resolve(self, data: bytes) -> tuple[Key, Windows]:
         key = read_key(data)

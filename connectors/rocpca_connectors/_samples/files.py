@@ -37,10 +37,11 @@ class FileAssembler:
         formats: FormatSettings,
         columns: ColumnSettings,
         read_time: TimeReader | None = None,
+        max_entities: float = math.inf,
     ) -> None:
         self._reader = sample_reader(formats, columns, read_time)
         self._saved = SavedMessages(self._reader)
-        self._entities = Entities(formats, columns)
+        self._entities = Entities(formats, columns, max_entities)
         self._refused: list[Row] = []
 
     def add_bytes(self, chunk: bytes) -> None:

@@ -84,6 +84,12 @@ def test_a_pipe_is_saved_as_it_goes(rocpca):
     assert records[0]["model"] > 0
 
 
+def test_a_pipe_of_samples_holds_no_more_entities_than_the_cap():
+    lines = [f"cpu,host=pod-{n} busy=1 {1_700_000_000 + n}000000000\n" for n in range(3)]
+    with running("score", "-", "--max-entities", "2") as process:
+        assert exchange(process, "".join(lines))["entity"] == "pod-0"
+
+
 def test_ctrl_c_ends_it_with_no_traceback():
     with running("score", "-") as process:
         exchange(process, "a,b\n1.5,2\n")

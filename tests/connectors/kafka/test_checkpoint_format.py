@@ -3,6 +3,7 @@
 import json
 from base64 import b64decode
 from dataclasses import replace
+from hashlib import sha256
 from pathlib import Path
 
 import pytest
@@ -17,9 +18,13 @@ from rocpca_connectors._kafka.checkpoint_format import (
     Entry,
     pack_extents,
 )
-from rocpca_connectors._kafka.output import COMMIT_MARK
+from rocpca_connectors._kafka.checkpoint_store import CheckpointStore
+from rocpca_connectors._kafka.clients import Clients
+from rocpca_connectors._kafka.output import COMMIT_MARK, MOST_LISTED, Commit, Obeyed
+from rocpca_connectors._kafka.settings import ClusterSettings
+from rocpca_connectors._kafka.topics import CheckpointTopic
 from rocpca_stream import StateError
-from tests.connectors.kafka.harness import CHECKPOINTS, TIMED, set_offset
+from tests.connectors.kafka.harness import CHECKPOINTS, FIRST, TIMED, set_offset
 
 CHECKPOINT = Checkpoint(812, {"seed": 0}, 7, "id", ["in/0/base"], pack_extents([[(0, 9)], []]))
 ENTRY = Entry("in/0/id", 812, 1_700_000_000, 90, 1, 3, 17, 17)
@@ -55,6 +60,41 @@ def test_a_topic_in_format_2_resumes_and_obeys_only_the_new_word(cluster, start)
     results = cluster.results()
     assert [result["status"] for result in results[:2]] == ["ok", "anomaly"]
     assert [result.get("muted", False) for result in results] == [False, False, True]
+
+
+def test_a_chain_in_format_3_gives_its_items(cluster):
+    """The fixture has a deleted chain, one of two checkpoints, and a half-written third."""
+    saved = fixture(3)
+    restore_topics(cluster, saved["records"], {})
+    clients = Clients(ClusterSettings((cluster.address,), ("in",)))
+    with clients.producer() as producer, clients.reader() as reader:
+        topic = CheckpointTopic(CHECKPOINTS, 8, 10**6)
+        store = CheckpointStore(topic, producer, reader, cluster.admin, clients.patience)
+        first, second, third = entries = store.index(FIRST).entries
+        checkpoint, chain, items = store.read(second, entries)
+    assert (chain, third.is_whole) == ([first, second], False)
+    assert (checkpoint.offset, checkpoint.next_word, checkpoint.settings) == (20, 7, {"seed": 0})
+    assert [sha256(item).hexdigest() for item in items] == saved["items"]
+
+
+@pytest.mark.parametrize(
+    ("metadata", "obeyed", "found"),
+    [
+        ("rocpca", [], []),
+        ("rocpca next-word=7", [(900, 7)], []),
+        ("rocpca words=812:7,900:9, found=", [(812, 7), (900, 9)], []),
+        ("rocpca words=812:7, found=3,6,", [(812, 7)], [3, 6]),
+    ],
+)
+def test_the_commits_of_each_format_say_where_words_were_obeyed(metadata, obeyed, found):
+    commit = Commit(900, metadata)
+    assert (commit.is_marked, commit.obeyed, commit.found) == (True, obeyed, found)
+
+
+def test_the_longest_commit_fits_the_brokers_limit():
+    longest = Commit.of(0, [Obeyed(2**63, 2**63)] * MOST_LISTED, [2**63] * MOST_LISTED)
+    assert longest.is_marked
+    assert len(longest.metadata) <= 4096
 
 
 def test_both_records_come_back_as_they_were():

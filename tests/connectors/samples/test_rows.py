@@ -94,6 +94,18 @@ def test_series_that_come_only_once_do_not_widen_the_other_rows():
     assert max(map(len, rows.features)) < 50
 
 
+def test_in_a_pipe_short_lived_entities_are_let_go_and_displace_no_host():
+    assembler, rows = FileAssembler(FormatSettings("influx"), ColumnSettings(), max_entities=3), []
+    for i in range(40):
+        pods = [line(f"pod-{i}-{n}", 10 * i, x=1) for n in range(5 * (i >= 20))]
+        for messages in ([line("a", 10 * i, x=i)], pods, [line("a", 10 * i, y=i)]):
+            assembler.add_messages(messages)
+            rows += listed(assembler.ready())
+    left = [row for batch in assembler.finish() for row in listed(batch)]
+    assert len({row.entity for row in left}) == 1 + 3
+    assert [len(row.values) for row in rows + left if row.entity == "a"] == [2] * 40
+
+
 def test_a_slow_counter_that_is_not_marked_is_not_carried():
     records = [line("a", 10 * i, fast=1) for i in range(60)]
     stages = assembled(records + [line("a", 10 * i, sent=i) for i in range(0, 60, 6)])
