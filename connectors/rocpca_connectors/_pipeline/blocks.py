@@ -62,6 +62,15 @@ class BlockCutter:
         empty: list[int] = np.flatnonzero(~has_number).tolist()
         return empty
 
+    def n_values(self) -> list[int]:
+        """How many numbers each row has."""
+        counts = self._widths
+        if len(missing := np.flatnonzero(np.isnan(self._cells))):
+            rows = self._starts.searchsorted(missing, side="right") - 1
+            counts = counts - np.bincount(rows, minlength=len(counts))
+        listed: list[int] = counts.tolist()
+        return listed
+
     def cut(self, rows: list[int]) -> Iterable[Block]:
         """Give these rows, in order, in as few blocks as memory allows."""
         if len(rows) == 1:

@@ -17,6 +17,8 @@ class Entity:
     mute: Mute | None = None
     last_seen: float = 0.0
     """How much record time had elapsed in its partition when its last row arrived."""
+    n_series: int = 0
+    """The most values that one of its rows has had."""
     clock: float = float("nan")
     """The time that its own rows have reached."""
     n_arrived: int = 0

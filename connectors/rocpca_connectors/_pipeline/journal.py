@@ -38,7 +38,8 @@ class Journal:
             self._log(
                 logging.WARNING,
                 f"{entity} was evicted ({count} so far), because there are more "
-                f"entities than --max-entities {self._settings.max_entities}",
+                f"entities than --max-entities {self._settings.max_entities}, "
+                f"or more series than --max-series {self._settings.max_series}",
             )
 
     def obeyed(self, entity: Entity, word: Word) -> None:

@@ -34,13 +34,14 @@ class KeyedState:
         self._newcomers = OrderedDict.fromkeys(
             name for name, entity in self.entities.items() if entity.n_arrived < self.warm_up_rows
         )
+        self._n_series = sum(entity.n_series for entity in self.entities.values())
         self._longest_step = (self.settings.idle_seconds or PipelineSettings.idle_seconds) / 2
 
-    def arrive(self, name: str | None, time: float, drop: Drop) -> Entity:
+    def arrive(self, name: str | None, time: float, n_series: int, drop: Drop) -> Entity:
         """Give the entity of the next row, and hand those that have to go to `drop`."""
         elapsed = self.elapsed
         if (entity := self.entities.get(name)) is None:
-            entity = self._admit(name, time, drop)
+            entity = self._admit(name, time)
         else:
             self.before_change(entity)
             self.entities.move_to_end(name)
@@ -52,8 +53,11 @@ class KeyedState:
             self._newcomers.move_to_end(name)
         elif entity.n_arrived == self.warm_up_rows:
             del self._newcomers[name]
-            if len(self.entities) - len(self._newcomers) > self.settings.max_entities:
-                self._remove(self._longest_silent(), "evicted", drop)
+            self._make_room(entity, time, drop)
+        if n_series > entity.n_series:  # as it is with a first row
+            self._n_series += n_series - entity.n_series
+            entity.n_series = n_series
+            self._make_room(entity, time, drop)
         if self.elapsed > elapsed and self.settings.idle_seconds:
             self._expire(time, drop)
         return entity
@@ -71,21 +75,23 @@ class KeyedState:
         if len(self.early_mutes) > self.settings.max_entities:
             del self.early_mutes[next(iter(self.early_mutes))]
 
-    def _admit(self, name: str | None, time: float, drop: Drop) -> Entity:
-        """If all the places have trained models, one newcomer may warm up beside them."""
+    def _admit(self, name: str | None, time: float) -> Entity:
         if self.entities:  # it has no step of its own yet
             self._follow(next(reversed(self.entities.values())), time)
-        while len(self.entities) >= self.settings.max_entities:
-            if self._is_silent(self._longest_silent(), time, STALE_SECONDS):
-                self._remove(self._longest_silent(), "evicted", drop)
-            elif self._newcomers:
-                self._remove(self.entities[next(iter(self._newcomers))], "evicted", drop)
-            else:
-                break
         entity = self.entities[name] = self.create(name)
         entity.clock, entity.mute = time, self.early_mutes.pop(name, None)
         self._newcomers[name] = None
         return entity
+
+    def _make_room(self, entity: Entity, time: float, drop: Drop) -> None:
+        """If trained models take all the room, one newcomer may warm up beside them."""
+        while not self.settings.has_room_for(len(self.entities), self._n_series):
+            leaving = self._longest_silent()
+            if self._newcomers and not self._is_silent(leaving, time, STALE_SECONDS):
+                leaving = self.entities[next(iter(self._newcomers))]
+            if leaving is entity:
+                return
+            self._remove(leaving, "evicted", drop)
 
     def _follow(self, entity: Entity, time: float) -> bool:
         """Count a small step ahead, and say whether the entity's clock should now show `time`.
@@ -132,6 +138,7 @@ class KeyedState:
         self.before_change(entity)
         del self.entities[entity.name]
         self._newcomers.pop(entity.name, None)
+        self._n_series -= entity.n_series
         drop(entity, why)
         entity.is_dropped = True
         if entity.mute:

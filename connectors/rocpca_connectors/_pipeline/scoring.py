@@ -50,7 +50,8 @@ class BatchScorer:
         batch, drop = self._batch, self._drop
         resets = set(batch.resets).difference(self._invalid)
         unscored = self._bare_resets.union(self._invalid)
-        for row, arrival in enumerate(zip(batch.entities, batch.times.tolist(), strict=True)):
+        arrivals = zip(batch.entities, batch.times.tolist(), self._cutter.n_values(), strict=True)
+        for row, arrival in enumerate(arrivals):
             self._arriving_row = row
             if row in resets:
                 state.reset(arrival[0], drop)

@@ -76,6 +76,9 @@ class PipelineSettings:
     max_entities: int = setting(
         10_000, "most models kept for a partition or file; newcomers give way to trained ones"
     )
+    max_series: int = setting(
+        1_000_000, "most series that those models have in all; memory follows this number"
+    )
     idle_seconds: float = setting(
         30 * 86_400.0,
         "record time after which a silent entity's model is dropped; 0 for never",
@@ -83,10 +86,14 @@ class PipelineSettings:
     )
 
     def __post_init__(self) -> None:
-        if self.max_entities < 1:
-            raise ValueError(f"max_entities must be at least 1, not {self.max_entities!r}")
+        for name in ("max_entities", "max_series"):
+            if (cap := getattr(self, name)) < 1:
+                raise ValueError(f"{name} must be at least 1, not {cap!r}")
         if not self.idle_seconds >= 0:
             raise ValueError(f"idle_seconds must be 0 or more, not {self.idle_seconds!r}")
+
+    def has_room_for(self, n_entities: int, n_series: int) -> bool:
+        return n_entities <= self.max_entities and n_series <= self.max_series
 
 
 def changed_settings(saved: Mapping[str, object], given: Mapping[str, object]) -> list[str]:

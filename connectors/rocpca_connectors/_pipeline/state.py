@@ -76,8 +76,8 @@ def load(
         changes = changed_settings(required(header["settings"], dict), given)
         fitting = _places_under_cap(header["entities"], state)
         if n_dropped := len(header["entities"]) - len(fitting):
-            cap = state.settings.max_entities
-            changes.append(f"max_entities to {cap}, which drops {n_dropped} of them")
+            caps = f"{state.settings.max_entities} and max_series to {state.settings.max_series}"
+            changes.append(f"max_entities to {caps}, which drops {n_dropped} of them")
         entities = [_read_entity(*each, given) for at, each in enumerate(saved) if at in fitting]
         if len(entities) < len(fitting):
             raise ValueError("an entity is missing")
@@ -116,14 +116,18 @@ def _from_format_2(header: Header, parts: list[memoryview]) -> tuple[Header, Ite
 
 
 def _places_under_cap(outlines: list[Header], state: KeyedState) -> set[int]:
-    """Trained models first, and of each kind those that were heard last."""
-    trained: list[int] = []
-    newcomers: list[int] = []
-    for place, outline in enumerate(outlines):
-        is_new = outline.get("n_arrived", math.inf) < state.warm_up_rows
-        (newcomers if is_new else trained).append(place)
-    cap = state.settings.max_entities
-    return {*trained[-cap:], *newcomers[-max(cap - len(trained), 1) :]}
+    """Trained models first, and of each kind those that were heard last, at least one."""
+    places: set[int] = set()
+    n_series = 0
+    for wants_newcomers in (False, True):
+        is_first = True
+        for place, outline in reversed(list(enumerate(outlines))):
+            if (outline.get("n_arrived", math.inf) < state.warm_up_rows) == wants_newcomers:
+                width = outline.get("n_series", 0)
+                if is_first or state.settings.has_room_for(len(places) + 1, n_series + width):
+                    places.add(place)
+                    n_series, is_first = n_series + width, False
+    return places
 
 
 def _outline(entity: Entity) -> Header:
@@ -133,6 +137,7 @@ def _outline(entity: Entity) -> Header:
         "last_seen": entity.last_seen,
         "clock": None if math.isnan(entity.clock) else entity.clock,
         "n_arrived": entity.n_arrived,
+        "n_series": entity.n_series,
         "mute": entity.mute,
     }
 
@@ -160,6 +165,7 @@ def _read_entity(
         incidents=incidents,
         mute=None if saved["mute"] is None else _read_mute(*saved["mute"]),
         last_seen=required(saved["last_seen"], float),
+        n_series=required(saved.get("n_series", 0), int),
         clock=time_or_nan(saved["clock"]),
         n_arrived=required(saved.get("n_arrived", detector.n_rows), int),
     )

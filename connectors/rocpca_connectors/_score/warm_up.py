@@ -48,8 +48,9 @@ class WarmUpWatch(Observer):
             )
         if self._removals["evicted"]:
             return (
-                f"a model is dropped when there are over {self._settings.max_entities:,}; "
-                "check --entity, or raise --max-entities"
+                f"a model is dropped when there are over {self._settings.max_entities:,}, or over "
+                f"{self._settings.max_series:,} series; "
+                "check --entity, or raise --max-entities or --max-series"
             )
         return None
 

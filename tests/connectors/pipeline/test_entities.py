@@ -51,6 +51,22 @@ def test_names_of_one_row_each_give_way_to_trained_models(cap):
     assert rig.pipeline.to_bytes() == saved
 
 
+def test_a_budget_of_series_counts_the_numbers_in_each_entitys_widest_row():
+    def row(name, n_series):
+        return message({"gap": None, "x": [1] * n_series}, name)
+
+    trained = [row(name, 4) for _ in range(60) for name in "ab"]
+    rig = Rig(max_series=12)
+    rig.process(numbered([*trained, row("c", 2), row("d", 2), row("c", 1)]))
+    assert rig.heard.removals == []
+    rig.process(numbered([row("wide", 100)]))
+    assert list(rig.pipeline.names) == ["a", "b", "wide"]
+    rig.pipeline.load(rig.pipeline.to_bytes())
+    assert list(rig.pipeline.names) == ["a", "b", "wide"]
+    rig.process(numbered([row("a", 9)]))
+    assert [name for name, _ in rig.heard.removals] == ["d", "c", "wide", "b"]
+
+
 def test_models_that_have_been_silent_for_a_day_give_way_to_newcomers():
     hours = [(name, 3600 * hour) for hour in range(100) for name in ("ab" if hour < 60 else "cd")]
     dropped = [name for name, _ in removals(hours, max_entities=2)]
@@ -180,7 +196,8 @@ def test_features_that_have_gone_free_their_places(cuts, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"max_entities": 0}, {"idle_seconds": -1}, {"idle_seconds": float("nan")}]
+    "settings",
+    [{"max_entities": 0}, {"max_series": 0}, {"idle_seconds": -1}, {"idle_seconds": float("nan")}],
 )
 def test_a_bad_setting_is_named(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):

@@ -141,7 +141,7 @@ def test_a_lower_cap_keeps_the_entities_that_were_heard_last(saved, caplog):
     rig.pipeline.load(saved)
     rig.pipeline.announce()
     assert [each.name for each in rig.heard.updates] == ["fan", "pump"]
-    assert "max_entities to 2, which drops 1 of them" in caplog.text
+    assert "max_entities to 2 and max_series to 1000000, which drops 1 of them" in caplog.text
 
 
 @pytest.mark.parametrize(
