@@ -12,9 +12,10 @@ from benchmarks import detection_tables as tables
 from benchmarks.detection_contenders import ours
 from benchmarks.situations import SITUATIONS
 from benchmarks.tables import print_table
-from rocpca_stream._online.fitting.subspace import fit_subspace
-from rocpca_stream._online.prepare.seasons import Season
-from rocpca_stream._online.score.memory import Memory
+from rocpca_stream._online.evidence import extremes
+from rocpca_stream._online.study import install
+from rocpca_stream._online.subspace.rocpca import fit_subspace
+from rocpca_stream._online.tracks import TRUST_TO_OPEN, TRUST_TO_PAGE
 
 WARM_UP = 399
 FAULTY_ROWS = slice(2 * WARM_UP // 5, 3 * WARM_UP // 5)
@@ -36,39 +37,41 @@ def from_a_cold_start(sample, settings, start):
     return fit_subspace(sample, settings, None)
 
 
-def no_counters(values, times, tally, known):
-    return np.zeros(values.shape[1], bool)
+def never_passing(horizons=slice(None), channels=slice(None), series=slice(-1)):
+    """Some of the evidence is left out by putting its extremes out of reach after each refit."""
+
+    def install_without(stream, *fitted):
+        install(stream, *fitted)
+        stream.book[extremes.USUAL, horizons, channels, series] = np.inf
+
+    return replacing("study.install", install_without)
 
 
-def no_season(seasons, history, last):
-    return Season.none(len(history.features))
-
-
-def no_limits(tally, columns):
-    columns["stuck_limit"] = columns["silence_limit"] = np.inf
+def full_trust(parameters, ages):
+    parameters[[TRUST_TO_OPEN, TRUST_TO_PAGE]] = 1.0
 
 
 FITS = {
     "ROC-PCA": nullcontext,
-    "a random basis": replacing("fitting.subspace.fit_subspace", in_a_random_basis),
-    "plain PCA": replacing("fitting.subspace.TRIMMED_SHARE", 0.0),
-    "no warm start": replacing("fitting.subspace.fit_subspace", from_a_cold_start),
+    "a random basis": replacing("subspace.rocpca.fit_subspace", in_a_random_basis),
+    "plain PCA": replacing("subspace.rocpca.TRIMMED_SHARE", 0.0),
+    "no warm start": replacing("subspace.rocpca.fit_subspace", from_a_cold_start),
 }
 STAGES = {
     "nothing": nullcontext,
-    "counters": replacing("fitting.refit.find_counters", no_counters),
-    "seasons": replacing("fitting.refit.Seasons.find", no_season),
-    "levels and smoothing": replacing("fitting.views.are_dependent", lambda *rows: False),
-    "doubt of slow features": replacing("fitting.views._DOUBT", 0.0),
-    "shrinkage": replacing("fitting.views._shrinkage", lambda *rows: 0.0),
-    "the element view": replacing("fitting.views._CUT_MARGIN", 1e12),
-    "the memory of states": replacing("stream.Memory", lambda p, capacity=0: Memory(p, 0)),
-    "former regimes and clock changes": replacing("decide.learning.is_explained", lambda *_: False),
-    "absences": replacing("score.absence.fit_limits", no_limits),
-    "records": replacing("fitting.fitter.least_excess", lambda columns: 1e12),
-    "the unrest": replacing("fitting.fitter.UNREST_RATE", 0.0),
-    "holds": replacing("decide.thresholds._HOLD_ROWS", 1e12),
-    "the valley": replacing("decide.tails._valley", lambda scores: np.inf),
+    "counters": replacing("series.counters.find_counters", lambda _, known: known & False),
+    "seasons": replacing("refit._find_season", lambda stream, *_: stream.model.season),
+    "levels and smoothing": replacing("subspace.fitter._are_dependent", lambda *_: False),
+    "the valley": replacing("subspace.tails._valley", lambda _: np.inf),
+    "residuals": never_passing(channels=slice(extremes.ABOVE, extremes.NOISY)),
+    "the joint distance": never_passing(series=-1),
+    "scatter": never_passing(channels=slice(extremes.NOISY, extremes.SILENT)),
+    "silence": never_passing(channels=extremes.SILENT),
+    "the long horizons": never_passing(slice(extremes.SLOW, None), slice(extremes.NOISY)),
+    "doubt of the young and the smooth": replacing("refit.set_trust", full_trust),
+    "fading": replacing("evidence.extremes.end_epoch", lambda *_: None),
+    "quarantine": replacing("refit.rows_to_fit", lambda log, *_: np.arange(len(log))),
+    "learning from incidents": replacing("incidents.learning._learn", lambda *_: None),
 }
 
 

@@ -16,7 +16,7 @@ SMOOTHING_RATE = 0.2
 def ours(stream):
     verdicts = ROCPCADetector().process_many(stream.X, t=stream.t)
     blame = verdicts.take(stream.peaks(verdicts.score)).contributions
-    return Output(verdicts.score, verdicts.anomaly, verdicts.incident, blame)
+    return Output(verdicts.score, verdicts.anomaly, verdicts.incident, blame, verdicts.severity)
 
 
 def static(stream):

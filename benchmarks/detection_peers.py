@@ -73,7 +73,7 @@ def print_comparison(families, own, cache):
             for name, result in results.items()
         )
         print_table(f"Peers, on {half} files", lines)
-    for figure in ("page F1", "AUC / AP"):
+    for figure in ("incident F1", "AUC / AP"):
         lines = (
             {"detector": name} | {line["family"]: line[figure] for line in tables.by_family(result)}
             for name, result in results.items()

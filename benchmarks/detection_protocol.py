@@ -10,6 +10,7 @@ import numpy as np
 
 # Every other file of a family, in the order of their names. Constants are chosen on the first.
 HALVES = {"tuning": slice(0, None, 2), "other": slice(1, None, 2), "all": slice(None)}
+PAGE_SEVERITY = 50
 
 
 class Stream(NamedTuple):
@@ -35,6 +36,14 @@ class Output(NamedTuple):
     incident: np.ndarray | None = None
     # Each feature's share of the blame, at each of the stream's peaks.
     blame: np.ndarray | None = None
+    # For each row, that of its incident so far. A detector without one pages for every incident.
+    severity: np.ndarray | None = None
+
+    def pages_only(self):
+        """With each incident from the row at which it pages."""
+        if self.severity is None:
+            return self
+        return self._replace(incident=np.where(self.severity >= PAGE_SEVERITY, self.incident, -1))
 
 
 def load_families(data, names=None, half="all"):
@@ -52,7 +61,7 @@ def load_families(data, names=None, half="all"):
 
 
 def load_stream(path):
-    arrays = dict(np.load(path))
+    arrays = {name: array for name, array in np.load(path).items() if name in Stream._fields}
     arrays |= {"X": arrays["X"].astype(float), "y": arrays["y"] > 0, "start": int(arrays["start"])}
     return Stream(f"{path.parent.name}/{path.stem}", **arrays)
 

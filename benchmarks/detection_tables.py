@@ -5,11 +5,15 @@ import numpy as np
 from benchmarks import detection_measures as measures
 
 # Streams in time with events to page for; `tables` has no order, and `nabart` is artificial.
-PAGED = ("asd", "batadal", "msl", "nab", "skab", "smap", "smd", "tep")
+PAGED = (
+    *("asd", "batadal", "jumpstarter", "mscloud", "msl", "nab"),
+    *("skab", "smap", "smd", "smd2", "tep"),
+)
 # Many columns, of which any may be at fault.
 MULTIVARIATE = ("asd", "skab", "smd", "tables", "tep")
 NAB = ("nab", "nabart")
 BLAMED = ("asd", "smd")
+PAGES = "pages: found, false"
 FLAGS = "flags: F1, false alarms"
 
 
@@ -19,9 +23,10 @@ def headline(results):
     counts = [measures.pages(pairs) for pairs in paged if _has(pairs, "incident")]
     nab, blamed, skab = _joined(results, NAB), _joined(results, BLAMED), results.get("skab")
     return {
-        "page F1": f"{np.mean([count.f1 for count in counts]):.3f}" if counts else "–",
+        PAGES: _pages([pair for pairs in paged for pair in pairs]) if counts else "–",
+        "incident F1": f"{np.mean([count.f1 for count in counts]):.3f}" if counts else "–",
         "events found": _found(measures.Pages(*np.sum(counts, axis=0))) if counts else "–",
-        "false pages": str(sum(count.false for count in counts)) if counts else "–",
+        "false incidents": str(sum(count.false for count in counts)) if counts else "–",
         "normal rows in incidents": _in_incidents(paged) if counts else "–",
         "NAB": f"{measures.nab_score(nab):.1f}" if _has(nab, "incident") else "–",
         "AUC / AP, paged": _ranking(paged),
@@ -36,9 +41,10 @@ def by_family(results):
         count = measures.pages(pairs) if name != "tables" and _has(pairs, "incident") else None
         yield {
             "family": name,
-            "page F1": f"{count.f1:.3f}" if count else "–",
+            PAGES: _pages(pairs) if count else "–",
+            "incident F1": f"{count.f1:.3f}" if count else "–",
             "events found": _found(count) if count else "–",
-            "false pages": str(count.false) if count else "–",
+            "false incidents": str(count.false) if count else "–",
             "normal rows in incidents": _in_incidents([pairs]) if count else "–",
             "AUC / AP": _ranking([pairs]),
             FLAGS: _flags(pairs),
@@ -55,7 +61,7 @@ def by_file(results):
             "events found": _found(measures.pages([pair])),
             "normal rows in incidents": _in_incidents([[pair]]),
             "missed, as first row + length": " ".join(f"{a}+{b - a + 1}" for a, b in missed),
-            "false pages at": " ".join(map(str, false)),
+            "false incidents at": " ".join(map(str, false)),
         }
 
 
@@ -69,6 +75,11 @@ def _joined(results, names):
 
 def _has(pairs, field):
     return bool(pairs) and getattr(pairs[0][1], field) is not None
+
+
+def _pages(pairs):
+    count = measures.pages([(stream, output.pages_only()) for stream, output in pairs])
+    return f"{count.found}, {count.false}"
 
 
 def _found(count):

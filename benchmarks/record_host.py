@@ -63,7 +63,9 @@ def threads(count):
 
 @contextmanager
 def memory(n_bytes):
-    yield b"1" * n_bytes
+    held = b"1" * n_bytes
+    yield
+    del held
 
 
 @contextmanager

@@ -22,7 +22,7 @@ class Situation:
     t: np.ndarray | None = None
     # Rows in which an incident must open, one range for each fault.
     faults: tuple = ()
-    # From this row on, at most `excused` other incidents may open.
+    # From this row on, at most `excused` other incidents may page.
     settled: int = 1000
     excused: int = 1
     settings: dict = field(default_factory=dict)
@@ -32,8 +32,9 @@ class Situation:
         detector = ROCPCADetector(**self.settings)
         rows = np.column_stack(list(self.columns.values()))
         verdicts = detector.process_many(rows, list(self.columns), t=self.t)
-        pages = set(verdicts.incident.tolist()) - {-1}
-        complaints = [f"no page in {fault}" for fault in self.faults if pages.isdisjoint(fault)]
+        opened = {each.incident for each in verdicts.incidents}
+        pages = {each.incident for each in verdicts.incidents if each.severity >= 50}
+        complaints = [f"no incident in {it}" for it in self.faults if opened.isdisjoint(it)]
         false = sorted(row for row in pages.difference(*self.faults) if row >= self.settled)
         if len(false) > self.excused:
             complaints.append(f"false pages at {false}")

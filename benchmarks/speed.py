@@ -14,6 +14,7 @@ def main():
         "library": [data],
         "growth": [],
         "files": [data],
+        "files_formats": [],
         "robpca": [],
         "service": [data],
         "service_recovery": [],

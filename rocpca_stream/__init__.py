@@ -7,12 +7,15 @@ if TYPE_CHECKING:
     from rocpca_stream._batch.estimator import ROCPCA
     from rocpca_stream._online.detector import ROCPCADetector
     from rocpca_stream._online.envelope import StateError
+    from rocpca_stream._online.incidents.incident import Cause, Incident
     from rocpca_stream._online.verdicts import Verdict, Verdicts
 
-__all__ = ["ROCPCA", "ROCPCADetector", "StateError", "Verdict", "Verdicts"]
+__all__ = ["ROCPCA", "Cause", "Incident", "ROCPCADetector", "StateError", "Verdict", "Verdicts"]
 
 _HOMES = {
     "ROCPCA": "_batch.estimator",
+    "Cause": "_online.incidents.incident",
+    "Incident": "_online.incidents.incident",
     "ROCPCADetector": "_online.detector",
     "StateError": "_online.envelope",
     "Verdict": "_online.verdicts",

@@ -25,19 +25,20 @@ LAYERS = [
     ["rocpca_connectors._extras"],
     [f"rocpca_connectors._{name}" for name in ("errors", "signals", "suggestions", "wording")],
     ["rocpca_connectors"],
-    ["rocpca_stream", "rocpca_stream.measures"],
+    ["rocpca_stream", "rocpca_stream.measures", "rocpca_stream._service"],
     ["rocpca_stream._online"],
     ["rocpca_stream._batch"],
-    ["rocpca_stream._frames", "rocpca_stream._numerics", "rocpca_stream._settings"],
+    [f"rocpca_stream._{name}" for name in ("frames", "names", "numerics", "settings", "wording")],
 ]
 DEPTHS = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 
 # The library does no I/O, starts no thread and reads no clock or global source of randomness.
 LIBRARY_NEEDS = {
-    *("rocpca_stream", "numpy", "scipy", "numba", "narwhals", "river", "pandas", "sklearn")
+    *("rocpca_stream", "numpy", "scipy", "numba", "narwhals", "river", "pandas", "sklearn"),
+    *("msgspec", "zstandard"),
 }
 IMPURE = {
-    *("asyncio", "concurrent", "datetime", "logging", "multiprocessing", "os", "pathlib", "pickle"),
+    *("asyncio", "concurrent", "logging", "multiprocessing", "os", "pathlib", "pickle"),
     *("random", "socket", "subprocess", "tempfile", "threading", "time", "urllib"),
 }
 

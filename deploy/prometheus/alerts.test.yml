@@ -70,9 +70,11 @@ tests:
   - name: incidents beyond the cap on entities are counted, with a cap of zero too
     interval: 1m
     input_series:
-      - {series: 'rocpca_open_incidents{job="j", instance="a"}', values: 1x3 4x3}
-      - {series: 'rocpca_entity_incident_open{job="j", instance="a", entity="e"}', values: 1x7}
-      - {series: 'rocpca_open_incidents{job="no-series", instance="a"}', values: 0x3 2x3}
+      - {series: 'rocpca_paging_entities{job="j", instance="a"}', values: 1x3 4x3}
+      - {series: 'rocpca_entity_incident_recent{job="j", instance="a", entity="e"}', values: 1x7}
+      - {series: 'rocpca_open_incidents{job="minor", instance="a"}', values: 5x7}
+      - {series: 'rocpca_paging_entities{job="minor", instance="a"}', values: 0x7}
+      - {series: 'rocpca_paging_entities{job="no-series", instance="a"}', values: 0x3 2x3}
     alert_rule_test:
       - {alertname: RocpcaUnlistedIncidents, eval_time: 3m}
       - alertname: RocpcaUnlistedIncidents

@@ -4,12 +4,13 @@ groups:
   - name: rocpca-detection
     rules:
       - alert: RocpcaIncident
-        # The two minutes bridge a restart, during which the entity has no series. The causes are a
-        # label, so that a different fault on the same entity pages again.
+        # These series are there only for an incident that has reached --page-severity. The two
+        # minutes bridge a restart, during which the entity has none. The causes are a label, so
+        # that a different fault on the same entity pages again.
         expr: >-
-          max by (job, topic, partition, entity, causes) (max_over_time(rocpca_entity_incident_info[2m]))
-          or on (job, topic, partition, entity)
-          max by (job, topic, partition, entity) (max_over_time(rocpca_entity_incident_recent[2m])) == 1
+          max by (namespace, job, topic, partition, entity, causes) (max_over_time(rocpca_entity_incident_info[2m]))
+          or on (namespace, job, topic, partition, entity)
+          max by (namespace, job, topic, partition, entity) (max_over_time(rocpca_entity_incident_recent[2m])) == 1
         labels:
           severity: critical
         annotations:
@@ -17,7 +18,7 @@ groups:
             Incident on {{ $labels.entity }} ({{ $labels.topic }}/{{ $labels.partition }})
             {{- with $labels.causes }}: {{ . }}{{ end }}
           description: >-
-            {{ $of := printf "job=%q, topic=%q, partition=%q, entity=%q" $labels.job $labels.topic $labels.partition $labels.entity -}}
+            {{ $of := printf "namespace=%q, job=%q, topic=%q, partition=%q, entity=%q" $labels.namespace $labels.job $labels.topic $labels.partition $labels.entity -}}
             {{ with printf "sort_desc(max by (feature) (rocpca_entity_blame_ratio{%s}) > 0.1)" $of | query -}}
             To blame:{{ range $i, $cause := . }}{{ if $i }},{{ end }} {{ $cause.Labels.feature }} {{ humanizePercentage $cause.Value }}
             {{- $one := printf "%s, feature=%q" $of $cause.Labels.feature }}
@@ -28,8 +29,8 @@ groups:
 
       - alert: RocpcaUnlistedIncidents
         expr: >-
-          sum by (job) (rocpca_open_incidents)
-          - (sum by (job) (rocpca_entity_incident_open) or 0 * sum by (job) (rocpca_open_incidents))
+          sum by (namespace, job) (rocpca_paging_entities)
+          - (sum by (namespace, job) (rocpca_entity_incident_recent) or 0 * sum by (namespace, job) (rocpca_paging_entities))
           > 0
         for: 1m
         labels:

@@ -43,6 +43,13 @@ def summing_step(function: Function) -> Function:
     return register_jitable(fastmath={"reassoc"}, **_OPTIONS)(function)
 
 
+@step
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    """Of one dimension. An assignment to a slice would look for an overlap, and allocate."""
+    for k in range(len(target)):
+        target[k] = source[k]
+
+
 def array(n_dimensions: int, dtype: Any = float) -> Any:
     """The type of a writable array in C order."""
     return numba.types.Array(numba.from_dtype(np.dtype(dtype)), n_dimensions, "C")

@@ -7,15 +7,23 @@ from typing import Any, Self
 import numpy as np
 from river import base
 
+from rocpca_stream._frames import Frame
 from rocpca_stream._numerics.arrays import Floats
-from rocpca_stream._online import state
-from rocpca_stream._online.batch import Batch
-from rocpca_stream._online.incidents import IncidentEvent
-from rocpca_stream._online.inputs import Names, read_table, read_time, read_times
-from rocpca_stream._online.kernel import LEARN, MUTE, N_OUTPUTS, PEEK, SCORE
+from rocpca_stream._online import membership
+from rocpca_stream._online.compiled import Records
+from rocpca_stream._online.evidence.weighing import severity_of
+from rocpca_stream._online.incidents import learning
+from rocpca_stream._online.incidents.course import Course
+from rocpca_stream._online.incidents.tracing import trace
+from rocpca_stream._online.inputs import Names, read_table, read_time, read_times, without_time
+from rocpca_stream._online.kernel import FREEZE, LEARN, MUTE, PEEK, SHARES, VERDICT
 from rocpca_stream._online.model import ModelView
-from rocpca_stream._online.processor import mark, process
-from rocpca_stream._online.settings import DetectorSettings
+from rocpca_stream._online.processor import process
+from rocpca_stream._online.refit import refit
+from rocpca_stream._online.report import Report
+from rocpca_stream._online.series.tolerance import naming
+from rocpca_stream._online.settings import SMALLEST_WINDOW, DetectorSettings
+from rocpca_stream._online.state import loading, migration, saving
 from rocpca_stream._online.stream import Stream
 from rocpca_stream._online.verdicts import Verdict, Verdicts
 from rocpca_stream._settings import OutlierType, Solver
@@ -31,13 +39,15 @@ class ROCPCADetector(base.AnomalyDetector):
 
     The detector takes raw features, scales them and learns its own threshold. It warms up on 399
     rows, and then scores each row by its distances in the complement V⊥ and in the principal
-    subspace. Rows that look like a fault are kept from the model.
+    subspace. An incident opens when features pass the extremes that they have shown, and from a
+    severity of 50 it is worth a page. Rows that look like a fault are kept from the model.
 
     Numbers and booleans are values. NaN, `None` and an absent feature are missing. An infinity
     is flagged. Anything else raises a `TypeError`, and leaves the detector as it was.
 
     `t` is the row's time, or the rows' times: epoch seconds, `datetime` or `datetime64`. With it,
-    counters become rates per second, and the day and the week are learned.
+    counters become rates per second, and the day and the week are learned. A frame's index or
+    column of times serves too, and so does a `datetime` among a row's values.
 
     Parameters
     ----------
@@ -62,6 +72,11 @@ class ROCPCADetector(base.AnomalyDetector):
         here and in `tolerance`; an exact name wins.
     tolerance
         For some features, a departure from the expected value that is too small to matter.
+    angles
+        Features in degrees, for which 359 is next to 0.
+    frozen
+        Whether to hold the model still: rows are judged, and incidents open and close, but nothing
+        is learned or accepted.
 
     Examples
     --------
@@ -100,6 +115,8 @@ class ROCPCADetector(base.AnomalyDetector):
         only_rises: Sequence[Any] | None = None,
         only_falls: Sequence[Any] | None = None,
         tolerance: Mapping[Any, float] | None = None,
+        angles: Sequence[Any] | None = None,
+        frozen: bool = DetectorSettings.frozen,
     ) -> None:
         self.n_components = n_components
         self.window_size = window_size
@@ -112,42 +129,56 @@ class ROCPCADetector(base.AnomalyDetector):
         self.only_rises = only_rises
         self.only_falls = only_falls
         self.tolerance = tolerance
+        self.angles = angles
+        self.frozen = frozen
         self._stream = Stream(DetectorSettings(**{k: getattr(self, k) for k in _SETTINGS}))
 
     def score_one(self, x: Row, t: Any = None) -> float:
         """From 0 to 1, and 0.0 while warming up. Changes nothing."""
-        stream = self._stream
-        process(stream, *stream.read(x), read_time(t), stream.out, PEEK, None, self._refit)
-        return stream.out.item(SCORE)
+        score: float = self._take_one(x, t, PEEK, explained=False)[0][0]
+        return score
 
     def explain_one(self, x: Row, t: Any = None) -> dict[Hashable, float]:
         """Each feature's share of the blame; all 0.0 while warming up. Changes nothing."""
-        return self._judge(x, t, PEEK).contributions
+        report: Report = self._take_one(x, t, PEEK, explained=True)[1]
+        return report.explain_one(0, SHARES)
 
     def learn_one(self, x: Row, t: Any = None) -> None:
-        stream = self._stream
-        process(stream, *stream.read(x), read_time(t), stream.out, LEARN, None, self._refit)
+        self._take_one(x, t, self._mode, explained=False)
 
     def process_one(self, x: Row, t: Any = None) -> Verdict:
         """Score a row, and then learn it."""
-        return self._judge(x, t, LEARN)
+        return Verdict(*self._take_one(x, t, self._mode, explained=True), 0)
 
     def score_many(self, X: Any, features: Features = None, t: Any = None) -> Floats:
-        """What `score_one` gives for each row. Changes nothing."""
-        names, rows, times, out = self._read(X, features, t)
-        process(self._stream, names, rows, times, out, PEEK, None, self._refit)
-        return out[:, SCORE].copy()
+        """The scores that a frozen copy would give to these rows, in order. Changes nothing."""
+        names, rows, times, table, _ = self._read(X, features, t)
+        self._refuse_strangers(names)
+        process(self._stream.fork(), names, rows, times, table, FREEZE, None, self._refit)
+        return np.array(table["score"])
 
     def learn_many(self, X: Any, features: Features = None, t: Any = None) -> None:
-        process(self._stream, *self._read(X, features, t), LEARN, None, self._refit)
+        process(self._stream, *self._read(X, features, t)[:-1], self._mode, None, self._refit)
 
     def process_many(self, X: Any, features: Features = None, t: Any = None) -> Verdicts:
         """Score and then learn each row in turn.
 
         `X` is a data frame or a 2-D array. An array's columns are `features`, or else 0 to p − 1.
         """
-        names, rows, times, out = self._read(X, features, t)
-        return Verdicts._of(out, self._process_into(names, rows, times, out))
+        names, rows, times, table, frame = self._read(X, features, t)
+        if self.frozen:
+            self._refuse_strangers(names)
+        report = self._process_into(names, rows, times, table)
+        return Verdicts(table, report, self._open_incident() if len(rows) else None, frame)
+
+    def refit(self) -> None:
+        """Fit now, on all the rows learned so far that the window holds."""
+        stream, n_failed = self._stream, self.n_failed_refits
+        if (n_rows := stream.window.n_learned) < SMALLEST_WINDOW:
+            raise ValueError(f"a fit needs {SMALLEST_WINDOW} rows, and {n_rows} have been learned")
+        refit(stream, on_all_rows=True)
+        if self.n_failed_refits > n_failed:
+            raise ValueError("no model can be fitted: no feature has enough finite values")
 
     def mark_normal(self, incident: int) -> None:
         """Close an open or recent incident, learn it, and open none for the like again."""
@@ -160,25 +191,13 @@ class ROCPCADetector(base.AnomalyDetector):
     @property
     def model(self) -> ModelView | None:
         """The current fit, or `None` while warming up."""
-        fit = self._stream.model
-        if not fit.features:
-            return None
-        return ModelView(
-            fit.features,
-            float(fit.facts["threshold"][0]),
-            fit.subspace.basis.shape[1],
-            fit.trimmed_share,
-            fit.turn,
-            fit.fitted_at,
-            fit.subspace,
-            fit.season.period,
-            fit.season.by_clock,
-        )
+        model = self._stream.model
+        return ModelView(model.features, model) if model.features else None
 
     @property
     def incident(self) -> int:
         """The number of the row that opened the incident that is open now, or −1."""
-        return int(self._stream.incident["opened_at"])
+        return self._stream.course.opened.row if self._stream.course else -1
 
     @property
     def n_rows(self) -> int:
@@ -194,12 +213,12 @@ class ROCPCADetector(base.AnomalyDetector):
 
     @property
     def n_regime_changes(self) -> int:
-        """How many incidents lasted for `regime_rows`, and became the new normal."""
+        """How many incidents have lasted until they became the new normal."""
         return self._stream.n_regime_changes
 
     def to_bytes(self) -> bytes:
         """The whole state, in a format that every later release opens."""
-        return state.save(self._stream)
+        return saving.save(self._stream)
 
     @classmethod
     def from_bytes(cls, data: bytes | memoryview, **settings: Any) -> Self:
@@ -208,7 +227,7 @@ class ROCPCADetector(base.AnomalyDetector):
         With other `settings` than the saved ones, it keeps its rows and refits. Raises
         `StateError` if `data` is damaged, from a later release, or not a saved detector.
         """
-        stream = state.load(data)
+        stream = loading.load(data)
         detector = cls(**vars(stream.settings) | settings)
         detector._stream = stream
         return detector
@@ -235,69 +254,129 @@ class ROCPCADetector(base.AnomalyDetector):
     # A pickle holds the versioned state, so that it too opens in later releases.
     def __getstate__(self) -> dict[str, Any]:
         public = {k: v for k, v in vars(self).items() if k != "_stream"}
-        return public | {"_saved": state.save_with_names(self._stream)}
+        return public | {"_saved": saving.save_with_names(self._stream)}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
-        stream = state.load(*attributes["_saved"])
+        stream = loading.load(*attributes["_saved"])
         vars(self).update(vars(stream.settings) | attributes)
         del vars(self)["_saved"]
         self._stream = stream
 
-    @property
-    def _n_states(self) -> int:
-        """How many remembered states count as normal."""
-        return self._stream.memory.n_familiar
+    # What the connectors use beside the public methods.
 
     @property
     def _n_late_rows(self) -> int:
         return int(self._stream.state["n_late_rows"])
 
+    @property
+    def _features(self) -> Names:
+        """Those that have not retired, whether the model knows them yet or not."""
+        return self._stream.roster.features
+
+    @property
+    def _alerts(self) -> tuple[Course | None, tuple[Course, ...]]:
+        """The open incident as it lately stood, and the closed ones whose causes are not back."""
+        return self._stream.course, tuple(watch.course for watch in self._stream.watches)
+
+    @property
+    def _severity(self) -> int:
+        """Of the open incident after the latest row."""
+        return severity_of(self._stream.state["incident"]["paging"])
+
+    def _open_incident(self) -> Course | None:
+        """As it stands after the latest row."""
+        return trace(self._stream, self.n_rows) if self._stream.course else None
+
     def _process_into(
-        self, features: Names, rows: Floats, times: Floats, out: Floats, muted: bool = False
-    ) -> Batch:
-        """`process_many` for arrays of doubles that stay unchanged. `out` is in C order."""
+        self, features: Names, rows: Floats, times: Floats, table: Records, muted: bool = False
+    ) -> Report:
+        """`process_many` for arrays of doubles. A mute learns nothing and opens no incident."""
         rows, times = np.ascontiguousarray(rows, float), np.ascontiguousarray(times, float)
-        fits = rows.shape[1] == len(features) and out.shape == (len(rows), N_OUTPUTS)
-        if not (fits and out.flags.carray):
-            raise ValueError("the rows, their features and the output do not fit together")
-        batch = Batch(features)
-        mode = MUTE if muted else LEARN
-        process(self._stream, features, rows, times, out, mode, batch, self._refit)
-        return batch
+        fits = rows.shape[1] == len(features) and table.shape == (len(rows),)
+        if not (fits and table.dtype is VERDICT and table.flags.carray):
+            raise ValueError("the rows, their features and the verdicts do not fit together")
+        report, mode = Report(features), MUTE if muted else self._mode
+        process(self._stream, features, rows, times, table, mode, report, self._refit)
+        return report
 
-    def _process_muted(self, X: Any, features: Features = None, t: Any = None) -> Verdicts:
-        """Score the rows in turn. Nothing is learned, and no incident opens."""
-        names, rows, times, out = self._read(X, features, t)
-        return Verdicts._of(out, self._process_into(names, rows, times, out, muted=True))
+    def _mark(self, incident: int, normal: bool) -> Course | None:
+        """Gives the incident if the mark closes it."""
+        with np.errstate(all="ignore"):
+            return learning.mark(self._stream, incident, normal)
 
-    def _mark(self, incident: int, normal: bool) -> IncidentEvent | None:
-        return mark(self._stream, incident, normal)
+    def _resume(self, course: Course, kinds: np.ndarray) -> None:
+        """Take the open incident's evidence from a state file of format 1 or 2."""
+        migration.resume(self._stream, course, kinds)
+
+    def _unmatched_options(self) -> list[tuple[str, str]]:
+        """Each setting that names features, with each of its keys that names none."""
+        settings = self._stream.settings
+        return [
+            (option, key)
+            for option in (*saving.LISTS_OF_NAMES, "tolerance")
+            for key in getattr(settings, option)
+            if not any(naming(name, [key]) for name in self._features)
+        ]
+
+    def _rename(self, new_names: Mapping[Any, Hashable | None]) -> None:
+        """A feature whose new name is None leaves, and is not missed."""
+        membership.rename(self._stream, new_names)
+        if self._stream.is_due:
+            self._refit()
 
     def _refit(self) -> None:
-        self._stream.refit()
+        refit(self._stream)
+
+    @property
+    def _mode(self) -> int:
+        return FREEZE if self.frozen else LEARN
 
     def _adopt(self, settings: DetectorSettings) -> None:
-        if settings != self._stream.settings:
-            self._stream.adopt(settings)
-            if self._stream.is_due:
-                self._refit()
-
-    def _judge(self, x: Row, t: Any, mode: int) -> Verdict:
         stream = self._stream
-        names, row = stream.read(x)
-        batch = Batch(tuple(x.keys()))
-        process(stream, names, row.copy(), read_time(t), stream.out, mode, batch, self._refit)
-        return Verdict._of(stream.out, batch)
+        if settings == replace(stream.settings, frozen=settings.frozen):
+            stream.settings = settings
+            return
+        stream.adopt(settings)
+        membership.find_angles(stream, stream.roster.features)
+        if stream.is_due:
+            self._refit()
 
-    def _read(self, X: Any, features: Features, t: Any) -> tuple[Names, Floats, Floats, Floats]:
-        """The names, the rows, their times, and room for the output."""
-        names, rows = read_table(X, features)
+    def _take_one(self, x: Row, t: Any, mode: int, explained: bool) -> tuple[Any, Any]:
+        """The verdict's fields, and a report if it is to be explained."""
+        stream = self._stream
+        try:
+            names, row = stream.read(x)
+        except TypeError:
+            x, own_time = without_time(x)
+            if own_time is None:
+                raise
+            (names, row), t = stream.read(x), own_time if t is None else t
+        if mode != LEARN and names is not stream.roster.features:
+            self._refuse_strangers(names)
+        report = Report(tuple(x.keys())) if explained else None
+        process(stream, names, row, read_time(t), stream.verdict, mode, report, self._refit)
+        return stream.verdict.item(), report
+
+    def _refuse_strangers(self, names: Names) -> None:
+        known = self._stream.roster.slots
+        if names and self._stream.model.features and known.keys().isdisjoint(names):
+            raise ValueError(
+                f"this detector knows none of the features {list(names)!r:.200}: "
+                f"it has learned {list(known)!r:.200}"
+            )
+
+    def _read(
+        self, X: Any, features: Features, t: Any
+    ) -> tuple[Names, Floats, Floats, Records, Frame | None]:
+        """The names, the rows, their times, room for their verdicts, and the frame if it is one."""
+        names, rows, frame = read_table(X, features)
         if names is None:
             names = tuple(range(rows.shape[1]))
-            for name in self._stream.window.features:
+            for name in () if names == self._features else self._features:
                 if not isinstance(name, int | np.integer):
                     raise ValueError(
                         f"this detector knows its features by name, such as {name!r}, and an array "
                         "has no names: pass a data frame, or name the columns with `features`"
                     )
-        return names, rows, read_times(t, len(rows)), np.empty((len(rows), N_OUTPUTS))
+        times = read_times(frame.times if frame and t is None else t, len(rows))
+        return names, rows, times, np.empty(len(rows), VERDICT), frame

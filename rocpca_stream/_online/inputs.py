@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rocpca_stream._frames import read_frame
+from rocpca_stream._frames import Frame, epoch_seconds, read_frame, read_seconds
 from rocpca_stream._numerics.arrays import Floats
 
 Names = tuple[Hashable, ...]
@@ -57,6 +57,8 @@ def read_times(t: Any, n_rows: int) -> Floats:
     """Epoch seconds for each row, with NaN for none. One time serves for all of the rows."""
     if t is None:
         return NO_TIMES
+    if (seconds := read_seconds(t)) is not None:
+        t = seconds
     given = np.asarray(t)
     if given.ndim == 0:
         return np.full(n_rows, _seconds(given[()]))
@@ -65,13 +67,13 @@ def read_times(t: Any, n_rows: int) -> Floats:
     if given.dtype.kind in "iuf":
         return given.astype(np.float64)
     if given.dtype.kind == "M":
-        return _since_1970(given)
+        return epoch_seconds(given)
     return np.array([_seconds(one) for one in given], dtype=np.float64)
 
 
 def _seconds(t: Any) -> float:
     if isinstance(t, np.datetime64):
-        return float(_since_1970(t))
+        return float(epoch_seconds(np.asarray(t)))
     # A datetime is known by its methods. One with no zone is UTC, not this machine's time.
     if hasattr(t, "utctimetuple"):
         if t != t:
@@ -86,11 +88,6 @@ def _seconds(t: Any) -> float:
     )
 
 
-def _since_1970(times: Any) -> Floats:
-    seconds: Floats = (times.astype("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
-    return seconds
-
-
 def read_row(x: Mapping[Any, Any]) -> tuple[Names, Floats]:
     """The names and the values, as a table of one row, of a dict."""
     if not hasattr(x, "items"):
@@ -99,9 +96,20 @@ def read_row(x: Mapping[Any, Any]) -> tuple[Names, Floats]:
     return tuple(x.keys()), np.array([values], dtype=np.float64)
 
 
-def read_table(X: Any, features: Sequence[Hashable] | None) -> tuple[Names | None, Floats]:
-    """The column names, if any, and a copy of the values of a data frame or a 2-D array."""
-    if (frame := read_frame(X)) is not None:
+def without_time(x: Mapping[Any, Any]) -> tuple[Mapping[Any, Any], Any]:
+    """A row less its one datetime, and that; or the row as it is, and None."""
+    items = x.items() if hasattr(x, "items") else ()
+    dated = [k for k, v in items if isinstance(v, np.datetime64) or hasattr(v, "utctimetuple")]
+    if len(dated) != 1:
+        return x, None
+    return {name: value for name, value in x.items() if name != dated[0]}, x[dated[0]]
+
+
+def read_table(
+    X: Any, features: Sequence[Hashable] | None
+) -> tuple[Names | None, Floats, Frame | None]:
+    """The column names, if any, and the values of a data frame or a 2-D array, and the frame."""
+    if (frame := read_frame(X, timed=True)) is not None:
         if features is not None:
             raise ValueError("`features` names an array's columns; a data frame has its own")
         features, X = frame
@@ -113,11 +121,11 @@ def read_table(X: Any, features: Sequence[Hashable] | None) -> tuple[Names | Non
         raise ValueError(f"X must be a table of rows by features, but its shape is {table.shape}")
     names = None if features is None else _distinct(tuple(features), table.shape[1])
     if table.dtype.kind in _NUMERIC_KINDS:
-        return names, table.astype(np.float64, order="C")
+        return names, np.require(table, np.float64, ["C", "W", "A"]), frame
     values = np.empty(table.shape)
     for column, name in enumerate(names or range(table.shape[1])):
         values[:, column] = [_number(name, value) for value in table[:, column]]
-    return names, values
+    return names, values, frame
 
 
 def _distinct(names: Names, n_columns: int) -> Names:

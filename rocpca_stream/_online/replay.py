@@ -1,59 +1,63 @@
-"""Rows through the kernel once more, away from the stream: for a refit, or for an explanation."""
+"""Past rows through the kernel once more, for their distances and their extremes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._numerics.arrays import Floats, nan_medians
 from rocpca_stream._online import kernel
-from rocpca_stream._online.compiled import Records
+from rocpca_stream._online.compiled import Records, unchecked
+from rocpca_stream._online.evidence.extremes import NEWER, new_book
 from rocpca_stream._online.inputs import NO_TIMES
 from rocpca_stream._online.model import Model
-from rocpca_stream._online.prepare.scaling import clipped
-from rocpca_stream._online.score.levels import first_level
-from rocpca_stream._online.score.memory import Memory
-from rocpca_stream._online.tracks import CALM_LEVEL, LEVEL, N_TRACED, new_tracks
+from rocpca_stream._online.series.seasons import Season
+from rocpca_stream._online.series.window import DISTANCE, new_log
+from rocpca_stream._online.tracks import (
+    IS_COUNTER,
+    N_WORK,
+    PRECISION,
+    SCATTER,
+    new_parameters,
+    new_tracks,
+)
 
-NO_TRACE, _NO_RING = np.empty((0, 0, 0)), np.empty((0, 0))
-_NO_MEMORY = Memory(0, capacity=0)
+NO_EXPLANATIONS = np.empty((0, 0, 0))
+# Levels have forgotten all but these rows.
+TAIL_ROWS = 40
 
 
 class Replay(NamedTuple):
-    out: Floats
-    trace: Floats
-    # After the last row.
+    """Its tables have a column for each of the series, and one for the joint distance."""
+
+    distances: Floats
     states: Records
     tracks: Floats
+    book: Floats
+
+    @property
+    def shown(self) -> Floats:
+        return np.asarray(self.book[NEWER])
 
 
-def replay(
-    model: Model, rows: Floats, times: Floats, states: Records, tracks: Floats, *, traced: bool
-) -> Replay:
-    """Score the rows in turn, with no memory of states. Changes `states` and `tracks`."""
-    n_features = len(model.features)
-    out = np.empty((len(rows), kernel.N_OUTPUTS))
-    trace = np.zeros((len(rows), N_TRACED, n_features)) if traced else NO_TRACE
-    states["incident"]["opened_at"] = -1
-    scratch = kernel.new_work(n_features), _NO_RING, _NO_MEMORY.exemplars, _NO_MEMORY.visits
-    kernel.run(rows, times, out, trace, kernel.MUTE, states, tracks, *scratch, *model.for_kernel)
-    return Replay(out, trace, states, tracks)
-
-
-def replay_prepared(
-    model: Model,
-    rows: Floats,
-    *,
-    traced: bool = False,
-    from_centre: bool = False,
-    calm: Floats | None = None,
-) -> Replay:
-    """Rows of `History.values`. The levels start at the first of them, or at the centre.
-
-    `calm` has the levels at the last normal row, if those are known.
-    """
-    tracks = new_tracks(len(model.features))
-    if model.is_dependent and len(rows) and not from_centre:
-        tracks[LEVEL] = first_level(clipped(rows[:5], model.columns))
-        tracks[CALM_LEVEL] = tracks[LEVEL] if calm is None else calm
-    model, rows = model.for_prepared_rows(), np.array(rows, order="C")
-    return replay(model, rows, NO_TIMES, kernel.new_state(), tracks, traced=traced)
+def replay(model: Model, values: Floats, columns: np.ndarray | None = None) -> Replay:
+    """`values` are adjusted already. Some `columns` alone are quicker, and have no subspace."""
+    parameters, axes = model.parameters, model.axes
+    if columns is not None:
+        values, parameters, axes = values[:, columns], parameters[:, columns], axes[:0, columns]
+        parameters[PRECISION] = 1.0
+    n_rows, width = values.shape
+    parameters = np.ascontiguousarray(np.hstack([parameters, new_parameters(1)]))
+    axes = np.ascontiguousarray(np.hstack([axes, np.zeros((len(axes), 1))]))
+    parameters[IS_COUNTER] = 0.0
+    states, log = kernel.new_state(), new_log(n_rows)
+    states["fit"], states["n_members"] = model.fit, width
+    tracks, book = new_tracks(width + 1), new_book(width + 1)
+    changes = np.abs(np.diff(values[:TAIL_ROWS], axis=0, prepend=np.nan))
+    tracks[SCATTER, :-1] = np.nan_to_num(nan_medians(changes.T), posinf=0.0)
+    unchecked(kernel.run)(
+        *(np.ascontiguousarray(values), NO_TIMES, np.arange(width)),
+        *(np.empty(n_rows, kernel.VERDICT), NO_EXPLANATIONS, kernel.STUDY),
+        *(parameters, axes, model.gains, Season().profile),
+        *(states, tracks, book, NO_EXPLANATIONS, log, np.zeros((N_WORK, width + 1)), NO_TIMES),
+    )
+    return Replay(log[:, DISTANCE], states, tracks, book)

@@ -8,7 +8,7 @@ from typing import get_args
 
 from rocpca_stream._settings import OutlierType, Solver, setting
 
-SMALLEST_WINDOW = 20
+SMALLEST_WINDOW, WARM_UP_ROWS = 20, 399
 
 
 class _Amounts(dict[str, float]):
@@ -48,9 +48,17 @@ class DetectorSettings:
         "a departure from the expected value, in the feature's own units, too small to matter",
         metavar="FEATURE=AMOUNT",
     )
+    angles: tuple[str, ...] = setting(
+        (), "a feature, or a pattern, in degrees, for which 359 is next to 0", metavar="FEATURE"
+    )
+    frozen: bool = setting(False, "judge rows, and open and close incidents, but learn nothing")
+
+    @property
+    def warm_up_rows(self) -> int:
+        return min(WARM_UP_ROWS, self.window_size)
 
     def __post_init__(self) -> None:
-        for name in ("only_rises", "only_falls"):
+        for name in ("only_rises", "only_falls", "angles"):
             object.__setattr__(self, name, _names(name, getattr(self, name)))
         if both := [name for name in self.only_rises if name in self.only_falls]:
             raise ValueError(f"only_rises and only_falls both name {both[0]!r}")
@@ -66,6 +74,8 @@ class DetectorSettings:
         self._require_choice("solver", get_args(Solver))
         if self.solver == "batch" and self.outlier_type == "element":
             raise ValueError("solver batch (BROC-PCA) fits row outliers only, not element ones")
+        if self.frozen not in (True, False):
+            raise ValueError(f"frozen must be True or False, not {self.frozen!r}")
         rate: object = self.false_alarm_rate
         if not isinstance(rate, Real) or not 0 < float(rate) < 0.5:
             raise ValueError(f"false_alarm_rate must be above 0 and below 0.5, not {rate!r}")

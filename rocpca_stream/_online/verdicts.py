@@ -1,22 +1,25 @@
 """What the detector says about one row, and about many."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rocpca_stream._numerics.arrays import Floats
-from rocpca_stream._online.batch import Batch
-from rocpca_stream._online.blame import Signals
-from rocpca_stream._online.incidents import IncidentEvent
+from rocpca_stream._frames import Frame, make_frame
+from rocpca_stream._numerics.arrays import Floats, Mask
+from rocpca_stream._online.compiled import Records
+from rocpca_stream._online.incidents.course import Course
+from rocpca_stream._online.incidents.incident import Incident
 from rocpca_stream._online.inputs import Names
-from rocpca_stream._online.kernel import INCIDENT, MODEL, ORTHOGONAL, PRINCIPAL, SCORE, THRESHOLD
+from rocpca_stream._online.kernel import EXPECTED_VALUES, SHARES, VERDICT
+from rocpca_stream._online.report import Explanation, Report
+
+T = TypeVar("T")
+_FIELDS: tuple[str, ...] = VERDICT.names or ()
 
 
-@dataclass(frozen=True)
 class Verdict:
     """The verdict on one row.
 
@@ -28,8 +31,10 @@ class Verdict:
         Whether the score is above the threshold.
     incident
         The number of the row that opened the incident that this row is in, or -1.
+    severity
+        From 0 to 100, that of the incident so far; 0 outside one.
     warming
-        Whether the detector had no model yet.
+        Whether the row could not be judged, because the model knew none of its features yet.
     threshold
         The score above which a row is flagged.
     orthogonal_distance, score_distance
@@ -37,165 +42,155 @@ class Verdict:
         direction in units of its own spread.
     model
         How many refits came before this row.
-    contributions
-        Each feature's share of the blame. The shares of a scored row sum to 1.
-    expected
-        The value that was expected of each feature, in its own units; NaN if the model does not
-        know the feature.
     """
 
     score: float
-    anomaly: bool
-    incident: int
-    warming: bool
     threshold: float
     orthogonal_distance: float
     score_distance: float
     model: int
-    contributions: dict[Hashable, float]
-    expected: dict[Hashable, float]
+    incident: int
+    severity: int
+    warming: bool
 
-    @classmethod
-    def _of(cls, out: Floats, batch: Batch) -> "Verdict":
-        """From the kernel's output for one row. The blame is worked out on first use."""
-        ((score, threshold, orthogonal, principal, model, incident, _),) = out.tolist()
-        verdict = object.__new__(cls)
-        vars(verdict).update(
-            score=score,
-            anomaly=score > threshold,
-            incident=int(incident),
-            warming=not model,
-            threshold=threshold,
-            orthogonal_distance=orthogonal,
-            score_distance=principal,
-            model=int(model),
-            _batch=batch,
-        )
-        return verdict
+    def __init__(self, fields: tuple[Any, ...], report: Report, place: int) -> None:
+        (
+            self.score,
+            self.threshold,
+            self.orthogonal_distance,
+            self.score_distance,
+            self.model,
+            self.incident,
+            self.severity,
+            self.warming,
+        ) = fields
+        self.anomaly = self.score > self.threshold
+        self._report, self._place = report, place
 
-    def _explain(self) -> None:
-        if batch := vars(self).pop("_batch", None):
-            signals, expected = batch.explain(np.zeros(1, np.intp))
-            vars(self).update(_blame_of(batch.features, signals, expected, 0))
+    @cached_property
+    def contributions(self) -> dict[Hashable, float]:
+        """Each feature's share of the blame. The shares of a scored row sum to 1."""
+        return self._report.explain_one(self._place, SHARES)
 
-    def __getstate__(self) -> dict[str, Any]:
-        self._explain()
-        return vars(self)
+    @cached_property
+    def expected(self) -> dict[Hashable, float]:
+        """Each feature's expected value, or a counter's rate; NaN if the model does not know it."""
+        return self._report.explain_one(self._place, EXPECTED_VALUES)
 
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> object:
-            if name in ("contributions", "expected"):
-                self._explain()
-            return object.__getattribute__(self, name)
+    def __repr__(self) -> str:
+        shown = (f"{name}={getattr(self, name)!r}" for name in ("anomaly", *_FIELDS))
+        return f"Verdict({', '.join(shown)})"
 
 
-def _blame_of(given: Names, signals: Signals, expected: Floats, row: int) -> dict[str, Any]:
-    """For the features that the row has, and for one that it lacks if that is a fault."""
-    shares, values = (
-        dict(zip(signals.features, table[row].tolist(), strict=True))
-        for table in (signals.shares, expected)
-    )
-    names = dict.fromkeys((*given, *(name for name, share in shares.items() if share)))
-    return {
-        "contributions": {name: shares[name] for name in names},
-        "expected": {name: values[name] for name in names},
-    }
+class _Column(Generic[T]):
+    """A field of the verdicts' table, as an array of its own from its first use on."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, verdicts: "Verdicts", owner: type) -> T:
+        column: T = vars(verdicts).setdefault(self._name, verdicts._table[self._name].copy())
+        return column
 
 
-_PER_ROW = (
-    "score",
-    "anomaly",
-    "incident",
-    "warming",
-    "threshold",
-    "orthogonal_distance",
-    "score_distance",
-    "model",
-)
-
-
-@dataclass(frozen=True, eq=False)
 class Verdicts:
     """The verdicts on a batch: the fields of `Verdict`, each as an array with an entry per row.
 
-    `contributions` and `expected` have a column for each of `features`, and are computed on first
-    use. Indexing and iteration give `Verdict`s.
+    `contributions` and `expected` have a column for each of `features`. Indexing and iteration
+    give `Verdict`s.
     """
 
-    features: tuple[Hashable, ...]
-    score: Floats
-    anomaly: NDArray[np.bool_]
-    incident: NDArray[np.int64]
-    warming: NDArray[np.bool_]
-    threshold: Floats
-    orthogonal_distance: Floats
-    score_distance: Floats
-    model: NDArray[np.int64]
-    _batch: Batch = field(repr=False)
-    _rows: NDArray[np.intp] = field(repr=False)
+    score, threshold = _Column[Floats](), _Column[Floats]()
+    orthogonal_distance, score_distance = _Column[Floats](), _Column[Floats]()
+    model, incident = _Column[NDArray[np.int64]](), _Column[NDArray[np.int64]]()
+    severity, warming = _Column[NDArray[np.int64]](), _Column[Mask]()
 
-    @classmethod
-    def _of(cls, out: Floats, batch: Batch) -> "Verdicts":
-        """From the kernel's output."""
-        columns = out.T.copy()
-        score, threshold, model = (
-            columns[SCORE],
-            columns[THRESHOLD],
-            columns[MODEL].astype(np.int64),
-        )
-        verdicts = object.__new__(cls)
-        vars(verdicts).update(
-            features=batch.features,
-            score=score,
-            anomaly=score > threshold,
-            incident=columns[INCIDENT].astype(np.int64),
-            warming=np.logical_not(model),
-            threshold=threshold,
-            orthogonal_distance=columns[ORTHOGONAL],
-            score_distance=columns[PRINCIPAL],
-            model=model,
-            _batch=batch,
-            _rows=np.arange(len(out)),
-        )
-        return verdicts
-
-    @property
-    def contributions(self) -> Floats:
-        return np.ascontiguousarray(self._signals.shares[:, : len(self.features)])
-
-    @property
-    def expected(self) -> Floats:
-        return np.ascontiguousarray(self._explanation[1][:, : len(self.features)])
-
-    def take(self, rows: ArrayLike) -> "Verdicts":
-        """The verdicts on some rows, given by index or by mask; only those get explained."""
-        index = np.asarray(rows) if np.size(rows) else np.empty(0, dtype=np.intp)
-        columns = {name: getattr(self, name)[index] for name in _PER_ROW}
-        return Verdicts(self.features, **columns, _batch=self._batch, _rows=self._rows[index])
-
-    def __len__(self) -> int:
-        return len(self.score)
-
-    def __getitem__(self, row: int) -> Verdict:
-        return next(iter(self.take([row])))
-
-    def __iter__(self) -> Iterator[Verdict]:
-        for row in range(len(self)):
-            yield Verdict(
-                **{name: getattr(self, name)[row].item() for name in _PER_ROW},
-                **_blame_of(self.features, *self._explanation, row),
-            )
-
-    @property
-    def _events(self) -> tuple[IncidentEvent, ...]:
-        """Of the whole batch."""
-        return tuple(self._batch.events)
-
-    @property
-    def _signals(self) -> Signals:
-        return self._explanation[0]
+    def __init__(
+        self,
+        table: Records,
+        report: Report,
+        still_open: Course | None,
+        frame: Frame | None,
+        places: NDArray[np.intp] | None = None,
+    ) -> None:
+        self.features: Names = report.features
+        self._table, self._report, self._still_open, self._frame = table, report, still_open, frame
+        self._places = places
 
     @cached_property
-    def _explanation(self) -> tuple[Signals, Floats]:
-        return self._batch.explain(self._rows)
+    def anomaly(self) -> Mask:
+        return self.score > self.threshold
+
+    @cached_property
+    def contributions(self) -> Floats:
+        return np.ascontiguousarray(self._explanation.shares[:, : len(self.features)])
+
+    @cached_property
+    def expected(self) -> Floats:
+        return np.ascontiguousarray(self._explanation.expected[:, : len(self.features)])
+
+    @cached_property
+    def incidents(self) -> tuple[Incident, ...]:
+        """The incidents of these rows, each as it closed, or as it stood after the batch."""
+        ends = [(turn.course, turn.outcome) for turn in self._report.turns if turn.outcome]
+        ends += [(self._still_open, None)] if self._still_open else []  # type: ignore[list-item]
+        taken = None if self._places is None else set(self.incident.tolist())
+        return tuple(it.told(end) for it, end in ends if taken is None or it.opened.row in taken)
+
+    def to_frame(self) -> Any:
+        """A data frame of the input's kind, and with its index. For an array it is of pandas."""
+        columns = {name: getattr(self, name) for name in ("anomaly", *_FIELDS)}
+        if self._frame is None:
+            return make_frame(columns)
+        index = self._frame.index
+        return make_frame(
+            columns, self._frame.library, index if index is None else index[self._rows]
+        )
+
+    def incidents_frame(self) -> Any:
+        """A row for each incident, with its leading cause."""
+        incidents = self.incidents
+
+        def column(name: str, dtype: Any = None) -> Any:
+            values = [getattr(incident, name) for incident in incidents]
+            return values if dtype is None else np.array(values, dtype)
+
+        def times(name: str) -> Any:
+            return np.array([it and it.replace(tzinfo=None) for it in column(name)], "M8[us]")
+
+        columns = {"incident": column("incident", int)}
+        columns |= {name: times(name) for name in ("started", "opened", "ended")}
+        columns |= {name: column(name, int) for name in ("first_row", "rows", "severity")}
+        columns |= {"peak_score": column("peak_score", float), "outcome": column("outcome")}
+        columns["cause"] = [
+            str(causes[0].feature) if causes else None for causes in column("causes")
+        ]
+        columns["summary"] = column("summary")
+        return make_frame(columns, self._frame.library if self._frame else "pandas")
+
+    def take(self, rows: ArrayLike) -> "Verdicts":
+        """The verdicts on some rows, given by index or by mask."""
+        index = np.asarray(rows) if np.size(rows) else np.empty(0, dtype=np.intp)
+        shared = self._report, self._still_open, self._frame
+        return Verdicts(self._table[index], *shared, self._rows[index])
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __getitem__(self, row: int) -> Verdict:
+        return Verdict(self._table[row].item(), self._report, int(self._rows[row]))
+
+    def __iter__(self) -> Iterator[Verdict]:
+        for fields, place in zip(self._table.tolist(), self._rows.tolist(), strict=True):
+            yield Verdict(fields, self._report, place)
+
+    def __repr__(self) -> str:
+        return f"Verdicts({len(self)} rows, {np.count_nonzero(self.anomaly)} flagged)"
+
+    @cached_property
+    def _rows(self) -> NDArray[np.intp]:
+        return np.arange(len(self)) if self._places is None else self._places
+
+    @cached_property
+    def _explanation(self) -> Explanation:
+        return self._report.explain(self._rows)

@@ -39,15 +39,17 @@ def run(
     if output.report:
         require_extra("report")
     from rocpca_connectors._files.reader import read_rows
+    from rocpca_connectors._formats.renaming import stored_names
     from rocpca_connectors._score.scoring import score_file, score_rows
 
+    renamer = partial(stored_names, formats, columns)
     if prometheus.prometheus:
         from rocpca_connectors._prometheus.history import History
 
         history = History(prometheus, formats, columns, pipeline.max_entities)
-        score_rows(history.rows(), history.name, output, pipeline, detector)
+        score_rows(history.rows(), history.name, output, pipeline, detector, renamer)
         return
     read = partial(
         read_rows, file=input_, columns=columns, formats=formats, max_entities=pipeline.max_entities
     )
-    score_file(input_.file, read, output, pipeline, detector)
+    score_file(input_.file, read, output, pipeline, detector, renamer)

@@ -43,12 +43,13 @@ class Event(NamedTuple):
         return slice(first, stop if host == self.host else first)
 
 
-# It begins after the warm-up. A job that was always there would be learned without a page.
+# It begins after the warm-up. A job that was always there would be learned without an incident.
 BACKUPS = [Event.at("a new nightly backup", "db-1", day, 2, 0.5) for day in range(4, N_DAYS)]
+HOG = Event.at("a worker that eats the memory", "web-1", 6, 15, 2)
 RUNAWAY = Event.at("a runaway process, at a load that is normal by day", "web-2", 7, 1, 4)
 FROZEN = Event.at("a frozen sensor", "web-3", 8, 7, 5)
 TRUNCATED = Event.at("replies cut short", "web-1", 9, 11, 3)
-FAULTS = [RUNAWAY, FROZEN, TRUNCATED]
+FAULTS = [HOG, RUNAWAY, FROZEN, TRUNCATED]
 
 
 def simulate(host: str, seed: int = 0) -> dict[str, Floats]:
@@ -77,6 +78,7 @@ def simulate(host: str, seed: int = 0) -> dict[str, Floats]:
     for backup in BACKUPS:
         metrics["diskio.read_bytes"][backup.rows(host)] += 4e6
         metrics["cpu.usage_iowait"][backup.rows(host)] += 3
+    metrics["mem.used_percent"][HOG.rows(host)] += 36
     frozen = FROZEN.rows(host)
     metrics["sensors.temp_input"][frozen] = metrics["sensors.temp_input"][frozen.start]
     metrics["net.bytes_sent"][TRUNCATED.rows(host)] *= 0.6

@@ -17,6 +17,7 @@ from rocpca_connectors._kafka.sampling import read_sample
 from rocpca_connectors._kafka.settings import ClusterSettings, ServiceSettings
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._pipeline.results import Record
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._pipeline.times import read_time
 from rocpca_connectors._wording import counted, moment
 
@@ -57,9 +58,11 @@ def run_fleet(address: str, metrics: ServiceMetrics, stop: threading.Event) -> l
 def tell_story(records: list[Record]) -> Iterator[str]:
     """Put each incident's sentence under what the simulation did, and own up to any mistake."""
     incidents = sorted({each["incident"]: each for each in records}.values(), key=_span)
-    pages = [_during(backup, incidents) for backup in fleet.BACKUPS]
+    paged = [each for each in incidents if each["severity"] >= PipelineSettings.page_severity]
+    pages = [_during(backup, paged) for backup in fleet.BACKUPS]
     yield _introduce("Started", fleet.BACKUPS[0])
-    yield from map(_describe, chain.from_iterable(pages))
+    yield from map(_describe, _during(fleet.BACKUPS[0], incidents))
+    yield from map(_describe, chain.from_iterable(pages[1:]))
     n_quiet = len(list(takewhile(not_, reversed(pages))))
     outcome = f"paged on none of the last {n_quiet}" if n_quiet else "never stopped paging"
     yield f"  It ran on {len(pages)} nights, and {outcome}."
@@ -69,7 +72,7 @@ def tell_story(records: list[Record]) -> Iterator[str]:
     explained = [
         each for event in (*fleet.BACKUPS, *fleet.FAULTS) for each in _during(event, incidents)
     ]
-    false = [each for each in incidents if each not in explained]
+    false = [each for each in paged if each not in explained]
     yield f"\nPages for anything else: {len(false)}"
     yield from map(_describe, false)
 
@@ -102,7 +105,9 @@ def _introduce(verb: str, event: fleet.Event) -> str:
 
 def _describe(incident: Record) -> str:
     opened = moment(read_time(incident["opened"]))
-    return f"  {opened}  {incident['entity']}: {incident['summary']}"
+    return (
+        f"  {opened}  {incident['entity']}, severity {incident['severity']}: {incident['summary']}"
+    )
 
 
 def _time_of(result: bytes) -> float:

@@ -16,7 +16,7 @@ from rocpca_connectors._pipeline.roles import N_JUDGED, Role
 from rocpca_connectors._pipeline.rows import Cause, Floats, Invalid, InvalidError, Rows
 from rocpca_connectors._pipeline.settings import MAX_FEATURES, MAX_NAME_LENGTH
 from rocpca_connectors._pipeline.values import read_number
-from rocpca_stream._online.stream import WARM_UP_ROWS
+from rocpca_stream._online.settings import WARM_UP_ROWS
 
 _NO_NAME = f"the reading has no name of up to {MAX_NAME_LENGTH:,} characters"
 

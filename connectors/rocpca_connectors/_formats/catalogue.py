@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from rocpca_connectors._formats.batch import SAMPLE, Key, Table
 from rocpca_connectors._formats.samples import GAUGE, LEVEL, RESET, Series
 from rocpca_connectors._pipeline.names import RESET_FIELD, fold
-from rocpca_connectors._pipeline.roles import Role, Roles
+from rocpca_connectors._pipeline.roles import Roles
 from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._pipeline.settings import ColumnSettings
 
@@ -144,13 +144,9 @@ class Catalogue(dict[Hashable, int]):
         return LEVEL if kind == GAUGE and is_asked_for else kind
 
     def _wants(self, feature: str) -> bool:
-        """In an option, a name without labels stands for its series with any."""
         if self._roles is None or not feature:
             return bool(feature)
-        role = self._roles[feature]
-        if role in (None, Role.NOT_CHOSEN):
-            role = self._roles[feature.partition("{")[0]]
-        is_wanted = role not in (Role.IGNORED, Role.NOT_CHOSEN)
+        is_wanted = self._roles.wants_series(feature)
         if not is_wanted and len(self.left_out) < 5:
             self.left_out.append(feature)
         return is_wanted

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 from rocpca_connectors._formats import metadata, metricbeat
 from rocpca_connectors._formats.batch import Key
-from rocpca_connectors._formats.labels import DESCRIPTIONS, INSTANCE, PROCESS_FIELDS
+from rocpca_connectors._formats.labels import INSTANCE, PROCESS_FIELDS
 from rocpca_connectors._formats.naming import (
     entity_name,
-    feature_names,
     is_one_run,
     labelled_series,
     lane_names,
@@ -23,6 +22,7 @@ from rocpca_connectors._formats.prometheus import UNTYPED_COUNTERS
 from rocpca_connectors._formats.samples import COUNTER, GAUGE, LEVEL, Origin
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._pipeline.names import fold
+from rocpca_connectors._pipeline.roles import Roles
 from rocpca_connectors._pipeline.settings import ColumnSettings
 
 _OF_METRICBEAT = re.compile(
@@ -78,20 +78,22 @@ def mended_names(
     return Renaming(new_entity, features)
 
 
-def former_name(name: str, formats: FormatSettings) -> str:
-    """Give the name that a feature had while some of its labels were lost.
-
-    These are not in a stored name, so it can be mended only once the feature reports again.
-    """
-    stem, labels = split_name(name)
-    if formats.input_format == "otlp":
-        labels = {tag: text for tag, text in labels.items() if not tag.startswith(DESCRIPTIONS)}
-    elif formats.input_format == "json" and formats.interval and not formats.name_column:
-        endings = tuple("." + field for field in metricbeat.INSTANCE_FIELDS)
-        labels = {tag: text for tag, text in labels.items() if tag.endswith(endings)}
-    else:
-        return name
-    return feature_names([stem], labels)[0]
+def stored_names(
+    formats: FormatSettings,
+    columns: ColumnSettings,
+    entity: str | None,
+    names: Collection[str],
+    is_of_release_0_1: bool,
+) -> Renaming:
+    """Give a stored model's names as they are read today, less those that options leave out."""
+    roles, mended = Roles(columns), Renaming(entity, {name: name for name in names})
+    if is_of_release_0_1:
+        mended = mended_names(entity, names, formats, columns)
+    wanted = {
+        old: new if new and roles.wants_series(new) else None
+        for old, new in mended.features.items()
+    }
+    return Renaming(mended.entity, wanted)
 
 
 def mended_key(key: Key, formats: FormatSettings, columns: ColumnSettings) -> Key:

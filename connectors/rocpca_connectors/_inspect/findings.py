@@ -9,8 +9,7 @@ from rocpca_connectors._errors import InputError
 from rocpca_connectors._formats.settings import FormatSettings, without_credentials
 from rocpca_connectors._inspect.survey import Survey
 from rocpca_connectors._wording import counted, duration, listed, printable, visible
-from rocpca_stream._online.settings import DetectorSettings
-from rocpca_stream._online.stream import WARM_UP_ROWS
+from rocpca_stream._online.settings import WARM_UP_ROWS, DetectorSettings
 
 # Fitted to `python -m benchmarks.samples`.
 _PROCESS_BYTES = 250e6

@@ -18,7 +18,7 @@ from rocpca_connectors._kafka.partition import OwnedPartition
 from rocpca_connectors._kafka.scoring import Scoring
 from rocpca_connectors._kafka.words import PlacedWord
 from rocpca_connectors._metrics.service import SampleOutcome
-from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.pipeline import Pipeline
 from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._samples.assembler import Assembler

@@ -1,11 +1,13 @@
 """All that decides the results, besides the messages."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from kafka import TopicPartition
 
 from rocpca_connectors._formats.decoders import RowDecoder, row_decoder, sample_reader
+from rocpca_connectors._formats.renaming import stored_names
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._kafka.settings import ServiceSettings
 from rocpca_connectors._pipeline.observer import Observer
@@ -42,7 +44,7 @@ class Scoring:
             **asdict(pipeline),
             **asdict(detector),
         }
-        del self.settings["anomalies_only"]
+        del self.settings["anomalies_only"], self.settings["page_severity"]
 
     @property
     def topics_read(self) -> list[str]:
@@ -61,4 +63,5 @@ class Scoring:
         )
 
     def new_pipeline(self, source: TopicPartition, observer: Observer) -> Pipeline:
-        return Pipeline(self._detector, self._pipeline, Partition(*source), observer)
+        renamer = partial(stored_names, self._formats, self._columns)
+        return Pipeline(self._detector, self._pipeline, Partition(*source), observer, renamer)

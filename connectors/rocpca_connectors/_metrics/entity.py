@@ -1,47 +1,32 @@
 """What the metrics remember of one entity between two scrapes."""
 
-import math
 import time
-from typing import Any, NamedTuple, Self
+from collections.abc import Mapping
 
 from rocpca_connectors._pipeline.entity import Entity
-from rocpca_connectors._pipeline.incidents.causes import causes_of
-from rocpca_connectors._pipeline.incidents.course import Course
-from rocpca_connectors._pipeline.incidents.incident import Incident
 from rocpca_connectors._pipeline.mute import Mute
 from rocpca_stream import ROCPCADetector
-from rocpca_stream._online.model import ModelView
+from rocpca_stream._service import Course, ModelView
 
 # Both outlast the usual scrape intervals. A scrape resets nothing, as there may be several servers.
 PEAK_SECONDS = 60.0
 RECENT_SECONDS = 300.0
-
-
-class IncidentView(NamedTuple):
-    """What a scrape shows of an incident. It is small, so a closed one's evidence can go."""
-
-    opened: float
-    headline: str
-    causes: list[dict[str, Any]]
-
-    @classmethod
-    def of(cls, incident: Incident, seen: float) -> Self:
-        """`seen` stands in for the time of an opening row that has none."""
-        opened = incident.opened.time
-        return cls(
-            opened if math.isfinite(opened) else seen, incident.headline, causes_of(incident)
-        )
+# An incident that ended so long before it was read is history.
+HISTORY_SECONDS = 900.0
 
 
 class EntityState:
     """Times called `now` or `..._at` are on the service's monotonic clock."""
 
     __slots__ = (
+        "_clock",
         "_closed",
         "_closed_at",
         "_earlier_peak",
+        "_gauges",
+        "_lasting",
+        "_lasting_at",
         "_open",
-        "_open_since",
         "_peak",
         "_period",
         "detector",
@@ -50,35 +35,51 @@ class EntityState:
         "mute",
         "n_flagged",
         "n_scored",
+        "noticed",
         "score",
         "seen_at",
+        "severity",
     )
 
-    def __init__(self, now: float) -> None:
-        self.seen_at = now
-        self.n_scored = self.n_flagged = 0
+    def __init__(self, now: float, gauges: Mapping[str, float]) -> None:
+        """`gauges` are those of its partition."""
+        self.seen_at, self._gauges = now, gauges
+        self.n_scored = self.n_flagged = self.severity = 0
         self.score = self._peak = self._earlier_peak = self._period = 0.0
         self.detector: ROCPCADetector | None = None
         """A scrape reads only its counts, each of which is one number."""
         self.model: ModelView | None = None
         self.mute: Mute | None = None
         self.is_listed = False
+        self.noticed = 0.0
+        """When its alert began, by the wall clock. It stands in for a row that has no time."""
         self._open: Course | None = None
-        self._closed: IncidentView | None = None
-        self._closed_at = self._open_since = 0.0
+        self._lasting: list[Course] = []
+        """The incidents that page and whose causes are not back."""
+        self._closed: Course | None = None
+        self._closed_at = self._lasting_at = self._clock = 0.0
 
-    def follow(self, entity: Entity) -> None:
+    def follow(self, entity: Entity, page_severity: int, now: float) -> None:
         self.detector, self.model, self.mute = entity.detector, entity.detector.model, entity.mute
-        if self._open is None:
-            self._open_since = time.time()
-        self._open = entity.incidents.course
+        (self._open, watched), self._clock = entity.detector._alerts, entity.clock
+        self.severity = entity.detector._severity
+        paging = [course for course in watched if course.severity >= page_severity]
+        if self._open and self.severity >= page_severity:
+            paging.append(self._open)
+        if paging and not self._lasting:
+            self._lasting_at, self.noticed = now, time.time()
+        self._lasting = paging
 
-    def close(self, incident: Incident, now: float) -> None:
-        seen = self._open_since if self._open else time.time()
-        self._open, self._closed, self._closed_at = None, IncidentView.of(incident, seen), now
+    def close(self, course: Course, now: float) -> None:
+        """Of an incident that pages. Its alert goes on for a while, unless it is history."""
+        has_alerted = self._lasting and now - self._lasting_at >= PEAK_SECONDS
+        if has_alerted or not _is_history(course.latest.time):
+            self._closed, self._closed_at = course, now
+            self.noticed = self.noticed if self._lasting else time.time()
 
-    def forget_closed(self) -> None:
-        self._closed = None
+    def answer(self, incident: int) -> None:
+        if self._closed and self._closed.opened.row == incident:
+            self._closed = None
 
     def add_scores(self, n_rows: int, n_flagged: int, last: float, peak: float, now: float) -> None:
         self.n_scored += n_rows
@@ -105,18 +106,20 @@ class EntityState:
         age = now // PEAK_SECONDS - self._period
         return max(self.score, self._peak * (age <= 1), self._earlier_peak * (age == 0))
 
-    def has_recent_incident(self, now: float) -> bool:
-        """Whether one is open, or closed a short while ago."""
-        has_closed = self._closed is not None and now - self._closed_at < RECENT_SECONDS
-        return (has_closed or self._open is not None) and not self.is_muted
-
-    def recent_incident(self, now: float) -> IncidentView | None:
-        if not self.has_recent_incident(now):
-            return None
-        if self._open is None:
-            return self._closed
-        return IncidentView.of(self._open.settled(), self._open_since)
+    def alerts(self, now: float) -> list[Course]:
+        """The incidents that page, the latest last: they last, or one closed a short while ago."""
+        if self.is_muted:
+            return []
+        # In a backlog its end may be yet to come. But a wrong clock must not silence it for good.
+        is_backlog = self._gauges.get("lag_messages", 0) > 0 and _is_history(self._clock)
+        if self._lasting and not (is_backlog and now - self._lasting_at < PEAK_SECONDS):
+            return self._lasting
+        return [self._closed] if self._closed and now - self._closed_at < RECENT_SECONDS else []
 
     def is_silent(self, now: float, after: float) -> bool:
         # A key that came a few times and never again is not a source that has failed.
         return self.model is not None and now - self.seen_at > after and not self.is_muted
+
+
+def _is_history(seconds: float) -> bool:
+    return time.time() - seconds > HISTORY_SECONDS

@@ -1,6 +1,7 @@
 """Chooses the entities that get series of their own, and writes those series."""
 
 import heapq
+import math
 from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
@@ -8,10 +9,11 @@ from typing import NamedTuple
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
-from rocpca_connectors._metrics.entity import EntityState, IncidentView
+from rocpca_connectors._metrics.entity import EntityState
 from rocpca_connectors._metrics.labels import label_value
 from rocpca_connectors._metrics.settings import MetricsSettings
 from rocpca_connectors._pipeline.rows import Partition
+from rocpca_stream._service import Course
 
 # Silence often comes to many entities at once, and must not push out all the anomalous ones.
 SILENT_SHARE = 0.25
@@ -28,7 +30,8 @@ GAUGES = {
     "entity_peak_score": "The entity's highest score in the last one to two minutes.",
     "entity_threshold": "Score above which a row of the entity is flagged.",
     "entity_incident_open": "1 while the entity has an open incident.",
-    "entity_incident_recent": "1 while the entity has an open incident, and for 5 minutes after.",
+    "entity_severity": "Severity of the entity's open incident, or of a graver one that pages.",
+    "entity_incident_recent": "1 while an incident of the entity pages, and for 5 minutes after.",
     "entity_incident_start_timestamp_seconds": "Time of the row that opened the recent incident.",
     "entity_muted": "1 while the entity is in a maintenance window.",
     "entity_silent": "1 if the entity has a model and has stopped sending rows.",
@@ -37,7 +40,6 @@ GAUGES = {
     "model_age_rows": "Rows since the model's last successful refit.",
     "model_trimmed_ratio": "Share of the window that the last refit set aside as outlying.",
     "model_turn_radians": "How far the principal subspace turned at the last refit.",
-    "model_known_states": "Recurring states that the model has come to take as normal.",
     "model_season_seconds": "Period of the season that the model follows by the clock.",
 }
 # By the field of a cause that each shows.
@@ -93,9 +95,9 @@ class Listing:
         peak = state.peak_score(self._now)
         was_flagged = state.model is not None and peak > state.model.threshold
         return (
-            state.in_incident,
-            state.has_recent_incident(self._now),
+            bool(state.alerts(self._now)),
             is_reserved,
+            state.in_incident,
             peak + HEAD_START * state.is_listed if was_flagged else 0,
             state.model is not None,
             state.is_listed,
@@ -106,6 +108,7 @@ class Listing:
         states = [each.state for each in self._candidates]
         n_warming = sum(state.model is None for state in states)
         n_open = sum(state.in_incident for state in states)
+        n_paging = sum(bool(state.alerts(self._now)) for state in states)
         n_muted = sum(state.is_muted for state in states)
         for name, meaning, count in (
             ("entities", "Entities that this instance holds.", len(states)),
@@ -114,6 +117,7 @@ class Listing:
             ("muted_entities", "Entities in a maintenance window.", n_muted),
             ("unlisted_entities", "Entities with no series of their own.", len(states) - n_listed),
             ("open_incidents", "Entities with an open incident.", n_open),
+            ("paging_entities", "Entities with a recent incident that pages.", n_paging),
         ):
             yield GaugeMetricFamily(f"rocpca_{name}", meaning, count)
 
@@ -130,29 +134,37 @@ class Listing:
         }
         for (topic, partition), entity, state in listed:
             labels = [topic, str(partition), label_value(entity)]
-            incident = state.recent_incident(self._now)
+            alerts = state.alerts(self._now)
+            incident = alerts[-1] if alerts else None
             for name, value in self._values(state, incident):
                 families[name].add_metric(labels, value)
             if incident is None:
                 continue
-            info.add_metric([*labels, incident.headline], 1)
-            for cause, (field, family) in product(incident.causes, by_feature.items()):
-                if cause[field] is not None:
-                    family.add_metric([*labels, label_value(cause["feature"])], cause[field])
+            for headline in {course.headline for course in alerts}:
+                info.add_metric([*labels, headline], 1)
+            for cause, (field, family) in product(incident.told().causes, by_feature.items()):
+                if math.isfinite(value := getattr(cause, field)):
+                    family.add_metric([*labels, label_value(str(cause.feature))], value)
         yield from (*families.values(), info, *by_feature.values())
 
-    def _values(
-        self, state: EntityState, incident: IncidentView | None
-    ) -> Iterator[tuple[str, float]]:
+    def _values(self, state: EntityState, incident: Course | None) -> Iterator[tuple[str, float]]:
         yield "entity_rows_total", state.n_scored
         yield "entity_anomalies_total", state.n_flagged
         yield "entity_incident_open", state.in_incident
         yield "entity_incident_recent", incident is not None
+        yield (
+            "entity_severity",
+            max(state.severity * state.in_incident, incident.severity if incident else 0),
+        )
         yield "entity_muted", state.is_muted
         yield "entity_silent", self._is_silent(state)
         yield "entity_idle_seconds", self._now - state.seen_at
         if incident is not None:
-            yield "entity_incident_start_timestamp_seconds", incident.opened
+            opened = incident.opened.time
+            yield (
+                "entity_incident_start_timestamp_seconds",
+                opened if math.isfinite(opened) else state.noticed,
+            )
         if state.n_scored:
             yield "entity_score", state.score
             yield "entity_peak_score", state.peak_score(self._now)
@@ -164,9 +176,8 @@ class Listing:
             yield "model_age_rows", state.detector.n_rows - state.model.fitted_at
             yield "model_trimmed_ratio", state.model.trimmed_share
             yield "model_turn_radians", state.model.turn
-            yield "model_known_states", state.detector._n_states
-            if state.model._season_by_clock:
-                yield "model_season_seconds", state.model._season_period
+            if state.model.season_seconds:
+                yield "model_season_seconds", state.model.season_seconds
 
     def _is_silent(self, state: EntityState) -> bool:
         return state.is_silent(self._now, self._settings.silent_seconds)

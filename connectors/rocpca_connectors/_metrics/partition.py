@@ -8,13 +8,11 @@ from rocpca_connectors._metrics.entity import EntityState
 from rocpca_connectors._metrics.health import Clock
 from rocpca_connectors._metrics.totals import Totals
 from rocpca_connectors._pipeline.entity import Entity
-from rocpca_connectors._pipeline.incidents.record import IncidentRecord
-from rocpca_connectors._pipeline.judged import flags_of
+from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.observer import Observer, Removal
 from rocpca_connectors._pipeline.rows import Cause
-from rocpca_connectors._pipeline.scored import ScoredRows
+from rocpca_connectors._pipeline.scored import ScoredRows, flags_of
 from rocpca_connectors._pipeline.words import WordKind
-from rocpca_stream._online.kernel import MODEL, SCORE
 
 GAUGES = {
     "lag_messages": "Messages in the partition that are still to be read.",
@@ -35,13 +33,13 @@ class PartitionObserver(Observer):
 
     def updated(self, entity: Entity) -> None:
         with self._lock:
-            self._state(entity.name).follow(entity)
+            self._state(entity.name).follow(entity, self.page_severity, self._clock())
 
     def scored(self, scored: ScoredRows) -> None:
         if not scored.rows:
             return
         now, table, starts = self._clock(), scored.table, np.array(scored.starts)
-        scores, is_judged = table[:, SCORE], table[:, MODEL] > 0
+        scores, is_judged = table["score"], ~table["warming"]
         is_flagged = flags_of(table)
         n_judged = np.add.reduceat(is_judged, starts, dtype=np.intp).tolist()
         n_flagged = np.add.reduceat(is_flagged, starts, dtype=np.intp).tolist()
@@ -55,7 +53,7 @@ class PartitionObserver(Observer):
                     continue
                 if (state := self.entities.get(entity.name)) is None:
                     state = self._state(entity.name)
-                    state.follow(entity)
+                    state.follow(entity, self.page_severity, now)
                 state.add_scores(judged, flagged, last, peak, now)
 
     def recorded(self, record: IncidentRecord) -> None:
@@ -64,10 +62,12 @@ class PartitionObserver(Observer):
                 self._totals.incidents += 1
                 return
             self._totals.outcomes[record.outcome] += 1
-            state = self._state(record.entity)
-            state.close(record.incident, self._clock())
-            if record.outcome == "marked_normal":  # whoever said so needs no more alerts
-                state.forget_closed()
+            if record.course.severity >= self.page_severity:
+                self._state(record.entity).close(record.course, self._clock())
+
+    def answered(self, entity: Entity, incident: int) -> None:
+        with self._lock:
+            self._state(entity.name).answer(incident)
 
     def obeyed(self, word: WordKind) -> None:
         with self._lock:
@@ -95,5 +95,5 @@ class PartitionObserver(Observer):
     def _state(self, entity: str | None) -> EntityState:
         state = self.entities.get(entity)
         if state is None:
-            state = self.entities[entity] = EntityState(self._clock())
+            state = self.entities[entity] = EntityState(self._clock(), self.gauges)
         return state

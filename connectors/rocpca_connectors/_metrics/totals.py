@@ -7,11 +7,11 @@ import numpy as np
 from prometheus_client import Histogram, Metric
 from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily
 
-from rocpca_connectors._pipeline.incidents.record import Outcome
 from rocpca_connectors._pipeline.observer import Removal
 from rocpca_connectors._pipeline.results import STATUSES
 from rocpca_connectors._pipeline.rows import Cause, Floats
 from rocpca_connectors._pipeline.words import WordKind
+from rocpca_stream._service import Outcome
 
 SCORE_BOUNDS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99)
 REFIT_BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rocpca_connectors._pipeline.blocks import Indices
+from rocpca_connectors._pipeline.blocks import Block, Indices
 from rocpca_connectors._pipeline.encoding import Record
-from rocpca_connectors._pipeline.incidents.causes import LEAST_OF_LEADING_SHARE, MOST_CAUSES
-from rocpca_connectors._pipeline.judged import Judged
 from rocpca_connectors._pipeline.rows import Floats
+from rocpca_stream._service import LEAST_OF_LEADING_SHARE, MOST_CAUSES, Explanation
 
 
 class _Flagged(NamedTuple):
@@ -27,14 +26,14 @@ class Contributions:
     def __init__(self) -> None:
         self._by_features: defaultdict[tuple[Hashable, ...], list[_Flagged]] = defaultdict(list)
 
-    def add(self, judged: Judged, places: Indices) -> None:
-        block, (signals, expected) = judged.block, judged.explain(places)
+    def add(self, block: Block, places: Indices, explanation: Explanation) -> None:
+        features, shares, _, expected = explanation
         values = block.values.take(places, axis=0)
         # The features of the block come first, and then those of the model that it lacks.
-        if n_lacking := len(signals.features) - len(block.features):
+        if n_lacking := len(features) - len(block.features):
             values = np.hstack([values, np.full((len(places), n_lacking), np.nan)])
         rows = [block.rows[place] for place in places.tolist()]
-        self._by_features[signals.features].append(_Flagged(rows, signals.shares, values, expected))
+        self._by_features[features].append(_Flagged(rows, shares, values, expected))
 
     def by_row(self) -> dict[int, list[Record]]:
         listed: dict[int, list[Record]] = {}

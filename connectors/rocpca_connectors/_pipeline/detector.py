@@ -4,7 +4,7 @@ import logging
 import time
 
 from rocpca_stream import ROCPCADetector
-from rocpca_stream._online.precompile import compile_kernels, is_compiled
+from rocpca_stream._service import compile_kernels, is_compiled
 
 log = logging.getLogger(__name__)
 

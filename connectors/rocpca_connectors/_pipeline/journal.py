@@ -18,6 +18,7 @@ class Journal:
         self._place = f"{partition.topic}:{partition.partition}: " if partition else ""
         self._settings = settings
         self._n_removed: Counter[Removal] = Counter()
+        self._has_checked_options = False
 
     def removed(self, entity: Entity, why: Removal) -> None:
         if why == "reset":
@@ -58,6 +59,15 @@ class Journal:
         self._log(
             logging.WARNING, f"regime change: {entity} now takes a lasting incident as normal"
         )
+
+    def check_options(self, entity: Entity) -> None:
+        """Once, with the first model: by then the entity has shown its features."""
+        if self._has_checked_options or entity.detector.model is None:
+            return
+        self._has_checked_options = True
+        for option, key in entity.detector._unmatched_options():
+            flag = "--" + option.replace("_", "-")
+            self._log(logging.WARNING, f"{flag} {key!r} matches no feature of {entity}")
 
     def refit_failed(self, entity: Entity) -> None:
         kept = "it has no model yet" if entity.detector.model is None else "its last model stays"

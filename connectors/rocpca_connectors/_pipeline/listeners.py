@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from operator import itemgetter
 
 from rocpca_connectors._pipeline.entity import Entity
-from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.journal import Journal
 from rocpca_connectors._pipeline.observer import Observer, Removal
 from rocpca_connectors._pipeline.words import Word
@@ -27,7 +27,7 @@ class Listeners:
     def recorded(self, entity: Entity, record: IncidentRecord, row: int = 0) -> None:
         self._records.append((row, record))
         self.observer.recorded(record)
-        if record.outcome == "accepted":
+        if record.outcome == "accepted" and record.course.severity >= self.observer.page_severity:
             self.journal.regime_changed(entity)
 
     def refitted(self, entity: Entity, refits: Iterable[tuple[float, bool]]) -> None:
@@ -35,11 +35,12 @@ class Listeners:
             self.observer.refitted(seconds, failed)
             if failed:
                 self.journal.refit_failed(entity)
+        self.journal.check_options(entity)
         self.observer.updated(entity)
 
     def removed(self, entity: Entity, why: Removal, row: int = 0) -> None:
-        if incident := entity.incidents.open:
-            self.recorded(entity, IncidentRecord(entity.name, incident, "reset"), row)
+        if record := entity.open_incident("reset"):
+            self.recorded(entity, record, row)
         self.observer.removed(entity.name, why)
         self.journal.removed(entity, why)
 

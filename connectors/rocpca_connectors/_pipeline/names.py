@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
-from fnmatch import fnmatchcase
+
+from rocpca_stream._names import fold as fold
+from rocpca_stream._names import is_among as is_among
+from rocpca_stream._names import is_named as is_named
 
 RESET_FIELD = "rocpca_reset"
 
@@ -40,11 +42,6 @@ _QUALITY_WORDS = frozenset({
 })  # fmt: skip
 
 
-def fold(name: str) -> str:
-    """Give the form in which names are compared: without regard to case or padding."""
-    return " ".join(name.split()).casefold()
-
-
 def tidy(name: str) -> str:
     """Give a name from a file without its padding, and with its accents composed."""
     return " ".join(unicodedata.normalize("NFC", name).replace("\0", "").split())
@@ -53,18 +50,6 @@ def tidy(name: str) -> str:
 def outline(name: str) -> str:
     """Give what two spellings of one name would share."""
     return fold(unicodedata.normalize("NFKC", name)).strip(".,;")
-
-
-def is_named(name: str, options: Iterable[str]) -> bool:
-    """Say whether one of `options` names this field, or an object that it is nested in."""
-    path = fold(name) + "."
-    return any(path.startswith(fold(option) + ".") for option in options)
-
-
-def is_among(name: str, options: Iterable[str]) -> bool:
-    """Like `is_named`, but an option may also be a shell pattern such as `errors*`."""
-    path = fold(name) + "."
-    return any(is_named(name, [one]) or fnmatchcase(path, fold(one) + ".*") for one in options)
 
 
 def words_of(name: str) -> list[str]:

@@ -1,7 +1,6 @@
 """What an operator's word does to the entity that it names."""
 
 from rocpca_connectors._pipeline.entity import Entity
-from rocpca_connectors._pipeline.incidents.record import IncidentRecord
 from rocpca_connectors._pipeline.keyed_state import KeyedState
 from rocpca_connectors._pipeline.listeners import Listeners
 from rocpca_connectors._pipeline.mute import Mute
@@ -28,15 +27,26 @@ def obey(word: Word, state: KeyedState, listeners: Listeners | None) -> None:
 
 
 def _mark(entity: Entity, word: Word, listeners: Listeners | None) -> bool:
-    number = entity.incidents.number_of(word.incident)
+    number = _number_of(entity, word.incident)
     if number is None:
         return False
     try:
         closing = entity.detector._mark(number, normal=word.kind == "normal")
     except ValueError:  # the detector has forgotten it
         return False
-    if closing:
-        record = IncidentRecord(entity.name, entity.incidents.close(closing), "marked_normal")
-        if listeners:
-            listeners.recorded(entity, record)
+    if listeners:
+        if closing:
+            listeners.recorded(entity, entity.record_of(closing, "marked_normal"))
+        listeners.observer.answered(entity, number)
     return True
+
+
+def _number_of(entity: Entity, incident_id: str | None) -> int | None:
+    """Without an id it is the latest incident, unless a graver one still alerts."""
+    numbers = [
+        number for number, name in entity.incident_ids.items() if incident_id in (None, name)
+    ]
+    course, watched = entity.detector._alerts
+    if incident_id is None and watched and not (course and course.severity >= watched[-1].severity):
+        return watched[-1].opened.row
+    return max(numbers, default=None)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     from rocpca_connectors._pipeline.entity import Entity
-    from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+    from rocpca_connectors._pipeline.incident_record import IncidentRecord
     from rocpca_connectors._pipeline.rows import Cause
     from rocpca_connectors._pipeline.scored import ScoredRows
     from rocpca_connectors._pipeline.words import WordKind
@@ -18,6 +18,9 @@ class Observer:
     It is called on the thread that runs the pipeline, and never during a replay.
     """
 
+    page_severity = 0
+    """The pipeline sets it."""
+
     def updated(self, entity: "Entity") -> None:
         """An entity has come from a saved state, or its model, incident or mute has changed."""
 
@@ -26,6 +29,9 @@ class Observer:
 
     def recorded(self, record: "IncidentRecord") -> None:
         """An incident has opened or closed."""
+
+    def answered(self, entity: "Entity", incident: int) -> None:
+        """A person has marked the incident with this number."""
 
     def obeyed(self, word: "WordKind") -> None:
         """An operator's word has reached its entity."""

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from rocpca_connectors._pipeline import state
 from rocpca_connectors._pipeline.detector import TimedDetector
 from rocpca_connectors._pipeline.entity import Entity
-from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.journal import Journal
 from rocpca_connectors._pipeline.keyed_state import KeyedState
 from rocpca_connectors._pipeline.listeners import Listeners
@@ -19,7 +19,6 @@ from rocpca_connectors._pipeline.scoring import BatchScorer
 from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._pipeline.words import Word
 from rocpca_stream._online.settings import DetectorSettings
-from rocpca_stream._online.stream import WARM_UP_ROWS
 
 
 class Pipeline:
@@ -35,17 +34,20 @@ class Pipeline:
         settings: PipelineSettings,
         partition: Partition | None = None,
         observer: Observer | None = None,
+        renamer: state.Renamer | None = None,
     ) -> None:
+        self._renamer = renamer
         self._detector_settings = detector_settings
         self._settings = settings
         self._partition = partition
         self._observer = observer or Observer()
+        self._observer.page_severity = settings.page_severity
         self._journal = Journal(partition, settings)
         arguments = asdict(detector_settings)
         self._state = KeyedState(
             settings,
             lambda name: Entity(name, TimedDetector(**arguments)),
-            min(WARM_UP_ROWS, detector_settings.window_size),
+            detector_settings.warm_up_rows,
         )
         self.runs = Runs()
 
@@ -88,11 +90,7 @@ class Pipeline:
 
     def open_incidents(self) -> list[IncidentRecord]:
         """The incidents that are still open, each as it stands after the latest row."""
-        return [
-            IncidentRecord(entity.name, incident)
-            for entity in self.entities
-            if (incident := entity.incidents.open)
-        ]
+        return [record for entity in self.entities if (record := entity.open_incident())]
 
     def announce(self) -> None:
         """Show the observer the entities that `load` and `replay` have brought."""
@@ -112,7 +110,7 @@ class Pipeline:
 
         An `outline` needs its `entities`. Each is let go before the next is asked for.
         """
-        loaded = state.load(data, entities, self._state, self._detector_settings)
+        loaded = state.load(data, entities, self._state, self._detector_settings, self._renamer)
         self._state, self.runs, changes = loaded
         if changes:
             self._journal.settings_changed(changes)

@@ -9,13 +9,15 @@ from rocpca_connectors._pipeline.blocks import has_values
 from rocpca_connectors._pipeline.rows import Features, Floats
 from rocpca_connectors._pipeline.settings import MAX_FEATURES
 
+PERIOD = 256
+
 
 @dataclass(slots=True)
 class FeatureQuota:
     """Holds an entity to `MAX_FEATURES` names.
 
-    Rows are counted off in periods as long as the window, and a name's place is free again
-    after a whole period without it.
+    Rows are counted off in periods, and a name's place is free again after a whole period
+    without it.
     """
 
     in_use: dict[str, bool] = field(default_factory=dict)
@@ -25,23 +27,23 @@ class FeatureQuota:
     _admitted: Features = ()
     """Names that have all had a value in this period, and so need no second look."""
 
-    def takes_all(self, features: Features, n_rows: int, period: int) -> bool:
+    def takes_all(self, features: Features, n_rows: int) -> bool:
         """Count the rows if they need no look, as most do. If not, ask `admit`."""
-        if features is not self._admitted or self.n_rows + n_rows >= period:
+        if features is not self._admitted or self.n_rows + n_rows >= PERIOD:
             return False
         self.n_rows += n_rows
         return True
 
-    def admit(self, features: Features, values: Floats, period: int) -> list[bool]:
+    def admit(self, features: Features, values: Floats) -> list[bool]:
         """Say of each row whether it fits, exactly as if the rows came one by one."""
         n_rows = len(values)
-        if n_rows == 1 or self.n_rows + n_rows <= period:
+        if n_rows == 1 or self.n_rows + n_rows <= PERIOD:
             fits = self._take_places(features, values)
             if fits or n_rows == 1:
-                self._count(n_rows, period)
+                self._count(n_rows)
                 return [fits] * n_rows
         halves = np.array_split(values, 2)
-        return [fits for half in halves for fits in self.admit(features, half, period)]
+        return [fits for half in halves for fits in self.admit(features, half)]
 
     def _take_places(self, features: Features, values: Floats) -> bool:
         names = dict.fromkeys(compress(features, has_values(values).tolist()), True)
@@ -52,8 +54,8 @@ class FeatureQuota:
             self._admitted = features
         return True
 
-    def _count(self, n_rows: int, period: int) -> None:
+    def _count(self, n_rows: int) -> None:
         self.n_rows += n_rows
-        if self.n_rows >= period:
+        if self.n_rows >= PERIOD:
             self.in_use = {name: False for name, used in self.in_use.items() if used}
             self.n_rows, self._admitted = 0, ()

@@ -7,30 +7,21 @@ from functools import cached_property
 import numpy as np
 import orjson
 
-from rocpca_connectors._pipeline.blocks import Indices
+from rocpca_connectors._pipeline.blocks import Block, Indices
 from rocpca_connectors._pipeline.contributions import Contributions
 from rocpca_connectors._pipeline.encoding import Record as Record
 from rocpca_connectors._pipeline.encoding import encode
-from rocpca_connectors._pipeline.incidents.record import IncidentRecord
-from rocpca_connectors._pipeline.judged import Judged, flags_of
+from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.rows import Floats, Invalid, Partition, Rows
-from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows
+from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows, Table, flags_of
 from rocpca_connectors._pipeline.times import as_datetimes
-from rocpca_stream._online.kernel import (
-    INCIDENT,
-    MODEL,
-    N_OUTPUTS,
-    ORTHOGONAL,
-    PRINCIPAL,
-    SCORE,
-    THRESHOLD,
-)
+from rocpca_stream._service import VERDICT, Report
 
 SCHEMA = 1
 STATUSES = ("warming", "ok", "anomaly", "invalid")
 WARMING, OK, ANOMALY, INVALID = range(len(STATUSES))
 
-_MEASURES = ("score", "threshold", "orthogonal_distance", "score_distance", "model")
+_MEASURES = ("score", "threshold", "orthogonal_distance", "score_distance", "severity", "model")
 
 
 @dataclass(frozen=True)
@@ -43,6 +34,8 @@ class Results:
     """Rows by status, those that have no record included."""
     incidents: list[IncidentRecord]
     """In the order of the rows that caused them."""
+    times: Floats
+    """Of the rows that were judged."""
     _statuses: Indices
 
     @cached_property
@@ -75,15 +68,15 @@ class ResultWriter:
         source = *(partition or ()), batch.positions[row], batch.indices[row]
         return ":".join(map(str, source)) + self._run_mark
 
-    def add_incidents(self, judged: Judged, ids: dict[int, str]) -> None:
+    def add_incidents(self, block: Block, table: Table, ids: dict[int, str]) -> None:
         """`ids` are by the numbers that the detector gives to incidents."""
-        for row, number in zip(judged.block.rows, judged.output[:, INCIDENT].tolist(), strict=True):
+        for row, number in zip(block.rows, table["incident"].tolist(), strict=True):
             if number in ids:
                 self._incidents[row] = ids[number]
 
-    def add_blame(self, judged: Judged) -> None:
-        if len(flagged := flags_of(judged.output).nonzero()[0]):
-            self._blame.add(judged, flagged)
+    def add_blame(self, block: Block, table: Table, report: Report) -> None:
+        flagged = flags_of(table).nonzero()[0]
+        self._blame.add(block, flagged, report.explain(flagged))
 
     def add_muted(self, rows: list[int]) -> None:
         self._muted += rows
@@ -94,27 +87,27 @@ class ResultWriter:
     def finish(
         self, scored: ScoredRows, incidents: list[IncidentRecord], anomalies_only: bool
     ) -> Results:
-        table = np.zeros((len(self._batch), N_OUTPUTS))
-        table[:, THRESHOLD] = NO_THRESHOLD
+        table = np.zeros(len(self._batch), VERDICT)
+        table["threshold"], table["warming"] = NO_THRESHOLD, True
         table[scored.rows] = scored.table
-        statuses = np.where(table[:, MODEL] > 0, OK, WARMING)
+        statuses = np.where(table["warming"], WARMING, OK)
         blame = self._blame.by_row()
         statuses[list(blame)] = ANOMALY
         statuses[list(self._errors)] = INVALID
         counts = Counter(dict(zip(STATUSES, np.bincount(statuses).tolist(), strict=False)))
         rows = np.flatnonzero(statuses >= (ANOMALY if anomalies_only else WARMING))
         records = self._records(rows, statuses[rows], table[rows], blame)
+        times = self._batch.times[~table["warming"]]
         keys = [self._batch.keys[row] for row in rows.tolist()]
-        return Results(encode(records), keys, +counts, incidents, statuses[rows])
+        return Results(encode(records), keys, +counts, incidents, times, statuses[rows])
 
     def _records(
-        self, rows: Indices, statuses: Indices, table: Floats, blame: dict[int, list[Record]]
+        self, rows: Indices, statuses: Indices, table: Table, blame: dict[int, list[Record]]
     ) -> list[Record]:
         batch, incidents = self._batch, self._incidents
         entities, positions, indices = batch.entities, batch.positions, batch.indices
         topic, partition = self._partition or (None, None)
-        measures = table[:, [SCORE, THRESHOLD, ORTHOGONAL, PRINCIPAL]].T.tolist()
-        columns = [*measures, table[:, MODEL].astype(np.int64).tolist()]
+        columns = [table[name].tolist() for name in _MEASURES]
         times = as_datetimes(batch.times[rows])
         outcomes = zip(rows.tolist(), statuses.tolist(), times, *columns, strict=True)
         records: list[Record] = [
@@ -133,13 +126,14 @@ class ResultWriter:
                 "status": STATUSES[status],
                 "score": score,
                 "threshold": threshold,
-                "orthogonal_distance": orthogonal,
-                "score_distance": principal,
+                "orthogonal_distance": off,
+                "score_distance": along,
                 "incident": incidents.get(row),
+                "severity": severity,
                 "model": model,
                 "contributions": blame.get(row, ()),
             }
-            for row, status, time, score, threshold, orthogonal, principal, model in outcomes
+            for row, status, time, score, threshold, off, along, severity, model in outcomes
         ]
         if batch.partitions:
             for record, row in zip(records, rows.tolist(), strict=True):

@@ -67,6 +67,13 @@ class Roles(dict[str, Role | None]):
         role = self[name] = self._named.get(fold(name)) or self._choose(name)
         return role
 
+    def wants_series(self, feature: str) -> bool:
+        """In an option, a name without labels stands for its series with any."""
+        role = self[feature]
+        if role in (None, Role.NOT_CHOSEN):
+            role = self[feature.partition("{")[0]]
+        return role not in (Role.IGNORED, Role.NOT_CHOSEN)
+
     def _choose(self, name: str) -> Role | None:
         for matches in (is_named, is_among):  # an exact name wins over a pattern
             if matches(name, self.settings.ignore):

@@ -6,16 +6,14 @@ from operator import itemgetter
 
 from rocpca_connectors._pipeline.blocks import Block, BlockCutter
 from rocpca_connectors._pipeline.entity import Entity
-from rocpca_connectors._pipeline.incidents.record import IncidentRecord
-from rocpca_connectors._pipeline.judged import Judged, has_flag
 from rocpca_connectors._pipeline.keyed_state import KeyedState
 from rocpca_connectors._pipeline.listeners import Listeners
 from rocpca_connectors._pipeline.observer import Removal
 from rocpca_connectors._pipeline.results import ResultWriter
 from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
-from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows
+from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows, Table
 from rocpca_connectors._pipeline.settings import MAX_FEATURES
-from rocpca_stream._online.kernel import THRESHOLD
+from rocpca_stream._service import Report
 
 _NO_NUMBER = Invalid(Cause.NO_NUMBER, "the row has no number to score")
 _OVER_QUOTA = Invalid(
@@ -81,47 +79,46 @@ class BatchScorer:
     def _score(self, entity: Entity, block: Block, is_muted: bool) -> None:
         """This runs for each row of a live fleet, so a quiet block leaves it early."""
         detector = entity.detector
-        if not entity.quota.takes_all(block.features, len(block.rows), detector.window_size):
+        if not entity.quota.takes_all(block.features, len(block.rows)):
             block = self._within_quota(entity, block)
             if not block.rows:
                 return
-        output = self._scored.add_block(entity, block.rows)
-        batch = detector._process_into(block.features, block.values, block.times, output, is_muted)
+        table = self._scored.add_block(entity, block.rows)
+        alerts = detector._alerts
+        report = detector._process_into(block.features, block.values, block.times, table, is_muted)
         if is_muted:
-            output[:, THRESHOLD] = NO_THRESHOLD
+            table["threshold"], table["incident"], table["severity"] = NO_THRESHOLD, -1, 0
             self._writer.add_muted(block.rows)
-        has_incident = bool(batch.events or entity.incidents.course)
-        if has_incident or (self._listeners and has_flag(output)):
-            judged = Judged(block, output, batch, detector.n_rows - len(output))
-            ids = self._follow(entity, judged) if has_incident else {}
-            if self._listeners and not is_muted:
-                self._writer.add_incidents(judged, ids)
-                self._writer.add_blame(judged)
+        if report.turns or alerts[0] or alerts[1]:
+            self._follow(entity, block, table, report)
+        if self._listeners and self._scored.last_has_flag():
+            self._writer.add_blame(block, table, report)
         if detector.untold_refits:
             refits, detector.untold_refits = detector.untold_refits, ()
             if self._listeners:
                 self._listeners.refitted(entity, refits)
 
     def _within_quota(self, entity: Entity, block: Block) -> Block:
-        fits = entity.quota.admit(block.features, block.values, entity.detector.window_size)
+        fits = entity.quota.admit(block.features, block.values)
         if all(fits):
             return block
         refused = (row for row, ok in zip(block.rows, fits, strict=True) if not ok)
         self._invalid |= dict.fromkeys(refused, _OVER_QUOTA)
         return block.take(fits)
 
-    def _follow(self, entity: Entity, judged: Judged) -> dict[int, str]:
-        """Follow the incidents in a block, and give their ids by the detector's numbers."""
-        ids, tracker, rows = dict(entity.incidents.ids), entity.incidents, judged.block.rows
-        turns = tracker.follow(judged, lambda place: self._writer.source_id(rows[place]))
-        for place, incident, outcome in turns:
-            ids[incident.opened.row] = incident.id
+    def _follow(self, entity: Entity, block: Block, table: Table, report: Report) -> None:
+        """Name the incidents that open in a block, and tell of their turns."""
+        for place, course, outcome in report.turns:
+            if outcome is None:
+                entity.incident_ids[course.opened.row] = self._writer.source_id(block.rows[place])
             if self._listeners:
-                record = IncidentRecord(entity.name, incident, outcome)
-                self._listeners.recorded(entity, record, rows[place])
+                self._listeners.recorded(
+                    entity, entity.record_of(course, outcome), block.rows[place]
+                )
         if self._listeners:
+            self._writer.add_incidents(block, table, entity.incident_ids)
             self._listeners.observer.updated(entity)
-        return ids
+        entity.forget_old_ids()
 
     def _tell_of_unscored_rows(self, listeners: Listeners) -> None:
         for row, invalid in self._invalid.items():

@@ -73,6 +73,9 @@ class ColumnSettings:
 @dataclass(frozen=True)
 class PipelineSettings:
     anomalies_only: bool = setting(False, "write no result for a row that is ok or warming")
+    page_severity: int = setting(
+        50, "the least severity, from 0 to 100, at which an incident pages", metavar="N"
+    )
     max_entities: int = setting(
         10_000, "most models kept for a partition or file; newcomers give way to trained ones"
     )
@@ -86,6 +89,8 @@ class PipelineSettings:
     )
 
     def __post_init__(self) -> None:
+        if not 0 <= self.page_severity <= 100:
+            raise ValueError(f"page_severity must be from 0 to 100, not {self.page_severity!r}")
         for name in ("max_entities", "max_series"):
             if (cap := getattr(self, name)) < 1:
                 raise ValueError(f"{name} must be at least 1, not {cap!r}")

@@ -7,15 +7,15 @@ apart. Format 1 has one part for each entity, its detector. Format 2 has a secon
 import math
 import sys
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import chain
 from typing import Any
 
+from rocpca_connectors._pipeline import old_incidents
 from rocpca_connectors._pipeline.checks import optional, required, time_or_nan
 from rocpca_connectors._pipeline.detector import TimedDetector
 from rocpca_connectors._pipeline.entity import Entity
-from rocpca_connectors._pipeline.incidents import saving
 from rocpca_connectors._pipeline.keyed_state import KeyedState
 from rocpca_connectors._pipeline.mute import Mute
 from rocpca_connectors._pipeline.quota import FeatureQuota
@@ -27,8 +27,11 @@ from rocpca_stream._online.settings import DetectorSettings
 
 Header = dict[str, Any]
 
+Renamer = Callable[[str | None, Collection[str], bool], tuple[str | None, Mapping[str, str | None]]]
+"""Today's names for a stored entity and its features, given whether release 0.1.0 stored them."""
+
 Saved = tuple[Header, memoryview, memoryview]
-"""An entity's header, its detector and its evidence."""
+"""An entity's header, its detector and, in format 2, its evidence."""
 
 _ENVELOPE = Envelope("saved state", b"ROCPCA-P", version=3)
 _ENTITY = Envelope("saved entity", b"ROCPCA-E", _ENVELOPE.version)
@@ -48,13 +51,12 @@ def save(
 
 
 def save_entity(entity: Entity) -> bytes:
-    incidents, evidence = saving.describe(entity.incidents)
     header = {
         "features": entity.quota.in_use,
         "period_rows": entity.quota.n_rows,
-        "incidents": incidents,
+        "incident_ids": list(entity.incident_ids.items()),
     }
-    return _ENTITY.seal(header, [entity.detector.to_bytes(), evidence])
+    return _ENTITY.seal(header, [entity.detector.to_bytes()])
 
 
 def load(
@@ -62,6 +64,7 @@ def load(
     kept_apart: Iterable[bytes | memoryview],
     state: KeyedState,
     settings: DetectorSettings,
+    renamer: Renamer | None,
 ) -> tuple[KeyedState, Runs, list[str]]:
     """Give `state` with the saved entities in place of its own, and the settings that changed."""
     header, parts = _ENVELOPE.open(data)
@@ -81,6 +84,9 @@ def load(
         entities = [_read_entity(*each, given) for at, each in enumerate(saved) if at in fitting]
         if len(entities) < len(fitting):
             raise ValueError("an entity is missing")
+        if renamer:
+            for entity in entities:
+                _rename(entity, renamer, version <= 2)
         state = replace(
             state,
             elapsed=required(header["elapsed"], float),
@@ -143,32 +149,42 @@ def _outline(entity: Entity) -> Header:
 
 
 def _open_entity(outline: Header, data: bytes | memoryview) -> Saved:
-    header, (detector, evidence) = _ENTITY.open(data)
-    return outline | header, detector, evidence
+    header, (detector,) = _ENTITY.open(data)
+    return outline | header, detector, memoryview(b"")
 
 
 def _read_entity(
     saved: Header, saved_detector: memoryview, evidence: memoryview, settings: Header
 ) -> Entity:
     detector = TimedDetector.from_bytes(saved_detector, **settings)
-    if "incidents" in saved:
-        incidents = saving.read(saved["incidents"], evidence)
+    if "incident_ids" in saved:
+        ids = {required(n, int): required(name, str) for n, name in saved["incident_ids"]}
+    elif "incidents" in saved:
+        ids = old_incidents.from_format_2(saved["incidents"], evidence, detector)
     else:
-        incidents = saving.from_format_1(saved, detector.incident)
-    if detector.incident != (incidents.course.incident.opened.row if incidents.course else -1):
+        ids = old_incidents.from_format_1(saved, detector)
+    if detector.incident not in (-1, *ids):
         raise ValueError("an entity and its detector disagree on the open incident")
     features = {sys.intern(name): bool(used) for name, used in saved["features"].items()}
     return Entity(
         name=optional(saved["name"], str),
         detector=detector,
         quota=FeatureQuota(features, required(saved["period_rows"], int)),
-        incidents=incidents,
+        incident_ids=ids,
         mute=None if saved["mute"] is None else _read_mute(*saved["mute"]),
         last_seen=required(saved["last_seen"], float),
         n_series=required(saved.get("n_series", 0), int),
         clock=time_or_nan(saved["clock"]),
         n_arrived=required(saved.get("n_arrived", detector.n_rows), int),
     )
+
+
+def _rename(entity: Entity, renamer: Renamer, is_of_release_0_1: bool) -> None:
+    """Of entities that come to share a name, the one that was heard last keeps it."""
+    features = list(map(str, entity.detector._features))
+    entity.name, names = renamer(entity.name, features, is_of_release_0_1)
+    if changes := {old: new for old, new in names.items() if old != new}:
+        entity.detector._rename(changes)
 
 
 def _read_mute(start: object, end: object) -> Mute:

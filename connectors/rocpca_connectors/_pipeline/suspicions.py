@@ -16,7 +16,7 @@ from rocpca_connectors._pipeline.notices import Notices
 from rocpca_connectors._pipeline.roles import are_epochs
 from rocpca_connectors._pipeline.rows import Features, Floats, Rows
 from rocpca_connectors._wording import as_option
-from rocpca_stream._online.stream import WARM_UP_ROWS
+from rocpca_stream._online.settings import WARM_UP_ROWS
 
 _CONVINCING = 10
 _LONG_ROTATION = 50

@@ -55,9 +55,9 @@ class ReportedEntity:
         return any(incident.is_open for incident in self.incidents)
 
     @property
-    def severity(self) -> tuple[tuple[bool, bool, float] | tuple[()], int, float]:
+    def rank(self) -> tuple[tuple[float, ...], int, float]:
         """Each entity has its own threshold, so flags say more than the height of a score."""
-        worst = max((each.severity for each in self.incidents), default=())
+        worst = max((each.rank for each in self.incidents), default=())
         return worst, self.series.count(ANOMALY), self.peak_score
 
     def lone_anomalies(self, most: int) -> list[ReportedIncident]:
@@ -93,7 +93,7 @@ def gather(reading: Reading, complete: bool) -> list[ReportedEntity]:
             entity.incidents.append(seen if recorded is None else combine(recorded, seen))
     for recorded in unmatched.values():
         by_name[recorded.entity].incidents.append(recorded)
-    return sorted(entities, key=lambda entity: entity.severity, reverse=True)
+    return sorted(entities, key=lambda entity: entity.rank, reverse=True)
 
 
 def select(reading: Reading, wanted: Collection[str]) -> None:

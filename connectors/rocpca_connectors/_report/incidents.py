@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rocpca_connectors._pipeline.incidents.sentences import MOST_NAMED, summarize
 from rocpca_connectors._pipeline.results import ANOMALY, INVALID, OK
 from rocpca_connectors._report.reader import ResultSeries, Table
 from rocpca_connectors._report.records import (
@@ -18,6 +17,8 @@ from rocpca_connectors._report.records import (
     ReportedIncident,
     Trace,
 )
+from rocpca_stream import Cause
+from rocpca_stream._service import MOST_NAMED, summarize
 
 _BURST_GAP = 5
 
@@ -62,6 +63,7 @@ def combine(recorded: ReportedIncident, seen: ReportedIncident) -> ReportedIncid
         outcome=OPEN if seen.outcome == UNKNOWN else seen.outcome,
         n_rows=max(recorded.n_rows, seen.n_rows),
         peak_score=max(recorded.peak_score, seen.peak_score),
+        severity=max(recorded.severity, seen.severity, key=lambda it: -1 if it is None else it),
         causes=[_continued(c, later.get(c.feature), recorded.ended) for c in recorded.causes],
     )
 
@@ -87,17 +89,18 @@ def _describe(
     series: ResultSeries, name: str, outcome: str, first: int, last: int
 ) -> ReportedIncident:
     rows = series.rows[first : last + 1]
-    causes = _causes(series, first, last)
+    causes, severity = _causes(series, first, last), rows["severity"].max()
     return ReportedIncident(
         entity=series.origin.entity,
         id=name,
-        summary=summarize([_as_in_a_record(cause) for cause in causes]),
+        summary=summarize(list(map(_as_told, causes)), len(causes)),
         outcome=outcome,
         started=float(rows["time"][0]),
         ended=float(rows["time"][-1]),
         n_rows=len(rows),
         peak_score=float(np.fmax.reduce(rows["score"])),
         causes=causes,
+        severity=int(severity) if name and severity >= 0 else None,
         has_record=False,
         places=(first, last),
     )
@@ -121,6 +124,8 @@ def _causes(series: ResultSeries, first: int, last: int) -> list[ReportedCause]:
     return causes
 
 
-def _as_in_a_record(cause: ReportedCause) -> dict[str, Any]:
-    numbers = {"value": cause.value, "expected": cause.expected}
-    return cause._asdict() | {name: None for name, number in numbers.items() if math.isnan(number)}
+def _as_told(cause: ReportedCause) -> Cause:
+    kind: Literal["high", "low"] = "low" if cause.kind == "low" else "high"
+    if math.isnan(cause.value):
+        return Cause(cause.feature, cause.share, "missing", cause.value, cause.expected)
+    return Cause(cause.feature, cause.share, kind, cause.value, cause.expected)

@@ -47,7 +47,7 @@ class Report:
             select(reading, only)
         entities = gather(reading, complete)
         incidents = [(entity, incident) for entity in entities for incident in entity.incidents]
-        incidents.sort(key=lambda pair: pair[1].severity, reverse=True)
+        incidents.sort(key=lambda pair: pair[1].rank, reverse=True)
         numbers = {id(each): number for number, (_, each) in enumerate(incidents[:MOST_LISTED], 1)}
         page = _template().render(
             title=title,

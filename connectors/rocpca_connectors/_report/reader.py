@@ -22,14 +22,17 @@ _STATUSES = {status: number for number, status in enumerate(STATUSES)}
 # Text is held as its number in a `Vocabulary`, and -1 stands for none.
 _MEASURES = ("score", "threshold", "orthogonal_distance", "score_distance")
 _ROW = np.dtype(
-    [(name, "i8") for name in ("serial", "position", "index", "status", "incident", "error")]
+    [
+        (name, "i8")
+        for name in ("serial", "position", "index", "status", "incident", "error", "severity")
+    ]
     + [("is_muted", "?")]
     + [(name, "f8") for name in ("time", *_MEASURES)]
 )
 _BLAME = np.dtype(
     [("serial", "i8"), ("feature", "i8"), ("share", "f8"), ("value", "f8"), ("expected", "f8")]
 )
-_pack_row = struct.Struct("=6q?5d").pack
+_pack_row = struct.Struct("=7q?5d").pack
 _pack_blame = struct.Struct("=2q3d").pack
 
 Table = NDArray[np.void]
@@ -164,6 +167,7 @@ def _pack(record: Any, serial: int, words: Vocabulary) -> tuple[tuple[Any, ...],
         status,
         words[record.get("incident")],
         words[record.get("error") or "unknown"] if status == INVALID else -1,
+        -1 if record.get("severity") is None else record["severity"],
         record.get("muted"),
         read_time(record.get("timestamp")),
         *[math.nan if status == INVALID else record[name] for name in _MEASURES],

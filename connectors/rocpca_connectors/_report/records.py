@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rocpca_connectors._pipeline.incidents.sentences import LEAST_NAMED_SHARE, MOST_NAMED
 from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._pipeline.times import read_time
 from rocpca_connectors._wording import counted, duration
+from rocpca_stream._service import LEAST_NAMED_SHARE, MOST_NAMED
 
 OPEN, CLOSED, UNKNOWN = "open", "closed", "unknown"
 
@@ -47,6 +47,8 @@ class ReportedIncident:
     n_rows: int
     peak_score: float
     causes: list[ReportedCause]
+    severity: int | None
+    """Release 0.1.0 gave none."""
     has_record: bool = True
     places: tuple[int, int] | None = None
     """Its first and last abnormal rows among the entity's results, if those were given."""
@@ -81,10 +83,10 @@ class ReportedIncident:
         return None
 
     @property
-    def severity(self) -> tuple[bool, bool, float]:
+    def rank(self) -> tuple[float, ...]:
         """Length counts by its logarithm, so that a faint drift does not outrank a breakdown."""
         size = self.peak_score * math.log1p(self.n_rows)
-        return self.is_open, self.outcome != "marked_normal", size
+        return self.outcome != "marked_normal", self.severity or 0, self.is_open, size
 
 
 def read_incident(record: Any) -> ReportedIncident:
@@ -105,6 +107,7 @@ def read_incident(record: Any) -> ReportedIncident:
         n_rows=max(int(record.get("rows") or 1), 1),
         peak_score=float(record["peak_score"]),
         causes=[_read_cause(each, times, rows, evidence) for each in record["causes"]],
+        severity=None if record.get("severity") is None else int(record["severity"]),
     )
 
 

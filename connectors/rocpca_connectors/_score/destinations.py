@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from rocpca_connectors._files.destination import open_output, write_whole
-from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.results import Results
 from rocpca_connectors._score.output import CsvWriter, JsonWriter
 from rocpca_connectors._score.settings import ResultSettings

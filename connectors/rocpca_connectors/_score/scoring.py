@@ -13,6 +13,7 @@ from rocpca_connectors._pipeline.detector import compile_detector
 from rocpca_connectors._pipeline.pipeline import Pipeline
 from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.settings import PipelineSettings
+from rocpca_connectors._pipeline.state import Renamer
 from rocpca_connectors._score.destinations import Destinations, leave_as_they_are
 from rocpca_connectors._score.settings import ResultSettings
 from rocpca_connectors._score.state import StateFile
@@ -28,9 +29,10 @@ def score_file(
     results: ResultSettings,
     settings: PipelineSettings,
     detector: DetectorSettings,
+    renamer: Renamer,
 ) -> None:
     with open_source(name) as source:
-        score_rows(read(source), source.name, results, settings, detector, source)
+        score_rows(read(source), source.name, results, settings, detector, renamer, source)
 
 
 def score_rows(
@@ -39,13 +41,15 @@ def score_rows(
     results: ResultSettings,
     settings: PipelineSettings,
     detector: DetectorSettings,
+    renamer: Renamer,
     source: Source | None = None,
 ) -> None:
     """`source` is the file or the pipe that the rows come from, if they do."""
-    summary, warm_up = Summary(), WarmUpWatch(settings, detector.window_size)
+    summary = Summary(settings.page_severity, has_lines=source is not None)
+    warm_up = WarmUpWatch(settings, detector.window_size)
     # The page draws the normal rows too.
     all_for_the_page = replace(settings, anomalies_only=False) if results.report else settings
-    pipeline = Pipeline(detector, all_for_the_page, observer=warm_up)
+    pipeline = Pipeline(detector, all_for_the_page, observer=warm_up, renamer=renamer)
     with ExitStack() as stack:
         check_destinations(source, results.paths)
         saved = StateFile(results.state, pipeline, source) if results.state else None

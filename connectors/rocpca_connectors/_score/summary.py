@@ -2,7 +2,6 @@
 
 import heapq
 import logging
-import math
 from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -10,15 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from rocpca_connectors._pipeline.encoding import Record
-from rocpca_connectors._pipeline.incidents.record import IncidentRecord
+from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.results import STATUSES, Results
 from rocpca_connectors._pipeline.times import as_datetimes
 from rocpca_connectors._wording import counted, duration, visible
 
 _MOST_SHOWN = 10
+_SEVERITIES = (30, 50, 70, 90)
+_DAY = 86_400
 _ENDINGS = {
     None: " and still open",
     "accepted": " and then taken as the new normal",
+    "superseded": " until another began",
     "reset": " until the model was dropped",
 }
 
@@ -30,32 +32,40 @@ class _Found(NamedTuple):
     rank: int
     """Among the incidents that opened in this run; -1 for one that came with the saved state."""
 
-    def __str__(self) -> str:
+    def told(self, has_lines: bool) -> str:
         record, incident = self.record, self.record.incident
-        where = [f"line {incident.id.partition(':')[0]}" if self.rank >= 0 else "an earlier run"]
+        line = [f"line {record.id.partition(':')[0]}"] * has_lines
+        where = line if self.rank >= 0 else ["an earlier run"]
         if record.entity is not None:
             where.append(visible(record.entity))
-        if started := as_datetimes(np.array([incident.started.time]))[0]:
-            where.append(f"{started.isoformat(' ', 'seconds')} UTC")
-        has_times = not math.isnan(incident.seconds)
-        length = duration(incident.seconds) if has_times else counted(incident.n_rows, "row")
-        return (
-            f"{', '.join(where)}, for {length}{_ENDINGS.get(record.outcome, '')}: {record.summary}"
-        )
+        # That of the line, which is the row that opened it.
+        if opened := as_datetimes(np.array([record.course.opened.time]))[0]:
+            where.append(f"{opened.isoformat(' ', 'seconds')} UTC")
+        seconds = record.course.latest.time - record.course.started.time
+        length = duration(seconds) if seconds > 0 else counted(incident.rows, "row")
+        ending = _ENDINGS.get(record.outcome, "")
+        where.append(f"severity {incident.severity}")
+        return f"{', '.join(where)}, for {length}{ending}: {incident.summary}"
 
 
 class Summary:
-    """Keeps only the longest few incidents, however long the file."""
+    """Keeps only the most severe few incidents, however long the file."""
 
-    def __init__(self) -> None:
+    def __init__(self, page_severity: int, has_lines: bool) -> None:
+        self._has_lines = has_lines
+        self._page_severity = page_severity
+        self._severities: Counter[int] = Counter()
+        self._earliest, self._latest = np.inf, -np.inf
         self.counts: Counter[str] = Counter()
         self._first_invalid: Record | None = None
         self._ranks: dict[str | None, int] = {}
-        self._longest: list[_Found] = []
+        self._worst: list[_Found] = []
         self._n_opened = self._n_found = 0
 
     def add(self, results: Results) -> None:
         self.counts += results.counts
+        self._earliest = np.fmin.reduce(results.times, initial=self._earliest)
+        self._latest = np.fmax.reduce(results.times, initial=self._latest)
         self._first_invalid = self._first_invalid or results.first_invalid
         for record in results.incidents:
             if record.outcome:
@@ -67,13 +77,15 @@ class Summary:
     def tell(self, still_open: Iterable[IncidentRecord]) -> None:
         for record in still_open:
             self._keep(record)
-        counts, longest = self.counts, self._longest
+        counts, worst = self.counts, self._worst
         by_status = ", ".join(f"{counts[status]:,} {status}" for status in STATUSES)
         log.info("%s: %s", counted(counts.total(), "row"), by_status)
-        which = f"; the {len(longest)} longest" if self._n_found > len(longest) else ""
-        log.info("%s%s%s", counted(self._n_found, "incident"), which, ":" * bool(longest))
-        for found in sorted(longest, key=lambda found: found.rank):
-            log.info("  %s", found)
+        which = f"; the {len(worst)} most severe" if self._n_found > len(worst) else ""
+        log.info("%s%s%s", counted(self._n_found, "incident"), which, ":" * bool(worst))
+        for found in sorted(worst, key=lambda found: found.rank):
+            log.info("  %s", found.told(self._has_lines))
+        if self._n_found:
+            log.info("%s", self._pages())
         if invalid := self._first_invalid:
             log.warning(
                 "%s invalid; the first is on line %d: %s",
@@ -82,11 +94,25 @@ class Summary:
                 invalid["error"],
             )
 
+    def _pages(self) -> str:
+        def count(least: int) -> int:
+            return sum(n for severity, n in self._severities.items() if severity >= least)
+
+        n_pages, n_days = count(self._page_severity), (self._latest - self._earliest) / _DAY
+        daily = f", {n_pages / n_days:.2g} a day" if n_pages and n_days >= 1 else ""
+        others = (f"{count(it):,} at {it}" for it in _SEVERITIES if it != self._page_severity)
+        return (
+            f"{n_pages:,} would page at --page-severity {self._page_severity}{daily}; "
+            f"{', '.join(others)}"
+        )
+
     def _keep(self, record: IncidentRecord) -> None:
+        self._severities[record.course.severity] += 1
         self._n_found += 1
         found = _Found(record, self._ranks.pop(record.entity, -1))
-        self._longest = heapq.nlargest(_MOST_SHOWN, [*self._longest, found], key=_size)
+        self._worst = heapq.nlargest(_MOST_SHOWN, [*self._worst, found], key=_size)
 
 
-def _size(found: _Found) -> tuple[int, float]:
-    return found.record.incident.n_rows, found.record.incident.peak_score
+def _size(found: _Found) -> tuple[int, int]:
+    course = found.record.course
+    return course.severity, course.latest.row - course.started.row

@@ -8,8 +8,7 @@ from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.observer import Observer, Removal
 from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._wording import counted, duration, listed, visible
-from rocpca_stream._online.settings import SMALLEST_WINDOW
-from rocpca_stream._online.stream import WARM_UP_ROWS
+from rocpca_stream._online.settings import SMALLEST_WINDOW, WARM_UP_ROWS
 
 _MOST_NAMED = 5
 # More than both suggest a table on its side.

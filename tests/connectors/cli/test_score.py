@@ -61,15 +61,33 @@ def test_the_summary_names_the_incident_and_the_bad_row(rocpca):
     statuses = field(outcome.records, "status")
     assert set(statuses) == {"anomaly", "invalid"}
     assert re.search(rf"800 rows: .* {len(statuses) - 1} anomaly, 1 invalid\n", outcome.err)
-    assert re.search(r"1 incident:\nrocpca: +line 60\d, for \d\d rows: c rose to ", outcome.err)
+    assert re.search(
+        r"1 incident:\nrocpca: +line 60\d, severity \d+, for \d\d rows: c rose to ", outcome.err
+    )
     assert "the first is on line 702: column 'b' holds 'oops'" in outcome.err
 
 
-def test_the_summary_lists_only_the_longest_incidents(rocpca):
+def test_the_summary_lists_only_the_most_severe_incidents(rocpca):
     rows = [[f"pump {n}", *row] for n in range(12) for row in with_fault(620 + 2 * n)]
-    err = rocpca("score", write_csv(rows, names=["pump", *NAMES]), "--entity", "pump").err
-    assert "12 incidents; the 10 longest" in err
-    assert re.findall(r", pump (\d+),", err) == [str(n) for n in range(2, 12)]
+    outcome = rocpca("score", write_csv(rows, names=["pump", *NAMES]), "--entity", "pump")
+    err, severities = outcome.err, {each["entity"]: each["severity"] for each in outcome.records}
+    assert "12 incidents; the 10 most severe" in err
+    listed = [severities[pump] for pump in re.findall(r", (pump \d+),", err)]
+    assert sorted(listed) == sorted(severities.values())[2:]
+    assert "12 would page at --page-severity 50; 12 at 30, 0 at 70" in err
+
+
+def test_an_option_that_matches_no_feature_is_reported(rocpca):
+    err = rocpca("score", write_csv(readings(450)), "--only-rises", "a,nothing*").err
+    assert re.findall(r"--only-rises (\S+) matches no feature", err) == ["'nothing*'"]
+
+
+def test_a_column_that_is_ignored_from_one_run_on_has_not_stopped_reporting(rocpca):
+    rows = readings(900)
+    rocpca("score", write_csv(rows[:600]), "--state", "state")
+    later = rocpca("score", write_csv(rows[600:], "later.csv"), "--state", "state", "--ignore", "c")
+    assert set(field(later.records, "incident")) == {None}
+    assert "warming" not in field(later.records, "status")
 
 
 def test_a_file_too_short_to_score_points_to_fit(rocpca):

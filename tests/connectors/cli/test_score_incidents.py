@@ -32,7 +32,9 @@ def test_the_summary_has_the_records_sentence_and_the_faults_true_length(rocpca)
     outcome = rocpca("score", write_timed(with_fault()), "--incidents", "incidents.jsonl")
     opened, closed = records_in("incidents.jsonl")
     assert {each["incident"] for each in outcome.records} == {None, opened["incident"]}
-    line = re.search(r"line 60\d, 2024-03-12 (\S+) UTC, for (\d+) min: (.*)", outcome.err)
+    line = re.search(
+        r"line 60\d, 2024-03-12 (\S+) UTC, severity \d+, for (\d+) min: (.*)", outcome.err
+    )
     assert "21:58:00" <= line[1] <= "22:00:00"
     assert (int(line[2]), line[3]) == (pytest.approx(49, abs=5), closed["summary"])
 

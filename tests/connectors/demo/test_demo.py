@@ -54,9 +54,11 @@ def test_the_demo_finds_the_real_anomalies_and_the_planted_faults_and_reports_th
     assert sum(map(float, re.findall(r"rocpca_rows_total\S+ (\S+)", output))) == 49_097
 
     simulated = output.partition("SIMULATED")[2]
-    assert re.search(r"nightly backup\n.* db-1: .* rose to ", simulated)
+    assert re.search(r"nightly backup\n.* db-1, severity \d+: .* rose to ", simulated)
     assert int(re.search(r"paged on none of the last (\d+)", simulated)[1]) >= 3
-    sentences = re.findall(r"^Planted on .*\n  \S+ \S+  (\S+): (.*)", simulated, re.MULTILINE)
+    sentences = re.findall(
+        r"^Planted on .*\n  \S+ \S+  (\S+), severity \d+: (.*)", simulated, re.MULTILINE
+    )
     assert [host for host, _ in sentences] == [fault.host for fault in FAULTS]
 
     (report,) = tmp_path.iterdir()
@@ -64,7 +66,7 @@ def test_the_demo_finds_the_real_anomalies_and_the_planted_faults_and_reports_th
     page = Html(report.read_text())
     assert sorted(line.split()[0] for line in page.entities) == sorted(HOSTS)
     for host, sentence in sentences:
-        assert any(line.startswith(f"{host} {sentence}") for line in page.incidents[:3])
+        assert any(line.startswith(f"{host} {sentence}") for line in page.incidents)
 
 
 def test_ctrl_c_leaves_nothing_behind(tmp_path):

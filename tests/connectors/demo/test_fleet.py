@@ -18,15 +18,19 @@ def test_each_fault_is_told_truly_and_the_backup_stops_paging(seed, tmp_path, mo
     records = map(orjson.loads, (tmp_path / "incidents").read_bytes().splitlines())
     closed = [record for record in records if record["event"] == "closed"]
     nights = [moment(backup.start)[:10] for backup in fleet.BACKUPS]
-    paged = {record["started"][:10] for record in closed if record["entity"] == "db-1"}
-    assert nights[0] in paged
-    assert paged <= set(nights[:3])
+    backups = [record for record in closed if record["entity"] == "db-1"]
+    assert backups[0]["started"][:10] == nights[0]
+    assert {it["started"][:10] for it in backups if it["severity"] >= 50} <= set(nights[:3])
+    assert [it["entity"] for it in closed if it["severity"] >= 50 and it not in backups] == [
+        "web-1"
+    ]
     told = [
         (record["entity"], record["causes"][0]["feature"], record["causes"][0]["kind"])
         for record in closed
         if record["entity"] != "db-1"
     ]
     assert told == [
+        ("web-1", "mem.used_percent", "high"),
         ("web-2", "cpu.usage_user", "high"),
         ("web-3", "sensors.temp_input", "stuck"),
         ("web-1", "net.bytes_sent", "low"),
@@ -35,7 +39,8 @@ def test_each_fault_is_told_truly_and_the_backup_stops_paging(seed, tmp_path, mo
 
 def incident(name, event, **fields):
     times = {"started": event.start, "opened": event.start + 600, "ended": event.end}
-    return {"incident": name, "entity": event.host, "summary": name, **times, **fields}
+    record = {"incident": name, "entity": event.host, "summary": name, "severity": 60}
+    return record | times | fields
 
 
 def test_the_story_owns_up_to_a_missed_fault_and_a_false_page():
@@ -49,11 +54,12 @@ def test_the_story_owns_up_to_a_missed_fault_and_a_false_page():
         ]
     )
     assert [line.strip() for line in story if " UTC: " not in line] == [
-        "2025-03-08 02:10:00  db-1: backup",
+        "2025-03-08 02:10:00  db-1, severity 60: backup",
         "It ran on 6 nights, and paged on none of the last 4.",
-        "2025-03-10 01:10:00  web-2: cpu",
         "It was missed.",
-        "2025-03-12 11:10:00  web-1: bytes",
+        "2025-03-10 01:10:00  web-2, severity 60: cpu",
+        "It was missed.",
+        "2025-03-12 11:10:00  web-1, severity 60: bytes",
         "Pages for anything else: 1",
-        "2025-03-11 07:10:00  web-1: elsewhere",
+        "2025-03-11 07:10:00  web-1, severity 60: elsewhere",
     ]

@@ -1,6 +1,6 @@
 import pytest
 
-from rocpca_connectors._formats.renaming import Reading, former_name, mended_names
+from rocpca_connectors._formats.renaming import Reading, mended_names
 from tests.connectors.formats.reading import settings
 from tests.connectors.samples.rig import START
 from tests.connectors.samples.writers import scraped, table
@@ -76,9 +76,3 @@ def test_a_pods_model_moves_into_its_namespace():
 def test_the_model_of_a_random_instance_goes_to_its_service():
     instance, name = "11111111-aaaa-4aaa-8aaa-111111111111", "x{service.name=shop}"
     assert mended_names(instance, [name], *OTLP) == ("shop", {name: "x"})
-
-
-def test_a_label_that_comes_back_leads_to_the_former_name():
-    assert former_name("ping{cloud.region=eu,to=a}", OTLP[0]) == "ping{to=a}"
-    assert former_name("prometheus.metrics.n{code=200}", METRICBEAT[0]) == "prometheus.metrics.n"
-    assert former_name("n{code=200}", PROMETHEUS[0]) == "n{code=200}"

@@ -1,6 +1,7 @@
 """Real pipelines that report to a service's metrics, on a clock that the test turns."""
 
 import re
+import time
 from types import SimpleNamespace
 
 import orjson
@@ -16,7 +17,9 @@ from rocpca_connectors._pipeline.rows import Partition
 from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
 from rocpca_stream._online.settings import DetectorSettings
 
-FIRST_SECOND = 1_700_000_000
+# An incident of long ago alerts nobody.
+FIRST_SECOND = int(time.time())
+
 
 _ROWS = readings(2000, spike_every=10_000)
 WARM_UP, HEALTHY = _ROWS[:600], _ROWS[600:]
@@ -42,14 +45,14 @@ class Rig:
             )
         return self._pipelines[partition]
 
-    def send(self, entity, rows, partition=0):
+    def send(self, entity, rows, partition=0, first_second=FIRST_SECOND):
         """One batch, with a message for each row. A row's offset is also its second."""
         messages = [
             SimpleNamespace(
                 offset=offset,
                 key=entity and entity.encode(),
                 value=row if isinstance(row, bytes) else orjson.dumps(row),
-                timestamp=1000 * (FIRST_SECOND + offset),
+                timestamp=1000 * (first_second + offset),
             )
             for offset, row in enumerate(rows, len(self.results))
         ]

@@ -1,9 +1,9 @@
 import pytest
 
 from rocpca_connectors._metrics.entity import PEAK_SECONDS, RECENT_SECONDS
-from rocpca_connectors._pipeline.incidents.causes import MOST_CAUSES
 from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_stream import ROCPCADetector
+from rocpca_stream._online.incidents.course import MOST_CAUSES
 from rocpca_stream._online.settings import DetectorSettings
 from tests.connectors.metrics.rig import FIRST_SECOND, HEALTHY, WARM_UP, Rig, faulty
 

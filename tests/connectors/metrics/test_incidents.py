@@ -2,7 +2,12 @@
 
 import time
 
+import pytest
+
+from rocpca_connectors._metrics.entity import PEAK_SECONDS, RECENT_SECONDS
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._pipeline.words import Word
+from rocpca_stream._online.settings import DetectorSettings
 from tests.connectors.metrics.rig import HEALTHY, WARM_UP, Rig, faulty
 
 
@@ -73,3 +78,36 @@ def test_reconnections_and_samples_are_counted():
     assert rig.value("reconnections_total") == 1
     outcomes = rig.by("outcome", "samples_total")
     assert outcomes == {"used": 0, "late": 3, "repeated": 0, "over_limit": 0}
+
+
+@pytest.mark.parametrize(("least", "n_paging"), [(0, 1), (50, 1), (100, 0)])
+def test_only_an_incident_of_the_page_severity_alerts(least, n_paging):
+    rig = in_an_incident(pipeline=PipelineSettings(page_severity=least))
+    assert rig.value("entity_severity") == rig.results[-1]["severity"] >= 50
+    assert rig.value("open_incidents") == 1
+    assert rig.value("paging_entities") == len(rig.values_of("causes")) == n_paging
+
+
+def test_the_alert_of_an_accepted_change_goes_on_until_its_cause_is_back():
+    rig = Rig(detector=DetectorSettings(regime_rows=100))
+    rig.send("pump", [*WARM_UP, *faulty(300)])
+    rig.now += 10 * RECENT_SECONDS
+    assert (rig.value("open_incidents"), rig.values_of("causes")) == (0, {"sensor_2 high"})
+    rig.send("pump", HEALTHY[:100])
+    assert rig.value("paging_entities") == 0
+
+
+def test_an_incident_that_ended_long_before_it_was_read_alerts_nobody():
+    rig = Rig()
+    rig.send("pump", [*WARM_UP, *faulty(40), *HEALTHY[:100]], first_second=1_700_000_000)
+    assert (rig.value("incidents_total"), rig.value("paging_entities")) == (1, 0)
+
+
+def test_an_old_incident_in_a_backlog_alerts_only_if_it_stays_open():
+    rig = Rig()
+    rig.pipeline()
+    rig.metrics.set_lag("in", 0, 1000)
+    rig.send("pump", [*WARM_UP, *faulty(40)], first_second=1_700_000_000)
+    assert rig.value("paging_entities") == 0
+    rig.now += PEAK_SECONDS
+    assert rig.value("paging_entities") == 1

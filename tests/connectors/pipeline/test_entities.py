@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 from rocpca_connectors._pipeline import quota
 from rocpca_connectors._pipeline.settings import MAX_FEATURES, PipelineSettings
-from rocpca_stream._online.settings import DetectorSettings
 from tests.connectors.pipeline.streams import Rig, machine, message, messages_of, numbered
 
 YEAR = 365 * 86_400
@@ -188,10 +187,9 @@ def test_a_row_that_takes_its_entity_over_the_limit_on_features_is_invalid():
 @pytest.mark.parametrize("cuts", [(), range(100), (7, 33, 34)])
 def test_features_that_have_gone_free_their_places(cuts, monkeypatch):
     monkeypatch.setattr(quota, "MAX_FEATURES", 4)
+    monkeypatch.setattr(quota, "PERIOD", 20)
     renamed = [{name.upper(): value for name, value in row.items()} for row in machine(70)]
-    results = Rig(DetectorSettings(window_size=20)).results(
-        messages_of(machine(30) + renamed), cuts
-    )
+    results = Rig().results(messages_of(machine(30) + renamed), cuts)
     assert [i for i, each in enumerate(results) if each["status"] == "invalid"] == [*range(30, 60)]
 
 

@@ -11,15 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from rocpca_connectors._pipeline.incidents.evidence import MOST_POINTS
-from rocpca_connectors._pipeline.incidents.incident import (
-    MOST_TRACED_FEATURES,
-    Incident,
-    Moment,
-    Stretch,
-)
-from rocpca_connectors._pipeline.incidents.record import IncidentRecord
-from rocpca_stream._online.blame import KINDS, Signals
+from rocpca_stream._online.incidents.course import MOST_CAUSES, MOST_POINTS
 from rocpca_stream._online.settings import DetectorSettings
 from tests.connectors.pipeline.streams import START, Rig, machine, message, messages_of, numbered
 from tests.connectors.report.pages import Html, page_of
@@ -58,7 +50,7 @@ def test_a_fault_gives_two_records_with_its_true_start_and_end():
     opened, closed = rig.incidents
     assert list(opened) == list(closed) == [
         "schema", "event", "incident", "entity", "started", "opened", "ended", "outcome", "rows",
-        "peak_score", "summary", "causes", "evidence",
+        "severity", "peak_score", "summary", "causes", "evidence",
     ]  # fmt: skip
     assert (opened["event"], opened["ended"], opened["outcome"]) == ("opened", None, None)
     assert (closed["event"], closed["outcome"], closed["entity"]) == ("closed", "recovered", "pump")
@@ -68,6 +60,7 @@ def test_a_fault_gives_two_records_with_its_true_start_and_end():
     assert second(closed["started"]) == pytest.approx(FAULT[0], abs=2)
     assert second(closed["ended"]) == pytest.approx(FAULT[-1], abs=5)
     assert closed["rows"] == second(closed["ended"]) - second(closed["started"]) + 1
+    assert opened["severity"] < 50 <= closed["severity"] == inside[-1]["severity"]
     assert closed["peak_score"] == max(each["score"] for each in inside)
 
 
@@ -84,6 +77,7 @@ def test_records_keep_the_shape_of_schema_1_and_a_report_reads_the_stored_ones()
     todays = records_of(machine(900, fault=range(600, 620)))
     for record in (*stored, *todays):
         record["evidence"]["features"] = record["evidence"]["features"]["heat"]
+    assert [type(record.pop("severity")) for record in todays] == [int, int]
     assert list(map(shape_of, todays)) == list(map(shape_of, stored))
     assert [record["schema"] for record in todays] == [1, 1]
     [told] = Html(page_of(lines).decode()).incidents
@@ -110,29 +104,11 @@ def test_the_evidence_shows_the_fault_with_what_came_before_and_after():
 def test_a_dip_that_flickers_is_shown_as_a_dip():
     """A coarse sensor reads its usual value again and again in the midst of the fault."""
     random = np.random.default_rng(0)
-    flows = 32 + (random.random(900) < 0.1) - (random.random(900) < 0.05).astype(int)
-    flows[FAULT] = 32 - 3 * (random.random(len(FAULT)) < 0.7)
-    rows = [row | {"flow": flow} for row, flow in zip(machine(900), flows.tolist(), strict=True)]
+    flows = 32 + (random.random(3300) < 0.1) - (random.random(3300) < 0.05).astype(int)
+    flows[3000:3080] = 32 - 3 * (random.random(80) < 0.7)
+    rows = [row | {"flow": flow} for row, flow in zip(machine(3300), flows.tolist(), strict=True)]
     closed = records_of(rows)[-1]
     assert closed["summary"].startswith("flow fell to 29, where 32")
-
-
-@pytest.mark.parametrize(
-    ("values", "expected", "summary"),
-    [
-        ([150, 150, 70, 70, 70], [70, 70, 150, 150, 140], "heat rose to 150, where 70"),
-        ([10, 10, 70, 70, 70], [70, 70, 10, 10, 20], "heat fell to 10, where 70"),
-        ([70, 70, 60, 60, 60], [65, 65, 70, 70, 70], "heat fell to 60, where 70"),
-    ],
-)
-def test_the_end_of_a_step_is_not_told_as_the_fault(values, expected, summary):
-    """A model that follows a step is surprised again when the step ends."""
-    values, expected = np.array([[70, *values], [70, *expected]], float)[..., None]
-    kinds = np.where(values < expected, KINDS.index("low"), KINDS.index("high"))
-    signals = Signals(("heat",), values, expected, np.ones((6, 1)), kinds, values < 0, True)
-    stretch = Stretch(np.arange(6), np.arange(6.0), signals, np.arange(6) > 0)
-    incident = Incident("0:0", *[Moment(1, 1.0)] * 3).tracing([stretch])
-    assert IncidentRecord(None, incident).summary == f"{summary} was expected"
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -146,35 +122,6 @@ def test_a_faint_fault_is_dated_from_its_start_and_not_from_its_first_flag(seed)
     opened, closed = (record for record in records if record["causes"][0]["feature"] == "a")
     assert opened["started"] == closed["started"]
     assert second(closed["started"]) == pytest.approx(FAULT[0], abs=2)
-
-
-@pytest.mark.parametrize(
-    ("heat", "volts", "named"),
-    [
-        ([10, 8], [1, -1], ["heat"]),
-        ([10, 8], [3, -3], ["heat", "volts"]),
-        ([1, -1], [1, -1], ["heat", "volts"]),
-        ([3, 3, -3, -3], [1, -1], ["heat", "volts"]),
-        ([4, 0], [-1, 1], ["heat", "volts"]),
-    ],
-    ids=[
-        "noise beside a shift",
-        "noise that has grown",
-        "a broken relation",
-        "a broken relation with one end that swings wider",
-        "a broken relation whose ends depart together",
-    ],
-)
-def test_a_feature_that_scatters_as_before_is_no_cause_beside_one_that_moved(heat, volts, named):
-    rows = np.arange(40)
-    is_inside, noise = rows >= 20, (-1.0) ** rows
-    values = np.column_stack([np.where(is_inside, np.resize(x, 40), noise) for x in (heat, volts)])
-    kinds = np.where(values < 0, KINDS.index("low"), KINDS.index("high"))
-    shares, no_rates = np.tile([0.6, 0.4], (40, 1)), np.zeros((40, 2), bool)
-    signals = Signals(("heat", "volts"), values, 0 * values, shares, kinds, no_rates, True)
-    stretch = Stretch(rows, rows.astype(float), signals, is_inside)
-    incident = Incident("0:0", *[Moment(20, 20.0)] * 3).tracing([stretch])
-    assert [cause["feature"] for cause in IncidentRecord(None, incident).causes] == named
 
 
 def test_a_stuck_feature_is_dated_from_when_it_took_its_value():
@@ -276,8 +223,8 @@ def test_of_a_wide_row_only_the_most_blamed_features_are_kept():
     rig = Rig(USUAL)
     rig.process(messages_of([{"x": row} for row in values.tolist()]))
     [record] = rig.pipeline.open_incidents()
-    assert len(record.incident.evidence.features) == MOST_TRACED_FEATURES
-    assert (record.causes[0]["feature"], record.key) == ("x.140", None)
+    assert len(record.course.features) <= 2 * MOST_CAUSES
+    assert (record.incident.causes[0].feature, record.key) == ("x.140", None)
 
 
 def two_machines():

@@ -42,6 +42,7 @@ def test_an_anomaly_says_where_it_came_from_and_what_is_to_blame():
         "orthogonal_distance": pytest.approx(verdict.orthogonal_distance),
         "score_distance": pytest.approx(verdict.score_distance),
         "incident": None if verdict.incident < 0 else f"sensors:3:{verdict.incident}:0",
+        "severity": verdict.severity,
         "model": verdict.model,
     }
     assert culprit == {
@@ -149,7 +150,7 @@ def test_a_failed_refit_is_told_and_the_last_model_goes_on(monkeypatch, caplog):
 
     rig, messages = Rig(), messages_of(machine(160), "pump")
     before = rig.results(messages[:110])
-    monkeypatch.setattr("rocpca_stream._online.fitting.refit.refit", fail)
+    monkeypatch.setattr("rocpca_stream._online.refit._fit", fail)
     after = rig.results(messages[110:])
     assert {each["model"] for each in after} == {before[-1]["model"]}
     assert rig.heard.refits[-1][1] is True
@@ -158,6 +159,6 @@ def test_a_failed_refit_is_told_and_the_last_model_goes_on(monkeypatch, caplog):
 
 def test_a_change_of_regime_is_told(caplog):
     rig = Rig(replace(SMALL, regime_rows=80))
-    *_, last = rig.results(messages_of(machine(400, fault=range(150, 400)), "pump"))
-    assert (rig.incidents[-1]["outcome"], last["incident"]) == ("accepted", None)
+    results = rig.results(messages_of(machine(400, fault=range(150, 400)), "pump"))
+    assert (rig.incidents[1]["outcome"], results[300]["incident"]) == ("accepted", None)
     assert "regime change: entity 'pump'" in caplog.text

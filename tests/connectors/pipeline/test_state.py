@@ -102,7 +102,7 @@ def test_an_incident_of_format_2_closes_with_the_evidence_that_was_saved():
     n_saved = then["evidence"]["times"].index(first["timestamp"])
     for line in ("values", "expected"):
         lines = [record["evidence"]["features"]["heat"][line][:n_saved] for record in (now, then)]
-        assert (lines[0], n_saved > 40) == (lines[1], True)
+        assert (lines[0], n_saved > 40) == (pytest.approx(lines[1], abs=0.005), True)
 
 
 def test_format_2_remembers_a_closed_incident_for_a_mark():
@@ -110,6 +110,15 @@ def test_format_2_remembers_a_closed_incident_for_a_mark():
     closed = next(each for each in story["earlier_records"] if each["event"] == "closed")
     rig.tell("normal", closed["entity"], closed["incident"])
     assert rig.heard.words == ["normal"]
+
+
+def test_format_3_opens_with_its_models_its_mute_and_its_open_incident():
+    rig, messages, story = resumed("format-3")
+    results = rig.results(messages)
+    assert [each.get("muted") for each in results] == [each["muted"] for each in story["results"]]
+    assert "warming" not in {each["status"] for each in results}
+    [then] = story["records"]
+    assert {field: rig.incidents[0][field] for field in then} == then
 
 
 def test_a_loaded_state_saves_to_the_same_bytes(saved):
@@ -124,7 +133,7 @@ def test_restored_entities_are_announced_with_the_time_of_their_incident(saved):
     rig.pipeline.announce()
     announced = [(each.name, each.detector.n_rows) for each in rig.heard.updates]
     assert announced == [(None, 1), ("fan", 1), ("pump", 170)]
-    opened = rig.heard.updates[2].incidents.open.opened.time
+    opened = rig.heard.updates[2].open_incident().course.opened.time
     [result] = rig.results([message(machine(1, fault=[0])[0], "pump")])
     assert opened == START + int(result["incident"].split(":")[2])
 

@@ -8,7 +8,7 @@ WARM_UP, DAY = 399, 86_400
 # Dependent rows are flagged in clusters, so it takes several streams to show their rate.
 SEEDS = range(8)
 NUMBERS = ("score", "threshold", "orthogonal_distance", "score_distance")
-LABELS = ("anomaly", "incident", "warming", "model")
+LABELS = ("anomaly", "incident", "severity", "warming", "model")
 
 
 def noise(kind, n_rows, n_columns, seed=0):
@@ -78,6 +78,11 @@ def flagged_share(streams, rows=slice(WARM_UP, None), **settings):
 
 def incidents(verdicts):
     return sorted(set(verdicts.incident.tolist()) - {-1})
+
+
+def pages(verdicts):
+    """The incidents that became severe."""
+    return [each.incident for each in verdicts.incidents if each.severity >= 50]
 
 
 def table_of(*parts):

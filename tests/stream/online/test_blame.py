@@ -9,11 +9,13 @@ KINDS = ["normal", "ar"]
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_shares_of_a_scored_row_sum_to_one(kind):
     rows = eventful(kind)
-    shares = run(rows).contributions
-    np.testing.assert_allclose(shares[WARM_UP:].sum(axis=1), 1)
+    verdicts = run(rows)
+    shares = verdicts.contributions
+    assert np.flatnonzero(verdicts.warming)[WARM_UP:].tolist() == [480]
+    np.testing.assert_allclose(shares.sum(axis=1), ~verdicts.warming)
     assert (shares >= 0).all()
-    assert not shares[:WARM_UP].any()
-    assert not shares[np.isnan(rows) & ~np.isnan(rows).all(axis=1, keepdims=True)].any()
+    # Inside an incident, a cause stays one through a gap.
+    assert not shares[np.isnan(rows) & (verdicts.incident < 0)[:, None]].any()
 
 
 @pytest.mark.parametrize("n_rows", [1, 80])
@@ -38,13 +40,13 @@ def test_several_features_share_the_blame(kind):
     assert [verdict.expected[j] for j in (2, 5, 7)] == pytest.approx([0, 0, 0], abs=2)
 
 
-def test_a_counter_is_expected_in_its_own_units():
+def test_a_counter_is_expected_as_its_rate():
     total = 1e6 + np.cumsum(100 + noise("normal", 1000, 1))
     rows = np.column_stack([total, related("normal", 1000)])
     rows[900:, 0] += 5000
     verdict = run(rows)[900]
     assert verdict.anomaly
-    assert verdict.expected[0] == pytest.approx(total[900], abs=5)
+    assert verdict.expected[0] == pytest.approx(100, abs=2)
 
 
 def test_a_late_explanation_is_not_changed_by_the_caller_or_by_later_rows():

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 from rocpca_stream import ROCPCADetector
-from rocpca_stream._online.fitting import subspace
+from rocpca_stream._online.subspace import rocpca as subspace
 from rocpca_stream.measures import affinity
 from tests.stream.online.streams import WARM_UP, as_dicts, noise, related, run
 
@@ -41,7 +41,15 @@ def test_an_untrained_detector_answers():
 def test_empty_input_is_no_error(trained):
     assert len(trained.process_many(np.empty((0, 3)), features="abc")) == 0
     assert len(trained.score_many(np.empty((0, 3)), features="abc")) == 0
-    assert trained.process_one({}).score == trained.score_one({"new": 1}) == 0.0
+    assert trained.process_one({}).score == trained.score_one({}) == 0.0
+
+
+def test_scoring_only_unknown_features_is_refused_with_both_sets_of_names(trained):
+    frame = pd.DataFrame([[1, 2, 3]], columns=list("ABC"))
+    for call, given in ((trained.score_many, frame), (trained.score_one, dict(frame.iloc[0]))):
+        with pytest.raises(ValueError, match=r"'A', 'B', 'C'.*'a', 'b', 'c'"):
+            call(given)
+    assert trained.process_many(frame).warming.all()
 
 
 def test_refits_follow_the_count_of_rows():
@@ -76,8 +84,10 @@ def test_any_library_s_frame_is_read_and_its_times_are_no_feature(trained, frame
     columns = {"c": [1, None], "a": [0.5, 2.0], "b": [True, False]}
     wanted = trained.score_many([[1, 0.5, 1], [np.nan, 2, 0]], features="cab")
     np.testing.assert_array_equal(trained.score_many(frame(columns)), wanted)
+    dates = [datetime(2024, 1, 1), datetime(2024, 1, 2)]
+    assert trained.process_many(frame(columns | {"when": dates})).features == tuple("cab")
     with pytest.raises(TypeError, match="feature 'when'"):
-        trained.learn_many(frame(columns | {"when": [datetime(2024, 1, 1)] * 2}))
+        trained.learn_many(frame(columns | {"when": dates, "until": dates}))
 
 
 @pytest.mark.parametrize("share", [0, 0.04, 0.12])

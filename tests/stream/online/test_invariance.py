@@ -95,10 +95,11 @@ def test_a_cycle_and_a_change_of_regime_do_not_depend_on_batching():
 
 @pytest.mark.parametrize("kind", ["normal", "ar"])
 @pytest.mark.parametrize("n_learned", [100, 449, 481, 550, 890])
-def test_score_many_is_score_one_for_each_row_and_changes_nothing(kind, n_learned):
+def test_score_many_gives_the_scores_of_a_frozen_copy_and_changes_nothing(kind, n_learned):
     rows, detector = eventful(kind), ROCPCADetector()
     detector.learn_many(rows[:n_learned])
-    before, asked = detector.to_bytes(), rows[420:540]
-    wanted = [detector.score_one(row) for row in as_dicts(asked)]
-    np.testing.assert_allclose(detector.score_many(asked), wanted, rtol=1e-9)
+    before, asked = detector.to_bytes(), rows[420:720]
+    wanted = ROCPCADetector.from_bytes(before, frozen=True).process_many(asked).score
+    np.testing.assert_array_equal(detector.score_many(asked), wanted)
+    assert detector.score_one(as_dicts(asked)[0]) == wanted[0]
     assert detector.to_bytes() == before

@@ -1,10 +1,10 @@
-"""The memory of states, and an operator's word on an incident."""
+"""States that keep coming back, and an operator's word on an incident."""
 
 import numpy as np
 import pytest
 
 from rocpca_stream import ROCPCADetector
-from tests.stream.online.streams import incidents, related, run
+from tests.stream.online.streams import incidents, pages, related, run
 
 pytestmark = pytest.mark.parametrize("kind", ["normal", "ar"])
 
@@ -16,16 +16,19 @@ def with_episodes(kind, n_rows, firsts, length=60):
     return rows
 
 
-def paged(verdicts, firsts):
+def opened(verdicts, firsts):
     return [any(first <= row < first + 60 for row in incidents(verdicts)) for first in firsts]
 
 
 def test_a_state_that_keeps_coming_back_stops_paging_but_hides_no_other_fault(kind):
     firsts = range(2000, 9000, 700)
     rows = with_episodes(kind, 9000, firsts)
-    rows[firsts[-1] + 10 : firsts[-1] + 50, 5] += 3
-    pages = paged(run(rows), firsts)
-    assert (pages[0], any(pages[4:-1]), pages[-1]) == (True, False, True)
+    rows[firsts[-1] + 40 : firsts[-1] + 55, 5] += 8
+    rows[:, 2] += 3 * (rows[:, 2] - related(kind, 9000, seed=1)[:, 2])
+    verdicts = run(rows)
+    assert all(opened(verdicts, firsts))
+    first, *again, other = pages(verdicts)
+    assert (first // 10, len(again) <= 2, other // 10) == (200, True, (firsts[-1] + 40) // 10)
 
 
 def test_a_state_that_is_marked_as_normal_closes_and_pages_no_more(kind):
@@ -35,7 +38,7 @@ def test_a_state_that_is_marked_as_normal_closes_and_pages_no_more(kind):
     detector.mark_normal(detector.incident)
     assert detector.incident == -1
     verdicts = ROCPCADetector.from_bytes(detector.to_bytes()).process_many(rows[2040:])
-    assert paged(verdicts, [2040, 4000, 4600]) == [False, False, True]
+    assert opened(verdicts, [2040, 4000, 4600]) == [False, False, True]
 
 
 def test_a_mark_as_normal_leaves_the_detector_as_keen_as_it_was(kind):
@@ -43,12 +46,12 @@ def test_a_mark_as_normal_leaves_the_detector_as_keen_as_it_was(kind):
     rows[2000:2060, 5] += 2
     detector.learn_many(rows[:1490])
     detector.mark_normal(detector.incident)
-    assert paged(detector.process_many(rows[1490:]), [1490, 2000]) == [False, True]
+    assert opened(detector.process_many(rows[1490:]), [1490, 2000]) == [False, True]
 
 
 def test_a_change_that_is_marked_as_normal_and_stays_is_learned(kind):
     rows, detector = with_episodes(kind, 12_000, [2000], length=10_000), ROCPCADetector()
-    rows[11_000:11_060, 2] -= 4
+    rows[11_000:11_060, 2] += 4
     detector.learn_many(rows[:2100])
     detector.mark_normal(detector.incident)
     assert incidents(detector.process_many(rows[2100:])) == [pytest.approx(11_005, abs=5)]
@@ -57,22 +60,23 @@ def test_a_change_that_is_marked_as_normal_and_stays_is_learned(kind):
 def test_a_closed_incident_can_be_marked_as_normal(kind):
     rows, detector = with_episodes(kind, 4200, [2000, 4000]), ROCPCADetector()
     detector.mark_normal(incidents(detector.process_many(rows[:3000]))[-1])
-    assert paged(detector.process_many(rows[3000:]), [4000]) == [False]
+    assert opened(detector.process_many(rows[3000:]), [4000]) == [False]
 
 
 def test_a_marked_fault_pages_however_often_it_returns(kind):
     firsts = range(2000, 9000, 700)
     rows, detector = with_episodes(kind, 9000, firsts), ROCPCADetector()
     detector.mark_fault(incidents(detector.process_many(rows[:2500]))[-1])
-    assert all(paged(detector.process_many(rows[2500:]), firsts[1:]))
+    found = pages(detector.process_many(rows[2500:]))
+    assert found == pytest.approx(list(firsts[1:]), abs=20)
 
 
 def test_a_marked_fault_is_never_accepted(kind):
     rows, detector = with_episodes(kind, 9000, [2000], length=6500), ROCPCADetector()
     detector.learn_many(rows[:2100])
-    detector.mark_fault(opened := detector.incident)
+    detector.mark_fault(number := detector.incident)
     verdicts = detector.process_many(rows[2100:])
-    assert (verdicts.incident[:6400] == opened).all()
+    assert (verdicts.incident[:6400] == number).all()
     assert (detector.incident, detector.n_regime_changes) == (-1, 0)
 
 

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from rocpca_stream import ROCPCADetector, StateError
 from rocpca_stream._online.envelope import Envelope
-from rocpca_stream._online.prepare.seasons import Season
+from rocpca_stream._online.tracks import MARKED
 from tests.stream.online.streams import assert_alike, eventful, noise, related, table_of
 
 FIXTURES = Path(__file__).parent / "fixtures"
-FORMAT_2 = Envelope("saved detector", b"ROCPCA-D", 2)
+FORMAT_3 = Envelope("saved detector", b"ROCPCA-D", 3)
 
 
 def saved(rows, **options):
@@ -61,10 +61,47 @@ def test_the_fixtures_of_format_2_open_whole_and_go_on(path):
     after = json.loads(path.with_suffix(".json").read_text())
     detector = ROCPCADetector.from_bytes(path.read_bytes())
     assert [detector.n_rows, detector.n_refits, detector.incident] == after["counts"]
-    assert detector.to_bytes() == path.read_bytes()
+    verdicts = detector.process_many(after["rows"], after["features"], t=after["times"])
+    assert detector.n_failed_refits == 0
+    np.testing.assert_array_equal(verdicts.warming, np.equal(after["scores"], 0))
+    # Format 2 had another score too, and no severity: an incident that was open goes on paging.
+    assert (verdicts.score[np.greater(after["scores"], 0.7)] > 0.5).all()
+    assert not verdicts.anomaly[np.less(after["scores"], 0.3)].any()
+    assert verdicts.incident.tolist() == after["incidents"]
+    was_open = (verdicts.incident == after["counts"][2]) & (verdicts.incident >= 0)
+    assert (verdicts.severity[was_open] >= 50).all()
+
+
+def opened(name):
+    return ROCPCADetector.from_bytes((FIXTURES / f"{name}.state").read_bytes())
+
+
+def test_format_2_keeps_its_seasons_and_its_settings():
+    timed = opened("format-2-season-in-an-incident")
+    assert (timed.model.season_seconds, timed.only_rises) == (86_400, ("lo*",))
+    assert (timed.tolerance, timed.window_size) == ({"heat": 0.5}, 400)
+    assert opened("format-2-cycle")._stream.model.season.period > 0
+
+
+def test_format_2_keeps_its_marks_and_its_recent_incidents():
+    detector = opened("format-2-regimes-and-marks")
+    assert np.isfinite(detector._stream.tracks[MARKED:]).any()
+    for number in (600, 1200, 1400):
+        detector.mark_normal(number)
+    assert not np.isfinite(detector._stream.tracks[MARKED:]).any()
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("format-3-*.state")), ids=lambda p: p.stem)
+def test_the_fixtures_of_format_3_open_whole_and_go_on(path):
+    """These files are never made again either."""
+    after = json.loads(path.with_suffix(".json").read_text())
+    detector = ROCPCADetector.from_bytes(path.read_bytes())
+    assert [detector.n_rows, detector.n_refits, detector.incident] == after["counts"]
+    assert [course.opened.row for course in detector._alerts[1]] == after["watched"]
     verdicts = detector.process_many(after["rows"], after["features"], t=after["times"])
     np.testing.assert_allclose(verdicts.score, after["scores"], atol=1e-5)
     assert verdicts.incident.tolist() == after["incidents"]
+    assert [each.summary for each in verdicts.incidents] == after["summaries"]
 
 
 def test_a_pickle_of_format_1_opens():
@@ -102,11 +139,11 @@ def test_a_smaller_window_can_end_the_warm_up():
 
 
 def test_damaged_newer_and_foreign_states_are_refused_by_name(data):
-    newer = Envelope("saved detector", b"ROCPCA-D", 3).seal({}, [])
+    newer = Envelope("saved detector", b"ROCPCA-D", 4).seal({}, [])
     for bad, cause in [
         (data[:-1], "damaged: its checksum"),
         (data[:10], "cut short"),
-        (newer, "format 3, newer"),
+        (newer, "format 4, newer"),
         (pickle.dumps([1]), "not a saved detector"),
         (zlib.compress(data), "not a saved detector"),
     ]:
@@ -114,12 +151,11 @@ def test_damaged_newer_and_foreign_states_are_refused_by_name(data):
             ROCPCADetector.from_bytes(bad)
 
 
-def test_a_season_by_the_clock_that_is_no_day_or_week_is_refused(data):
-    detector = ROCPCADetector.from_bytes(data)
-    model = detector._stream.model
-    detector._stream.model = model.in_season(Season(900.0, True, np.ones((1, len(model.features)))))
-    with pytest.raises(StateError, match="season"):
-        ROCPCADetector.from_bytes(detector.to_bytes())
+def test_a_section_of_an_unknown_version_is_refused_by_name(data):
+    header, parts = FORMAT_3.open(data)
+    header["evidence"]["version"] += 1
+    with pytest.raises(StateError, match=r"evidence\.version"):
+        ROCPCADetector.from_bytes(FORMAT_3.seal(header, parts))
 
 
 @given(st.data())
@@ -143,12 +179,12 @@ oddities = st.none() | st.integers() | st.floats() | st.sampled_from(["", [], {}
 @settings(max_examples=400)
 @given(st.data())
 def test_any_header_under_a_right_checksum_works_or_is_refused(data, draw):
-    header, parts = FORMAT_2.open(data)
+    header, parts = FORMAT_3.open(data)
     spots = list(places(header))
     node, key = spots[draw.draw(st.integers(0, len(spots) - 1))]
     node[key] = draw.draw(oddities)
     try:
-        detector = ROCPCADetector.from_bytes(FORMAT_2.seal(header, parts))
+        detector = ROCPCADetector.from_bytes(FORMAT_3.seal(header, parts))
     except StateError:
         return
     scores = detector.process_many(eventful("ar")[560:640], range(9)).score

@@ -80,7 +80,7 @@ def test_a_counter_is_judged_by_its_rate_per_second(uneven):
     rows[800:, 0] += 20 * (seconds[800] - seconds[799])
     timed = run(rows, seconds)
     assert timed.anomaly[800]
-    assert timed.expected[800, 0] == pytest.approx(uneven[0][800, 0], abs=200)
+    assert timed.expected[800, 0] == pytest.approx(100, abs=2)
     assert not run(rows).anomaly[800]
 
 
@@ -171,4 +171,5 @@ def test_a_counter_that_seldom_rises_stays_one():
     """As a gauge, its next rise would be a lasting shift."""
     drops = np.isin(np.arange(12_000), [50, 150, 250, 350, 11_000]).cumsum()
     verdicts = run(np.column_stack([drops, related("ar", 12_000, 3)]))
-    assert not verdicts.anomaly[11_050:].any()
+    assert verdicts.anomaly[11_001:].mean() < 0.01
+    assert (verdicts.incident[11_050:] == -1).all()

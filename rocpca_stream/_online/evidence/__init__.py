@@ -1,0 +1,1 @@
+"""How far each series passes the extremes that it has shown."""

@@ -1,1 +1,0 @@
-"""The fitter: from the window to the next model and its thresholds."""

@@ -1,0 +1,1 @@
+"""From evidence to incidents, and what is learned from them."""

@@ -1,1 +1,0 @@
-"""From raw values to standard units: counters, seasons, scaling and tolerances."""

@@ -1,1 +1,0 @@
-"""How far a row is from normal: distances, levels, known states and absences."""

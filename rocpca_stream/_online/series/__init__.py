@@ -1,0 +1,1 @@
+"""Each series by itself: its slot, its rate, its season and its rows."""

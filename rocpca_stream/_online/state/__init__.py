@@ -1,0 +1,1 @@
+"""A detector as bytes. docs/formats.md describes them."""

@@ -1,0 +1,1 @@
+"""ROC-PCA on the window, and what it says of a row: score, expected values and blame."""
