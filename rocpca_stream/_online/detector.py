@@ -265,6 +265,10 @@ class ROCPCADetector(base.AnomalyDetector):
     # What the connectors use beside the public methods.
 
     @property
+    def _settings(self) -> DetectorSettings:
+        return self._stream.settings
+
+    @property
     def _n_late_rows(self) -> int:
         return int(self._stream.state["n_late_rows"])
 
@@ -303,6 +307,13 @@ class ROCPCADetector(base.AnomalyDetector):
         """Gives the incident if the mark closes it."""
         with np.errstate(all="ignore"):
             return learning.mark(self._stream, incident, normal)
+
+    def _forget_incidents(self) -> None:
+        """They are not those of the machine that a copy goes on to watch."""
+        stream = self._stream
+        if stream.course:
+            learning.close(stream, "reset", stream.n_rows, may_learn=False)
+        stream.past, stream.watches = [], []
 
     def _resume(self, course: Course, kinds: np.ndarray) -> None:
         """Take the open incident's evidence from a state file of format 1 or 2."""

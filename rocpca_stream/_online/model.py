@@ -10,8 +10,9 @@ from rocpca_stream._batch.problem import Start
 from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._numerics.subspace import complement_of, fix_signs
 from rocpca_stream._online.compiled import Records, record_type
+from rocpca_stream._online.series.scaling import NO_SCALE
 from rocpca_stream._online.series.seasons import Season
-from rocpca_stream._online.tracks import new_parameters
+from rocpca_stream._online.tracks import CENTRE, SCALE, new_parameters
 
 FIT = record_type(
     # The usual seconds from row to row, if counters are read per second; else 0.
@@ -121,6 +122,22 @@ class ModelView:
     def components(self) -> Floats:
         """The principal directions in standardised units, r × p, the most important first."""
         return _read_only(fix_signs(self._model.subspace.basis).T)
+
+    @cached_property
+    def center(self) -> Floats:
+        """Each feature's median in its own units, or a counter's rate, less any season."""
+        return _read_only(self._model.parameters[CENTRE])
+
+    @cached_property
+    def scale(self) -> Floats:
+        """One standardised unit of each feature, in its own units; 0 if it has always been 0."""
+        scales = self._model.parameters[SCALE]
+        return _read_only(np.where(scales == NO_SCALE, 0.0, scales))
+
+    @cached_property
+    def loadings(self) -> Floats:
+        """The principal directions in the features' own units, r × p."""
+        return _read_only(self.components * self.scale)
 
     @cached_property
     def complement(self) -> Floats:

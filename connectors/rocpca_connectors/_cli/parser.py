@@ -119,7 +119,8 @@ def _add(option: Option, group: argparse._ArgumentGroup) -> None:
     if option.is_positional:
         group.add_argument(option.name, **keywords)
     else:
-        group.add_argument(*filter(None, [option.hints.get("short"), option.flag]), **keywords)
+        flags = filter(None, [option.hints.get("short"), option.flag])
+        group.add_argument(*flags, dest=option.name, **keywords)
 
 
 def _examples(lines: str) -> str:

@@ -40,8 +40,12 @@ def run(
         require_extra("report")
     from rocpca_connectors._files.reader import read_rows
     from rocpca_connectors._formats.renaming import stored_names
+    from rocpca_connectors._pipeline.first_model import with_settings_of_model
     from rocpca_connectors._score.scoring import score_file, score_rows
 
+    if detector.frozen and not (pipeline.model or output.state):
+        raise SettingError("--frozen learns nothing, so it needs --model or --state")
+    detector = with_settings_of_model(detector, pipeline)
     renamer = partial(stored_names, formats, columns)
     if prometheus.prometheus:
         from rocpca_connectors._prometheus.history import History

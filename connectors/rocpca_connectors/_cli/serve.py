@@ -34,7 +34,9 @@ def run(
         from rocpca_connectors._metrics.server import MetricsServer
         from rocpca_connectors._metrics.service import ServiceMetrics
         from rocpca_connectors._pipeline.detector import compile_detector
+        from rocpca_connectors._pipeline.first_model import with_settings_of_model
 
+        detector = with_settings_of_model(detector, pipeline)
         clients = Clients(service)  # a bad --kafka is refused before a port is opened
         counts = ServiceMetrics(metrics)
         with MetricsServer(counts, metrics):

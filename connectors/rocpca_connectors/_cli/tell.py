@@ -1,4 +1,4 @@
-"""Give the running service an operator's word on an entity.
+"""Give the running service, or a state file, an operator's word on an entity.
 
 normal  the incident was planned: close it, learn it, and do not page for the like again
 fault   it was a fault: never learn it, however long it lasts or often it returns
@@ -8,9 +8,11 @@ mute    maintenance: learn nothing and page nobody, for an hour unless told othe
 
 import logging
 import re
+import sys
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from pathlib import Path
 
 from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._kafka.settings import ClusterSettings
@@ -21,6 +23,7 @@ EXAMPLES = """
 rocpca tell normal pump-7 --bootstrap-servers localhost:9092 --input-topic sensors
 rocpca tell fault pump-7 --incident sensors:0:809:0 --input-topic sensors
 rocpca tell mute pump-7 --since 2027-01-09T22:00+01:00 --until 4h --input-topic sensors
+rocpca tell normal pump-7 --state models.bin >> incidents.jsonl
 """
 
 UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
@@ -57,7 +60,29 @@ class WordSettings:
     )
 
 
-def run(word: WordSettings, cluster: ClusterSettings) -> None:
+@dataclass(frozen=True)
+class AddressSettings(ClusterSettings):
+    # Not `state`, which a file of settings that is shared with `score` may hold.
+    state_file: Path | None = setting(
+        None, "a file that score --state wrote, in place of a service", short="--state"
+    )
+
+    def __post_init__(self) -> None:
+        if self.state_file is None:
+            super().__post_init__()
+
+
+def run(word: WordSettings, cluster: AddressSettings) -> None:
+    if cluster.state_file is None:
+        _tell_service(word, cluster)
+        return
+    from rocpca_connectors._score import at_rest
+
+    for record in at_rest.tell(cluster.state_file, _word_of(word)):
+        sys.stdout.buffer.write(record + b"\n")
+
+
+def _tell_service(word: WordSettings, cluster: ClusterSettings) -> None:
     from rocpca_connectors._kafka.words import Answer, send_word
 
     spoken, group = _word_of(word), cluster.group_id

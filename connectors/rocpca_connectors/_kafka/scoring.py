@@ -1,5 +1,6 @@
 """All that decides the results, besides the messages."""
 
+import hashlib
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -43,6 +44,7 @@ class Scoring:
             **asdict(columns),
             **asdict(pipeline),
             **asdict(detector),
+            "model": pipeline.model and hashlib.sha256(pipeline.model_bytes).hexdigest()[:12],
         }
         del self.settings["anomalies_only"], self.settings["page_severity"]
 

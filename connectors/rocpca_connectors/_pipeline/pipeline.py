@@ -1,11 +1,10 @@
 """Rows in, results out: the same for a file, a topic and the demo."""
 
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import asdict
 
 from rocpca_connectors._pipeline import state
-from rocpca_connectors._pipeline.detector import TimedDetector
 from rocpca_connectors._pipeline.entity import Entity
+from rocpca_connectors._pipeline.first_model import detector_maker
 from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.journal import Journal
 from rocpca_connectors._pipeline.keyed_state import KeyedState
@@ -43,11 +42,9 @@ class Pipeline:
         self._observer = observer or Observer()
         self._observer.page_severity = settings.page_severity
         self._journal = Journal(partition, settings)
-        arguments = asdict(detector_settings)
+        new_detector = detector_maker(detector_settings, settings)
         self._state = KeyedState(
-            settings,
-            lambda name: Entity(name, TimedDetector(**arguments)),
-            detector_settings.warm_up_rows,
+            settings, lambda name: Entity(name, new_detector()), detector_settings.warm_up_rows
         )
         self.runs = Runs()
 

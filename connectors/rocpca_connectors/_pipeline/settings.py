@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
+from functools import cached_property
+from pathlib import Path
 from typing import Literal
 
 from rocpca_connectors._pipeline.names import fold
@@ -76,6 +78,9 @@ class PipelineSettings:
     page_severity: int = setting(
         50, "the least severity, from 0 to 100, at which an incident pages", metavar="N"
     )
+    model: Path | None = setting(
+        None, "a saved detector that each new entity starts from, with its settings"
+    )
     max_entities: int = setting(
         10_000, "most models kept for a partition or file; newcomers give way to trained ones"
     )
@@ -96,6 +101,11 @@ class PipelineSettings:
                 raise ValueError(f"{name} must be at least 1, not {cap!r}")
         if not self.idle_seconds >= 0:
             raise ValueError(f"idle_seconds must be 0 or more, not {self.idle_seconds!r}")
+
+    @cached_property
+    def model_bytes(self) -> bytes:
+        """Read once, so that a file that is replaced does not change a running service."""
+        return self.model.read_bytes() if self.model else b""
 
     def has_room_for(self, n_entities: int, n_series: int) -> bool:
         return n_entities <= self.max_entities and n_series <= self.max_series

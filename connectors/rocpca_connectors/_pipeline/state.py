@@ -100,6 +100,16 @@ def load(
         raise _ENVELOPE.damaged(f"its header cannot be read ({error!r})") from error
 
 
+def settings_of(data: bytes) -> tuple[DetectorSettings, bool]:
+    """Those that it was saved with, and whether it has today's format."""
+    header, _ = _ENVELOPE.open(data)
+    try:
+        settings = DetectorSettings(**header["settings"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise _ENVELOPE.damaged(f"its settings cannot be read ({error!r})") from error
+    return settings, _ENVELOPE.version_of(data) == _ENVELOPE.version
+
+
 def _from_format_1(header: Header, parts: list[memoryview]) -> tuple[Header, list[memoryview]]:
     """All but the incidents, which `_read_entity` migrates once it has the detector."""
     return {

@@ -10,6 +10,7 @@ from kafka import KafkaProducer
 from kafka.net.manager import KafkaConnectionManager
 
 from benchmarks.service_rig import differences, interleaved, readings
+from rocpca_stream import ROCPCADetector
 from rocpca_stream._online.settings import DetectorSettings
 from tests.connectors.kafka.harness import undisturbed
 
@@ -55,6 +56,24 @@ def test_each_bad_message_gets_one_invalid_result_and_the_partition_moves_on(clu
     assert [r["status"] for r in results] == ["invalid"] * 5 + ["warming", "invalid", "warming"]
     causes = {"not_utf8": 1, "not_json": 1, "empty": 2, "no_number": 1, "not_a_row": 1}
     assert {c: service.metric("rocpca_invalid_rows_total", cause=c) for c in causes} == causes
+
+
+def test_a_frozen_model_gives_the_verdicts_that_it_gave_in_python_across_a_kill(
+    cluster, launch, tmp_path
+):
+    rows, detector = readings(1000), ROCPCADetector()
+    for row in rows[:600]:
+        detector.learn_one(row)
+    detector.frozen = True
+    (tmp_path / "model").write_bytes(detector.to_bytes())
+    cluster.create("in")
+    for end in (200, 400):
+        cluster.feed("in", [(b"pump", row) for row in rows[400 + end : 600 + end]])
+        service = launch("--model", str(tmp_path / "model"))
+        service.until(lambda end=end: cluster.committed() == end)
+        service.stop(signal.SIGKILL)
+    wanted = [detector.process_one(row).score for row in rows[600:]]
+    assert [each["score"] for each in cluster.results()] == pytest.approx(wanted, rel=1e-9)
 
 
 def test_a_signal_in_mid_stream_leaves_no_result_uncommitted(cluster, launch):

@@ -202,3 +202,14 @@ def test_a_failed_refit_keeps_the_last_good_model(monkeypatch):
     for row in as_dicts(rows[1000:]):
         detector.learn_one(row)
     assert detector.n_refits == 2
+
+
+def test_the_model_shows_its_centre_scales_and_loadings_in_the_features_units():
+    load = np.random.default_rng(0).normal(size=(1000, 1))
+    noise = np.random.default_rng(1).normal(0, 0.01, (1000, 3))
+    detector = ROCPCADetector()
+    detector.learn_many((load + noise) * [10, 2, 0] + [50, -7, 3])
+    model = detector.model
+    assert model.center == pytest.approx([50, -7, 3], rel=0.03)
+    assert model.scale[:2] == pytest.approx([10, 2], rel=0.1)
+    assert model.loadings[0] / model.loadings[0, 0] == pytest.approx([1, 0.2, 0], abs=0.01)
