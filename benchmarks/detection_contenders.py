@@ -63,10 +63,14 @@ def of_river(make, stream):
 def of_forest(stream):
     """A single metric is shingled by four rows, as in the forest's entry to NAB."""
     n_columns = stream.X.shape[1]
-    forest, scores = random_cut_forest(n_columns, 4 if n_columns == 1 else 1), []
+    plant = partial(random_cut_forest, n_columns, 4 if n_columns == 1 else 1)
+    forest, scores = plant(), []
     for row in stream.X.tolist():
         scores.append(forest.score(row))
-        forest.update(row)
+        try:
+            forest.update(row)
+        except RuntimeError:  # krcf's "deleting wrong node", after which its trees are unsound
+            forest = plant()
     return Output(np.array(scores))
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from numba.core import event
 
-from rocpca_stream._online import processor  # noqa: F401 (it brings in every kernel)
+from rocpca_stream._online import processor, refit  # noqa: F401 (they bring in every kernel)
 from rocpca_stream._online.compiled import ENTRY_POINTS
 
 

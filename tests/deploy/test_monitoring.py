@@ -106,7 +106,7 @@ def test_the_variables_offer_the_jobs_and_the_entities(stack):
 
 def test_the_dashboard_says_where_since_when_and_because_of_what(stack):
     panel = stack.prometheus.panel
-    assert panel("Open incidents") == [({}, [1])]
+    assert panel("Paging entities") == [({}, [1])]
     assert panel("Instances ready") == [({}, [2])]
     ((labels, [milliseconds]),) = panel("Incidents: where, and since when")
     assert (labels["entity"], labels["causes"]) == (FAULTY, "sensor_2 high")
@@ -115,7 +115,7 @@ def test_the_dashboard_says_where_since_when_and_because_of_what(stack):
     ratios = {labels["entity"]: values[-1] for labels, values in panel("Score against threshold")}
     assert ratios.keys() == PARTITIONS.keys()
     assert ratios[FAULTY] == max(ratios.values()) > 1
-    assert [labels["entity"] for labels, _ in panel("Known states", entity="mill")] == ["mill"]
+    assert [labels["entity"] for labels, _ in panel("Severity", entity="mill")] == ["mill"]
 
 
 def test_the_fault_reaches_the_pager_with_its_entity_and_its_cause(stack):
@@ -155,7 +155,7 @@ def test_a_handover_keeps_the_incident_and_does_not_page_again(stack):
     heir.until(lambda: heir.metric("rocpca_open_incidents") == 1)
     prometheus.until(lambda: prometheus.value("sum(rocpca_entities) / count(rocpca_entities)") == 3)
 
-    assert prometheus.panel("Open incidents") == [({}, [1])]
+    assert prometheus.panel("Paging entities") == [({}, [1])]
     assert prometheus.panel("Incidents: where, and since when") == since
     assert [each["activeAt"] for each in prometheus.firing()] == [alert["activeAt"]]
     assert len(stack.webhook.received) == 1

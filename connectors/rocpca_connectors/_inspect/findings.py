@@ -11,11 +11,11 @@ from rocpca_connectors._inspect.survey import Survey
 from rocpca_connectors._wording import counted, duration, listed, printable, visible
 from rocpca_stream._online.settings import WARM_UP_ROWS, DetectorSettings
 
-# Fitted to `python -m benchmarks.samples`.
+# For noisy series, from `python -m benchmarks.growth`. One that stands still takes far less.
 _PROCESS_BYTES = 250e6
-_BYTES_PER_ENTITY = 100e3
-_BYTES_PER_VALUE = 10
-_BYTES_PER_VALUE_IN_A_REFIT = 50
+_BYTES_PER_ENTITY = 400e3
+_BYTES_PER_VALUE = 3
+_BYTES_PER_VALUE_IN_A_REFIT = 20
 
 
 class Findings(NamedTuple):

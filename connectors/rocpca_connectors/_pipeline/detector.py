@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 def compile_detector() -> None:
     """Compile now, and say so, where the first row would otherwise wait in silence."""
     if not is_compiled():
-        log.info("compiling the detector; the first use after an install takes about 20 s")
+        log.info("compiling the detector; the first use after an install takes about 30 s")
     compile_kernels()
 
 

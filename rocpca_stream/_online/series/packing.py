@@ -37,7 +37,9 @@ def pack(keys: Floats, values: Floats) -> Packed:
     n_kept = _round(keys, columns, np.sort(columns), header, steps)
     # Bytes of like significance compress better side by side.
     planes = steps[:n_kept].view(np.uint8).reshape(-1, _CELL_BYTES).T
-    return Packed(n_rows, zstandard.compress(header[:n_kept].tobytes() + planes.tobytes(), 1))
+    data = zstandard.compress(header[:n_kept].tobytes() + planes.tobytes(), 1)
+    # A copy, since what zstandard gives keeps the memory of the unpacked size.
+    return Packed(n_rows, bytes(memoryview(data)))
 
 
 def unpack(tables: Sequence[Packed], keys: Floats, n_more: int = 0) -> Floats:

@@ -41,10 +41,10 @@ def in_disorder(messages, a_moment):
     return [message for _, message in sorted(placed, key=lambda pair: pair[0])]
 
 
-def assert_finds_the_leak(records):
+def assert_finds_the_leak(records, within=10):
     (incident,) = (record for record in records if record["event"] == "closed")
     assert incident["entity"] == "web-2"
-    assert (datetime.fromisoformat(incident["opened"]).timestamp() - START) // 10 in LEAK[:10]
+    assert (datetime.fromisoformat(incident["opened"]).timestamp() - START) // 10 in LEAK[:within]
     blamed = " ".join(cause["feature"] for cause in incident["causes"][:2])
     assert "speed" in blamed
     assert "flow" in blamed

@@ -57,11 +57,11 @@ def rows_of(cluster):
     return [(result["entity"], result["timestamp"]) for result in cluster.results()]
 
 
-def assert_finds_the_leak(service, cluster):
+def assert_finds_the_leak(service, cluster, within=10):
     service.until(lambda: len(rows_of(cluster)) >= SOON_CLOSED)
     rows = rows_of(cluster)
     assert len(rows) == len(set(rows)) <= N_ROWS
-    fleet.assert_finds_the_leak(cluster.results("incidents"))
+    fleet.assert_finds_the_leak(cluster.results("incidents"), within)
 
 
 @pytest.mark.parametrize("shape", [shapes.prometheus, shapes.debezium], ids=lambda it: it.__name__)
@@ -83,7 +83,8 @@ def test_live_samples_with_a_counter_that_come_late_twice_or_never(cluster, star
     service = start(formats=FormatSettings("collectd"), **settings).ready()
     for at in range(0, len(records), 600):
         feed(cluster, records[at : at + 600])
-    assert_finds_the_leak(service, cluster)
+    # A lost sample breaks the relation for a row, so here that takes longer to stand out.
+    assert_finds_the_leak(service, cluster, within=30)
     assert service.metric("rocpca_samples_total", outcome="repeated") > 100
 
 
