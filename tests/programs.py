@@ -17,6 +17,7 @@ DEBIAN_PACKAGES = {
     "openssl": "openssl",
     "prometheus": "prometheus",
     "prometheus-alertmanager": "prometheus-alertmanager",
+    "prometheus-node-exporter": "prometheus-node-exporter",
     "promtool": "prometheus",
 }
 

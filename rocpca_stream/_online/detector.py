@@ -315,6 +315,11 @@ class ROCPCADetector(base.AnomalyDetector):
             learning.close(stream, "reset", stream.n_rows, may_learn=False)
         stream.past, stream.watches = [], []
 
+    def _forget_watches(self) -> None:
+        """End the alerts of the incidents that have closed, though their causes are not back."""
+        self._stream.watches = []
+        self._stream.set_tick()
+
     def _resume(self, course: Course, kinds: np.ndarray) -> None:
         """Take the open incident's evidence from a state file of format 1 or 2."""
         migration.resume(self._stream, course, kinds)

@@ -52,7 +52,7 @@ class Alertmanager(Process):
 
 
 class Prometheus(Process):
-    def __init__(self, folder, targets, alertmanager):
+    def __init__(self, folder, targets, alertmanager, other_jobs=()):
         (job,) = PROMETHEUS["scrape_configs"]
         config = {
             "global": {"scrape_interval": "500ms", "evaluation_interval": "500ms"},
@@ -61,11 +61,13 @@ class Prometheus(Process):
                 "alertmanagers": [{"static_configs": [{"targets": [alertmanager.address]}]}]
             },
             "scrape_configs": [
-                {"job_name": job["job_name"], "static_configs": [{"targets": targets}]}
+                {"job_name": job["job_name"], "static_configs": [{"targets": targets}]},
+                *other_jobs,
             ],
         }
         (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
         self._port = vacant_port()
+        self.url = f"http://127.0.0.1:{self._port}"
         flags = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/data"]
         flags += [f"--web.listen-address=127.0.0.1:{self._port}", "--rules.alert.resend-delay=1s"]
         super().__init__([find_program("prometheus"), *flags])

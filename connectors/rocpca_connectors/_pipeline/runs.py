@@ -1,5 +1,6 @@
 """What the earlier runs on a state file have read, so that no row is learned twice."""
 
+from base64 import b64decode, b64encode
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -49,6 +50,8 @@ class Runs:
     digests: list[str] = field(default_factory=list)
     """Of the latest input files. Rows with no times can be told by nothing else."""
     seen: dict[str | None, Seen] = field(default_factory=dict)
+    position: bytes | None = None
+    """The state of the source that a service follows. It is outdated once another run begins."""
 
     def __post_init__(self) -> None:
         self._earlier = dict(self.seen)
@@ -63,7 +66,7 @@ class Runs:
 
     def begin(self, digest: str | None) -> bool:
         """Count a run, and say whether its input file is new."""
-        self.count += 1
+        self.count, self.position = self.count + 1, None
         is_new = digest not in self.digests
         if digest and is_new:
             self.digests = [*self.digests, digest][-_MOST_DIGESTS:]
@@ -89,7 +92,8 @@ class Runs:
 
     def describe(self) -> dict[str, Any]:
         seen = [(name, it.spans.tolist(), *it[1:]) for name, it in self.seen.items()]
-        return {"count": self.count, "digests": self.digests, "seen": seen}
+        position = self.position and b64encode(self.position).decode()
+        return {"count": self.count, "digests": self.digests, "seen": seen, "position": position}
 
     @classmethod
     def read(cls, saved: dict[str, Any]) -> Self:
@@ -100,7 +104,8 @@ class Runs:
                 raise ValueError("a span of times has no end")
             seen[optional(name, str)] = Seen(spans, required(n_at_end, int), bool(has_ties))
         digests = [required(digest, str) for digest in saved["digests"]]
-        return cls(required(saved["count"], int), digests, seen)
+        position = b64decode(saved.get("position") or "", validate=True) or None
+        return cls(required(saved["count"], int), digests, seen, position)
 
     def _was_read(self, name: str | None, time: float) -> bool:
         seen = self._earlier.get(name)

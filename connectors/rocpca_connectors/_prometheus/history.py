@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._formats.settings import FormatSettings
@@ -28,11 +28,15 @@ class History:
         formats: FormatSettings,
         columns: ColumnSettings,
         max_entities: float = math.inf,
+        wait: Callable[[float], object] = time.sleep,
+        start: float | None = None,
     ) -> None:
+        """`start` takes the place of --since."""
         if formats.input_format != "prometheus" or formats.schema_registry:
             raise SettingError("--prometheus takes no other --input-format, and no registry")
         now = time.time()
         since, until = server.times(now, columns.zone)
+        since = since if start is None else start
         self.until = min(now if until is None else until, now - delay_of(formats))
         self.since = self.until - _USUAL_SECONDS if since is None else since
         if self.since >= self.until:
@@ -40,16 +44,26 @@ class History:
                 f"--since must be before {moment(self.until)} UTC, which is --until, or"
                 f" {duration(delay_of(formats))} before now (see --grace)"
             )
-        client = Client(server.prometheus or "", server.prometheus_access or {})
+        client = Client(server.prometheus or "", server.prometheus_access or {}, wait)
         self.name = client.url
         self._selectors = server.match
-        self._source = PrometheusSource(
+        self.source = PrometheusSource(
             client, server.match, formats, columns, self.since, max_entities
         )
 
     def rows(self) -> Generator[Rows, None, None]:
         """Batches in time order, none of them empty. To find no row is an error."""
-        source, has_rows, told_at = self._source, False, time.monotonic()
+        has_rows = yield from self.read()
+        if len(rows := self.source.finish()):
+            yield rows
+        elif not has_rows and self.source.left_out:
+            raise InputError(f"nothing in {self.name} can be scored: {self.source.left_out}")
+        elif not has_rows:
+            raise self._no_match(" or ".join(self._selectors))
+
+    def read(self) -> Generator[Rows, None, bool]:
+        """The same, but the last rows stay open in `source`. Gives whether there were any."""
+        source, has_rows, told_at = self.source, False, time.monotonic()
         for selector in self._selectors:
             if not source.may_match(selector, self.until):
                 raise self._no_match(selector)
@@ -63,12 +77,7 @@ class History:
                 share = (source.read_until - self.since) / (self.until - self.since)
                 log.info("read up to %s UTC (%.0f%%)", moment(source.read_until), 100 * share)
                 told_at = time.monotonic()
-        if len(rows := source.finish()):
-            yield rows
-        elif not has_rows and source.left_out:
-            raise InputError(f"nothing in {self.name} can be scored: {source.left_out}")
-        elif not has_rows:
-            raise self._no_match(" or ".join(self._selectors))
+        return has_rows
 
     def _tell_of_a_late_start(self, first: float) -> None:
         if first > self.since + _LATE_START * (self.until - self.since):

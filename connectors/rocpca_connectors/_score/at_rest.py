@@ -10,6 +10,7 @@ from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.pipeline import Pipeline
 from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._pipeline.words import Word
+from rocpca_connectors._score.state import refuse_if_reserved
 from rocpca_connectors._suggestions import nearest
 from rocpca_stream import StateError
 
@@ -28,6 +29,7 @@ def export(path: Path, name: str | None) -> bytes:
 
 def tell(path: Path, word: Word) -> list[bytes]:
     """Gives the record of an incident that the word closes."""
+    refuse_if_reserved(path)
     pipeline, is_current = _open(path)
     if not is_current:
         # Only `score` has the input's options, which say what the features are called now.

@@ -41,3 +41,22 @@ class ResultSettings:
         if self.format is None:
             return self.output is not None and self.output.suffix.lower() == ".csv"
         return self.format == "csv"
+
+
+@dataclass(frozen=True)
+class FollowingSettings:
+    state: Path | None = setting(
+        None, "with --prometheus, the file that holds the models; it may be one that score wrote"
+    )
+    output: Path | None = setting(
+        None,
+        "with --prometheus, a file to append the results to; - for standard output",
+        short="-o",
+    )
+    incidents: Path | None = setting(
+        None, "with --prometheus, a file to append the records of incidents to"
+    )
+
+    @property
+    def paths(self) -> dict[str, Path | None]:
+        return {f"--{name}": path for name, path in vars(self).items()}

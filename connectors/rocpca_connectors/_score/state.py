@@ -5,6 +5,7 @@ import logging
 import os
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -27,15 +28,11 @@ log = logging.getLogger(__name__)
 
 class StateFile:
     def __init__(self, path: Path, pipeline: Pipeline, source: Source | None) -> None:
-        """Resume. A path that could not be replaced at the end is refused before any work."""
-        if path == STANDARD_OUTPUT or (path.exists() and not path.is_file()):
-            raise SettingError(f"--state must name a file, not {path}")
-        if not os.access(path.resolve().parent, os.W_OK):
-            raise SettingError(f"--state {path} is in a folder that cannot be written")
+        refuse_if_reserved(path)
         self._path = path
         self._pipeline = pipeline
         self._is_piped = source is not None and source.size is None
-        self.has_resumed = self._resume()
+        self.has_resumed = resume(path, pipeline)
         self._is_new_input = pipeline.runs.begin(_digest(source))
         self.n_skipped = self._n_unsaved = 0
         self._saved_at, self._saving_took = time.monotonic(), 0.0
@@ -45,10 +42,8 @@ class StateFile:
         for rows in batches:
             places = self._pipeline.runs.take_new(rows) if self._is_new_input else []
             self.n_skipped += len(rows) - len(places)
-            if len(places) == len(rows):
-                yield rows
-            elif places:
-                yield taken(rows, np.array(places), np.cumsum([0, *map(len, rows.features)]))
+            if places or not len(rows):
+                yield only(rows, places)
 
     def keep_up(self, n_rows: int) -> None:
         """Call it once a batch's results are out. A pipe cannot be read again, so it is saved."""
@@ -73,18 +68,56 @@ class StateFile:
         write_whole(self._path, self._pipeline.to_bytes())
         log.info("saved the state in %s", self._path)
 
-    def _resume(self) -> bool:
+
+def resume(path: Path, pipeline: Pipeline) -> bool:
+    """Whether there was a state. A path that could not be replaced later is refused at once."""
+    if path == STANDARD_OUTPUT or (path.exists() and not path.is_file()):
+        raise SettingError(f"--state must name a file, not {path}")
+    if not os.access(path.resolve().parent, os.W_OK):
+        raise SettingError(f"--state {path} is in a folder that cannot be written")
+    try:
+        pipeline.load(path.read_bytes())
+    except FileNotFoundError:
+        log.info("there is no state in %s yet: starting afresh", path)
+        return False
+    except OSError as error:
+        raise InputError(f"cannot read the state in {path}: {error.strerror}") from error
+    except StateError as error:
+        raise InputError(f"cannot resume from {path}: {error}") from error
+    log.info("resumed from %s", path)
+    return True
+
+
+@contextmanager
+def reserved(path: Path) -> Iterator[None]:
+    """For a service, which would write over whatever another command did to its state."""
+    import fcntl  # not on Windows, where the other commands may still run
+
+    with _lock_of(path).open("ab") as lock:
         try:
-            self._pipeline.load(self._path.read_bytes())
-        except FileNotFoundError:
-            log.info("there is no state in %s yet: starting afresh", self._path)
-            return False
-        except OSError as error:
-            raise InputError(f"cannot read the state in {self._path}: {error.strerror}") from error
-        except StateError as error:
-            raise InputError(f"cannot resume from {self._path}: {error}") from error
-        log.info("resumed from %s", self._path)
-        return True
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"a service is running on {path}; stop it first, and it will catch up afterwards"
+            ) from None
+        yield
+
+
+def refuse_if_reserved(path: Path) -> None:
+    if _lock_of(path).exists():
+        with reserved(path):
+            pass
+
+
+def only(rows: Rows, places: list[int]) -> Rows:
+    if len(places) == len(rows):
+        return rows
+    return taken(rows, np.array(places, np.intp), np.cumsum([0, *map(len, rows.features)]))
+
+
+def _lock_of(path: Path) -> Path:
+    target = path.resolve()
+    return target.parent / f".{target.name}.lock"
 
 
 def _digest(source: Source | None) -> str | None:

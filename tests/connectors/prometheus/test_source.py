@@ -4,6 +4,7 @@ import struct
 import time
 from contextlib import ExitStack
 from itertools import count
+from pathlib import Path
 
 import pytest
 import urllib3
@@ -178,3 +179,12 @@ def test_a_native_histogram_is_its_rate_and_mean(tmp_path):
         assert urllib3.request("POST", f"{server.url}/api/v1/write", body=body).status == 204
         rows = table(source_of(server.url, "lat").read(END))["web"]
     assert [values for *_, values in rows] == [[("lat_count", 2), ("lat_mean", 0.25)]] * 19
+
+
+def test_a_source_of_format_1_goes_on_from_where_it_was(server):
+    """The file is never made again."""
+    stored, whole = source_of(server.url), source_of(server.url)
+    stored.load((Path(__file__).parent / "source-format-1.state").read_bytes())
+    assert stored.read_until == START + 600 * INTERVAL + 7
+    list(whole.read(stored.read_until))
+    assert table(stored.read(END)) == table(whole.read(END)) != {}
