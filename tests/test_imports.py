@@ -35,7 +35,7 @@ DEPTHS = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 # The library does no I/O, starts no thread and reads no clock or global source of randomness.
 LIBRARY_NEEDS = {
     *("rocpca_stream", "numpy", "scipy", "numba", "narwhals", "river", "pandas", "sklearn"),
-    *("msgspec", "zstandard"),
+    *("msgspec", "zstandard", "matplotlib"),
 }
 IMPURE = {
     *("asyncio", "concurrent", "logging", "multiprocessing", "os", "pathlib", "pickle"),
@@ -102,7 +102,7 @@ def test_the_library_needs_only_its_numerical_packages():
         ("kafka", {"_kafka", "_demo"}),
         ("prometheus_client", {"_metrics", "_demo"}),
         ("urllib3", {"_prometheus"}),
-        ("matplotlib", {"_report"}),
+        ("matplotlib", {"_report", "_online"}),
         ("noida_db", {"_demo"}),
     ],
 )

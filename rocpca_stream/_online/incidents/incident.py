@@ -3,12 +3,16 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._online.incidents.chart import draw
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Outcome = Literal["recovered", "accepted", "superseded", "marked_normal", "reset"]
 Kind = Literal["high", "low", "erratic", "flat", "stuck", "missing"]
@@ -99,3 +103,8 @@ class Incident:
     def order(self) -> tuple[Hashable, ...]:
         """The features of its causes, in the order in which they moved."""
         return tuple(cause.feature for cause in sorted(self.causes, key=lambda it: it.moved_at))
+
+    def plot(self) -> "Figure":
+        """Draw each cause in its expected band, as wide as its errors were before the start."""
+        rows, times, traces = self.evidence
+        return draw(rows, times, {str(name): it for name, it in traces.items()}, self.first_row)

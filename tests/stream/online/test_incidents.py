@@ -207,3 +207,15 @@ def test_both_ends_of_a_broken_relation_are_named():
     rows[1000:1060, 1] *= -1
     (incident,) = run(rows).incidents
     assert {cause.feature for cause in incident.causes} == {0, 1}
+
+
+@pytest.mark.parametrize("times", [None, 1.7e9 + np.arange(2300)])
+def test_an_incident_draws_each_cause_under_its_name_as_text(times, tmp_path):
+    columns = plant(2300)
+    columns["$\\oops$"] = np.where(np.arange(2300) // 100 == 20, 0, columns.pop("head"))
+    (incident,) = judge(columns, t=times).incidents
+    figure = incident.plot()
+    figure.savefig(tmp_path / "chart.png")
+    assert [chart.get_title("left") for chart in figure.axes] == ["$\\oops$"]
+    values = incident.evidence.features["$\\oops$"].values
+    np.testing.assert_array_equal(figure.axes[0].lines[0].get_ydata(), values)
