@@ -8,6 +8,7 @@ from functools import partial
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from benchmarks import detection_measures as measures
 from benchmarks import detection_protocol as protocol
@@ -54,6 +55,11 @@ def with_best_pages(results):
     return with_pages(results, *max(rules, key=page_f1))
 
 
+def without_gaps(stream):
+    """A peer takes no missing value, so it gets the one before."""
+    return stream._replace(X=pd.DataFrame(stream.X).ffill().fillna(0.0).to_numpy())
+
+
 def peers(cache):
     forest = protocol.cached(of_forest, cache / "Random Cut Forest")
     yield "static Mahalanobis", partial(above_history, static)
@@ -66,6 +72,7 @@ def peers(cache):
 
 def print_comparison(families, own, cache):
     results = {"rocpca-stream": own}
+    families = {name: list(map(without_gaps, streams)) for name, streams in families.items()}
     results |= {name: with_best_pages(protocol.run(p, families)) for name, p in peers(cache)}
     for half in ("all", "other"):
         lines = (
