@@ -19,6 +19,7 @@ def main():
         "service": [data],
         "service_recovery": [],
         "memory": [],
+        "checkpoints": [],
         "samples": [],
     }
     failed = []
