@@ -25,8 +25,8 @@ from benchmarks.prometheus_rig import INTERVAL, START, Prometheus, backfill, fle
 from benchmarks.tables import print_table
 from rocpca_connectors._cli.main import main as rocpca
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._pipeline.detector import compile_detector
-from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._prometheus.client import Client
 from rocpca_connectors._prometheus.history import History
 from rocpca_connectors._prometheus.settings import PrometheusSettings

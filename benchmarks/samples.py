@@ -31,10 +31,10 @@ from benchmarks.service_rig import Process, ServiceProcess
 from benchmarks.tables import print_table
 from rocpca_connectors._formats.decoders import sample_reader
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import Line
+from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._kafka.clients import TUNED
-from rocpca_connectors._pipeline.decoder import Line
-from rocpca_connectors._pipeline.rows import Partition
-from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._samples.assembler import Assembler
 from rocpca_connectors._samples.repartition import Repartitioner
 from rocpca_stream._online.settings import DetectorSettings

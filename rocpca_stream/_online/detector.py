@@ -12,6 +12,7 @@ from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online import membership
 from rocpca_stream._online.compiled import Records
 from rocpca_stream._online.evidence.weighing import severity_of
+from rocpca_stream._online.excerpts import Excerpt, excerpt, surprises
 from rocpca_stream._online.incidents import learning
 from rocpca_stream._online.incidents.course import Course
 from rocpca_stream._online.incidents.tracing import trace
@@ -302,6 +303,15 @@ class ROCPCADetector(base.AnomalyDetector):
         report, mode = Report(features), MUTE if muted else self._mode
         process(self._stream, features, rows, times, table, mode, report, self._refit)
         return report
+
+    def _report_alerts_from(self, severity: int) -> None:
+        self._stream.states["page_severity"] = severity
+
+    def _excerpt(self, features: Names, whole_window: bool = False) -> Excerpt:
+        return excerpt(self._stream, features, whole_window)
+
+    def _surprises(self) -> dict[Hashable, float]:
+        return surprises(self._stream)
 
     def _mark(self, incident: int, normal: bool) -> Course | None:
         """Gives the incident if the mark closes it."""

@@ -50,6 +50,8 @@ STATE = record_type(
     # The kernel stops after each multiple of so many rows.
     tick=int,
     regime_rows=int,
+    # From this severity on, an incident's course is reported. It is not saved.
+    page_severity=int,
     has_angles=bool,
     n_late_rows=int,
     # The last time that a row had, and whether it was later than the one before.
@@ -96,6 +98,7 @@ _LARGEST_SQUARE = 1e12
 _ROW_SAY = 0.01
 # Each incident raises the bar for the next, and that fades over so many rows.
 _DAMPING_ROWS = 1000.0
+_NEVER = 101
 
 
 def new_state() -> Records:
@@ -103,6 +106,7 @@ def new_state() -> Records:
     states = np.zeros(2, STATE)
     states["time"], states["slow"], states["tick"] = np.nan, 1.0, window.RING_ROWS
     states["incident"], states["fit"] = turns.CLOSED, new_fit()
+    states["page_severity"] = _NEVER
     return states
 
 

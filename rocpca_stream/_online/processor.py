@@ -10,10 +10,11 @@ from rocpca_stream._online.compiled import Records, unchecked
 from rocpca_stream._online.evidence.extremes import FAN
 from rocpca_stream._online.incidents import learning, turns
 from rocpca_stream._online.incidents.incident import Outcome
+from rocpca_stream._online.incidents.past import Watch
 from rocpca_stream._online.incidents.tracing import trace
 from rocpca_stream._online.inputs import Names
 from rocpca_stream._online.replay import NO_EXPLANATIONS
-from rocpca_stream._online.report import Report, Turn
+from rocpca_stream._online.report import Alert, Report, Turn
 from rocpca_stream._online.series.window import CLEAN, RING_ROWS, STATUS, SUSPECT
 from rocpca_stream._online.stream import Stream
 from rocpca_stream._online.tracks import RETURNED
@@ -74,7 +75,7 @@ def _attend(
     stream: Stream, todo: int, place: int, verdicts: Records, mode: int, report: Report | None
 ) -> None:
     """Do what the kernel has left after the row at this place."""
-    n_rows, found = stream.n_rows, []
+    n_rows, found, watches = stream.n_rows, [], stream.watches
     if todo & turns.RETURN:
         stream.note_shifts(n_rows - 1, np.arange(stream.work.shape[1]), stream.work[RETURNED])
     if todo & (turns.CLOSE | turns.GIVE_WAY | turns.ACCEPT):
@@ -109,3 +110,22 @@ def _attend(
     stream.set_tick()
     if report is not None:
         report.turns += found
+        if todo & turns.WORSE or found or watches:
+            report.alerts += _alerts(stream, todo, place, found, watches)
+
+
+def _alerts(
+    stream: Stream, todo: int, place: int, found: list[Turn], watches: list[Watch]
+) -> list[Alert]:
+    """`watches` are those from before the row. What takes an alert's place comes before its end."""
+    watched = {watch.course.opened.row for watch in stream.watches}
+    alerts = [
+        Alert(place, course, outcome is not None and course.opened.row not in watched)
+        for _, course, outcome in reversed(found)
+    ]
+    if todo & turns.WORSE:
+        alerts.append(Alert(place, trace(stream, stream.n_rows), is_over=False))
+    alerts += [
+        Alert(place, it.course, True) for it in watches if it.course.opened.row not in watched
+    ]
+    return [alert for alert in alerts if alert.course.severity >= stream.state["page_severity"]]

@@ -22,6 +22,14 @@ class Turn(NamedTuple):
     outcome: Outcome | None
 
 
+class Alert(NamedTuple):
+    """At this place an incident that pages has got worse, or its causes are back."""
+
+    place: int
+    course: Course
+    is_over: bool
+
+
 class Explanation(NamedTuple):
     """Rows × features: the caller's, and then any that the rows lack and that are to blame."""
 
@@ -33,11 +41,12 @@ class Explanation(NamedTuple):
 
 
 class Report:
-    __slots__ = ("_firsts", "_runs", "features", "turns")
+    __slots__ = ("_firsts", "_runs", "alerts", "features", "turns")
 
     def __init__(self, features: Names) -> None:
         self.features = features
         self.turns: list[Turn] = []
+        self.alerts: list[Alert] = []
         self._firsts: list[int] = []
         self._runs: list[tuple[Mapping[Hashable, int], Floats]] = []
 

@@ -8,7 +8,7 @@ from rocpca_connectors._extras import require_extra
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._fit.settings import ModelSettings, OutcomeSettings
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
 
 EXAMPLES = """
 rocpca fit readings.csv --ignore label

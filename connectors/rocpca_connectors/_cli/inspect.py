@@ -8,8 +8,8 @@ kept, and the others are worked out.
 from rocpca_connectors._errors import SettingError
 from rocpca_connectors._files.settings import OptionalFile
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._inspect.settings import InspectedTopic
-from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._prometheus.settings import PrometheusSettings
 
 EXAMPLES = """

@@ -10,7 +10,8 @@ from rocpca_connectors._errors import SettingError
 from rocpca_connectors._extras import require_extra
 from rocpca_connectors._files.settings import OptionalFile
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._prometheus.settings import PrometheusSettings
 from rocpca_connectors._score.settings import ResultSettings
 from rocpca_stream._online.settings import DetectorSettings

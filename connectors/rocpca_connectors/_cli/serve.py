@@ -11,9 +11,10 @@ from functools import partial
 
 from rocpca_connectors._errors import SettingError
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._kafka.settings import ServiceSettings
 from rocpca_connectors._metrics.settings import MetricsSettings
-from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._prometheus.settings import PrometheusSettings
 from rocpca_connectors._score.settings import FollowingSettings
 from rocpca_connectors._signals import stop_on_signals

@@ -1,4 +1,4 @@
-"""Give the running service, or a state file, an operator's word on an entity.
+"""Give the running service, or a state file, an operator's command on an entity.
 
 normal  the incident was planned: close it, learn it, and do not page for the like again
 fault   it was a fault: never learn it, however long it lasts or often it returns
@@ -16,7 +16,7 @@ from pathlib import Path
 
 from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._kafka.settings import ClusterSettings
-from rocpca_connectors._pipeline.words import Word, WordKind
+from rocpca_connectors._pipeline.commands import Command, CommandKind
 from rocpca_stream._settings import setting
 
 EXAMPLES = """
@@ -35,9 +35,9 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class WordSettings:
-    word: WordKind = setting(
-        "normal", "normal, fault, reset or mute", positional=True, metavar="WORD"
+class CommandSettings:
+    kind: CommandKind = setting(
+        "normal", "normal, fault, reset or mute", positional=True, metavar="COMMAND"
     )
     name: str = setting(
         "",
@@ -72,26 +72,26 @@ class AddressSettings(ClusterSettings):
             super().__post_init__()
 
 
-def run(word: WordSettings, cluster: AddressSettings) -> None:
+def run(command: CommandSettings, cluster: AddressSettings) -> None:
     if cluster.state_file is None:
-        _tell_service(word, cluster)
+        _tell_service(command, cluster)
         return
     from rocpca_connectors._score import at_rest
 
-    for record in at_rest.tell(cluster.state_file, _word_of(word)):
+    for record in at_rest.tell(cluster.state_file, _command_of(command)):
         sys.stdout.buffer.write(record + b"\n")
 
 
-def _tell_service(word: WordSettings, cluster: ClusterSettings) -> None:
-    from rocpca_connectors._kafka.words import Answer, send_word
+def _tell_service(command: CommandSettings, cluster: ClusterSettings) -> None:
+    from rocpca_connectors._kafka.commands import Answer, send_command
 
-    spoken, group = _word_of(word), cluster.group_id
-    answer = send_word(cluster, spoken)
+    spoken, group = _command_of(command), cluster.group_id
+    answer = send_command(cluster, spoken)
     if answer is Answer.NO_SUCH_ENTITY:
-        if not set(word.name).isdisjoint("*?"):
-            raise InputError(f"group {group} has no entity {word.name!r}; a name is no pattern")
+        if not set(command.name).isdisjoint("*?"):
+            raise InputError(f"group {group} has no entity {command.name!r}; a name is no pattern")
         if spoken.kind != "mute":
-            raise InputError(f"group {group} has no entity {word.name!r}")
+            raise InputError(f"group {group} has no entity {command.name!r}")
     until = "" if spoken.end is None else f" until {datetime.fromtimestamp(spoken.end, UTC):%F %TZ}"
     outcome = {
         Answer.FOUND: "the instance that has the entity logs what it did",
@@ -101,16 +101,16 @@ def _tell_service(word: WordSettings, cluster: ClusterSettings) -> None:
         Answer.NOT_ALLOWED: "to have the name checked, grant Describe on the group",
     }[answer]
     level = logging.INFO if answer is Answer.FOUND else logging.WARNING
-    log.log(level, "told group %s: %s %r%s; %s", group, spoken.kind, word.name, until, outcome)
+    log.log(level, "told group %s: %s %r%s; %s", group, spoken.kind, command.name, until, outcome)
 
 
-def _word_of(given: WordSettings) -> Word:
+def _command_of(given: CommandSettings) -> Command:
     now = time.time()
     start = None if given.since is None else _moment("--since", given.since, now)
-    until = given.until or (USUAL_MUTE if given.word == "mute" else None)
+    until = given.until or (USUAL_MUTE if given.kind == "mute" else None)
     end = None if until is None else _moment("--until", until, start or now)
     try:
-        return Word(given.word, given.name or None, given.incident, start, end)
+        return Command(given.kind, given.name or None, given.incident, start, end)
     except ValueError as error:
         raise SettingError(str(error)) from None
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from rocpca_connectors._pipeline.rows import Floats
+from rocpca_connectors._ingest.rows import Floats
 
 HOUR, DAY = 3600, 86_400
 HOSTS = ("web-1", "web-2", "web-3", "db-1")

@@ -13,12 +13,12 @@ import orjson
 from rocpca_connectors._demo import fleet, topics
 from rocpca_connectors._demo.service import BackgroundService
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._ingest.times import read_time
 from rocpca_connectors._kafka.sampling import read_sample
 from rocpca_connectors._kafka.settings import ClusterSettings, ServiceSettings
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._pipeline.results import Record
 from rocpca_connectors._pipeline.settings import PipelineSettings
-from rocpca_connectors._pipeline.times import read_time
 from rocpca_connectors._wording import counted, moment
 
 log = logging.getLogger(__name__)

@@ -10,11 +10,12 @@ from typing import Self
 from rocpca_connectors._demo.topics import read_results
 from rocpca_connectors._errors import BrokerError
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.service import serve
 from rocpca_connectors._kafka.settings import ServiceSettings
 from rocpca_connectors._metrics.service import ServiceMetrics
-from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_stream._online.settings import DetectorSettings
 
 STOP_SECONDS = 15

@@ -30,7 +30,10 @@ class Labelled(NamedTuple):
 
 def load_shuttle() -> Labelled:
     pairs = list(Shuttle())
-    return Labelled([row for row, _ in pairs], [bool(label) for _, label in pairs])
+    return Labelled(
+        [{str(k): v for k, v in row.items()} for row, _ in pairs],
+        [bool(label) for _, label in pairs],
+    )
 
 
 def recording(rows: list[Row], end: float) -> list[KeyedValue]:

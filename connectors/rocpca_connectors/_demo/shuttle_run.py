@@ -15,8 +15,8 @@ from rocpca_connectors._demo import summary, topics
 from rocpca_connectors._demo.service import BackgroundService
 from rocpca_connectors._demo.settings import INPUT_TOPIC, OUTPUT_TOPIC
 from rocpca_connectors._demo.shuttle import Labelled, load_shuttle, recording
+from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._metrics.service import ServiceMetrics
-from rocpca_connectors._pipeline.settings import ColumnSettings
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping
 
-from rocpca_connectors._pipeline.roles import Role
+from rocpca_connectors._ingest.roles import Role
 from rocpca_connectors._wording import listed
 
 log = logging.getLogger(__name__)

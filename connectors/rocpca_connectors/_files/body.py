@@ -18,9 +18,9 @@ from rocpca_connectors._files.header import name_columns
 from rocpca_connectors._files.layout import TableLayout
 from rocpca_connectors._files.plain import read_plain, without_quotes
 from rocpca_connectors._files.table import TableReader
-from rocpca_connectors._pipeline.names import fold
-from rocpca_connectors._pipeline.roles import Role
-from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
+from rocpca_connectors._ingest.names import fold
+from rocpca_connectors._ingest.roles import Role
+from rocpca_connectors._ingest.rows import Cause, Invalid, Rows
 
 _SUMMARY = r"(grand |sub)?(totals?|sum|average|mean)"
 _TOTAL = re.compile(rf"\s*{_SUMMARY}:?\s*", re.IGNORECASE)

@@ -11,8 +11,8 @@ from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.numbers import read_loosely, unit_of
 from rocpca_connectors._files.settings import SPACES
 from rocpca_connectors._files.text import MAX_LINE_LENGTH
-from rocpca_connectors._pipeline.settings import MAX_FEATURES
-from rocpca_connectors._pipeline.times import looks_like_epoch, read_time, spells_time
+from rocpca_connectors._ingest.columns import MAX_FEATURES
+from rocpca_connectors._ingest.times import looks_like_epoch, read_time, spells_time
 
 if TYPE_CHECKING:
     from _csv import Reader

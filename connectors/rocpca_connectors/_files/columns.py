@@ -15,18 +15,18 @@ from rocpca_connectors._files.layout import TableLayout
 from rocpca_connectors._files.numbers import COMMA, DecimalMarks, Notation, is_word, read_loosely
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._formats.settings import split_names
-from rocpca_connectors._pipeline.names import (
+from rocpca_connectors._ingest.columns import MAX_NAME_LENGTH, ColumnSettings
+from rocpca_connectors._ingest.names import (
     fold,
     is_among,
     may_number_entities,
     suggests_answer,
     suggests_entity,
 )
-from rocpca_connectors._pipeline.roles import N_JUDGED, Role, Roles, judge_numbers
-from rocpca_connectors._pipeline.rows import Floats, Invalid
-from rocpca_connectors._pipeline.settings import MAX_NAME_LENGTH, ColumnSettings
-from rocpca_connectors._pipeline.suspicions import Label
-from rocpca_connectors._pipeline.times import spells_time
+from rocpca_connectors._ingest.roles import N_JUDGED, Role, Roles, judge_numbers
+from rocpca_connectors._ingest.rows import Floats, Invalid
+from rocpca_connectors._ingest.suspicions import Label
+from rocpca_connectors._ingest.times import spells_time
 from rocpca_connectors._suggestions import nearest
 from rocpca_connectors._wording import listed
 

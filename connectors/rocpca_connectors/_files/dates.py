@@ -10,11 +10,11 @@ import numpy as np
 
 from rocpca_connectors._files.columns import Cells, Chunk, Column, ColumnSet
 from rocpca_connectors._files.numbers import read_loosely
-from rocpca_connectors._pipeline import names, times
-from rocpca_connectors._pipeline.file_times import FileTimes
-from rocpca_connectors._pipeline.roles import Role, are_epochs, is_paced
-from rocpca_connectors._pipeline.rows import Floats
-from rocpca_connectors._pipeline.suspicions import doubt_direction
+from rocpca_connectors._ingest import names, times
+from rocpca_connectors._ingest.file_times import FileTimes
+from rocpca_connectors._ingest.roles import Role, are_epochs, is_paced
+from rocpca_connectors._ingest.rows import Floats
+from rocpca_connectors._ingest.suspicions import doubt_direction
 from rocpca_connectors._wording import as_option
 
 # For each part of a time that may have a column of its own: its names, and its cells.

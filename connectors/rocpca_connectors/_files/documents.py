@@ -11,11 +11,11 @@ from typing import Any
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.cells import is_comment
 from rocpca_connectors._files.converter import spell_cell
-from rocpca_connectors._pipeline.names import describes_reading, suggests_time
-from rocpca_connectors._pipeline.parsing import checked_name, dotted_names, parse_json, unfold
-from rocpca_connectors._pipeline.rows import InvalidError
-from rocpca_connectors._pipeline.settings import MAX_FEATURES, MAX_MESSAGE_BYTES
-from rocpca_connectors._pipeline.times import looks_like_epoch, read_time
+from rocpca_connectors._ingest.columns import MAX_FEATURES, MAX_MESSAGE_BYTES
+from rocpca_connectors._ingest.names import describes_reading, suggests_time
+from rocpca_connectors._ingest.parsing import checked_name, dotted_names, parse_json, unfold
+from rocpca_connectors._ingest.rows import InvalidError
+from rocpca_connectors._ingest.times import looks_like_epoch, read_time
 
 _BLOCK_CELLS = 2 * MAX_FEATURES
 _FEWEST_ROWS = 10

@@ -8,9 +8,9 @@ from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.cells import Record, content_of, is_comment, is_number, split_records
 from rocpca_connectors._files.numbers import read_loosely
 from rocpca_connectors._files.settings import SPACES
-from rocpca_connectors._pipeline.names import tidy
-from rocpca_connectors._pipeline.settings import MAX_FEATURES
-from rocpca_connectors._pipeline.times import read_time
+from rocpca_connectors._ingest.columns import MAX_FEATURES
+from rocpca_connectors._ingest.names import tidy
+from rocpca_connectors._ingest.times import read_time
 
 ROWS_EXAMINED = 60
 CELLS_EXAMINED = 100

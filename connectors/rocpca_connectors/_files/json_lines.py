@@ -13,10 +13,10 @@ from rocpca_connectors._files.announcer import Announcer
 from rocpca_connectors._files.cells import is_comment
 from rocpca_connectors._formats.decoders import row_decoder
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.file_times import FileTimes
-from rocpca_connectors._pipeline.roles import N_JUDGED, Role, judge_numbers
-from rocpca_connectors._pipeline.rows import Rows
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.file_times import FileTimes
+from rocpca_connectors._ingest.roles import N_JUDGED, Role, judge_numbers
+from rocpca_connectors._ingest.rows import Rows
 
 _ROW_START = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[]|\[[^][,]*+,[^][]*+\]\s*$)')
 _DOCUMENT_START = re.compile(r'\[?\s*+\{?|\[\s*+\{.*,|\{\s*+".*[,\[{]')

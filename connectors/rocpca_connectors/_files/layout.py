@@ -19,7 +19,7 @@ from rocpca_connectors._files.cells import (
 from rocpca_connectors._files.header import CELLS_EXAMINED, ROWS_EXAMINED, find_header, name_columns
 from rocpca_connectors._files.numbers import COMMA, read_marked
 from rocpca_connectors._files.settings import SEPARATORS, SPACES, FileSettings
-from rocpca_connectors._pipeline.names import fold
+from rocpca_connectors._ingest.names import fold
 
 _SEPARATOR_LINE = re.compile(r'"?sep=([^"])"?[\s,;]*', re.IGNORECASE)
 _CLOCK = re.compile(r"\d:\d\d|^\d{10}$")

@@ -8,11 +8,11 @@ from itertools import filterfalse, repeat
 from rocpca_connectors._errors import SettingError
 from rocpca_connectors._files.columns import Cells, Chunk, Column, ColumnSet
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline import names
-from rocpca_connectors._pipeline.notices import Notices
-from rocpca_connectors._pipeline.roles import Role
-from rocpca_connectors._pipeline.rows import Features
-from rocpca_connectors._pipeline.settings import MAX_NAME_LENGTH
+from rocpca_connectors._ingest import names
+from rocpca_connectors._ingest.columns import MAX_NAME_LENGTH
+from rocpca_connectors._ingest.notices import Notices
+from rocpca_connectors._ingest.roles import Role
+from rocpca_connectors._ingest.rows import Features
 from rocpca_connectors._wording import as_option
 
 log = logging.getLogger(__name__)

@@ -11,10 +11,10 @@ from itertools import islice
 import numpy as np
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._pipeline.roles import N_JUDGED
-from rocpca_connectors._pipeline.rows import Floats
-from rocpca_connectors._pipeline.units import conversion
-from rocpca_connectors._pipeline.values import read_number
+from rocpca_connectors._ingest.roles import N_JUDGED
+from rocpca_connectors._ingest.rows import Floats
+from rocpca_connectors._ingest.units import conversion
+from rocpca_connectors._ingest.values import read_number
 
 POINT, COMMA = ".", ","
 

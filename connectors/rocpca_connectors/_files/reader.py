@@ -24,13 +24,13 @@ from rocpca_connectors._files.table import TableReader
 from rocpca_connectors._files.text import decode
 from rocpca_connectors._formats.recognition import REPLY, recognise
 from rocpca_connectors._formats.settings import ROW_FORMATS, FormatSettings
-from rocpca_connectors._pipeline import order
-from rocpca_connectors._pipeline.file_times import FileTimes
-from rocpca_connectors._pipeline.names import may_number_entities, suggests_entity
-from rocpca_connectors._pipeline.notices import quietly
-from rocpca_connectors._pipeline.rows import Rows
-from rocpca_connectors._pipeline.settings import MAX_NAME_LENGTH, ColumnSettings
-from rocpca_connectors._pipeline.suspicions import watch_for_sentinels, watch_rows
+from rocpca_connectors._ingest import order
+from rocpca_connectors._ingest.columns import MAX_NAME_LENGTH, ColumnSettings
+from rocpca_connectors._ingest.file_times import FileTimes
+from rocpca_connectors._ingest.names import may_number_entities, suggests_entity
+from rocpca_connectors._ingest.notices import quietly
+from rocpca_connectors._ingest.rows import Rows
+from rocpca_connectors._ingest.suspicions import watch_for_sentinels, watch_rows
 from rocpca_connectors._samples.files import FileAssembler
 
 T = TypeVar("T")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from rocpca_connectors._pipeline.settings import DateOrder
+from rocpca_connectors._ingest.columns import DateOrder
 from rocpca_stream._settings import setting
 
 STANDARD_INPUT = "-"

@@ -11,11 +11,11 @@ from rocpca_connectors._files.dates import TimeColumns
 from rocpca_connectors._files.long import LongColumns, find_long_columns
 from rocpca_connectors._formats.naming import entity_name
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.file_times import FileTimes
-from rocpca_connectors._pipeline.roles import N_JUDGED, Role
-from rocpca_connectors._pipeline.rows import Cause, Floats, Invalid, InvalidError, Rows
-from rocpca_connectors._pipeline.settings import MAX_FEATURES, MAX_NAME_LENGTH
-from rocpca_connectors._pipeline.values import read_number
+from rocpca_connectors._ingest.columns import MAX_FEATURES, MAX_NAME_LENGTH
+from rocpca_connectors._ingest.file_times import FileTimes
+from rocpca_connectors._ingest.roles import N_JUDGED, Role
+from rocpca_connectors._ingest.rows import Cause, Floats, Invalid, InvalidError, Rows
+from rocpca_connectors._ingest.values import read_number
 from rocpca_stream._online.settings import WARM_UP_ROWS
 
 _NO_NAME = f"the reading has no name of up to {MAX_NAME_LENGTH:,} characters"

@@ -10,7 +10,7 @@ from webencodings import Encoding, iter_decode
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.source import Source
-from rocpca_connectors._pipeline.settings import MAX_MESSAGE_BYTES
+from rocpca_connectors._ingest.columns import MAX_MESSAGE_BYTES
 
 MAX_LINE_LENGTH = MAX_MESSAGE_BYTES
 

@@ -15,7 +15,7 @@ from rocpca_connectors._fit.output import as_json, as_summary
 from rocpca_connectors._fit.settings import ModelSettings, OutcomeSettings
 from rocpca_connectors._fit.tables import Table, collect_tables
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._wording import counted
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")

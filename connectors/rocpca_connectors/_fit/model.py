@@ -12,7 +12,7 @@ from rocpca_connectors._fit.blame import Precision, blame_columns
 from rocpca_connectors._fit.scaling import choose_scale
 from rocpca_connectors._fit.settings import ModelSettings
 from rocpca_connectors._fit.tables import Table
-from rocpca_connectors._pipeline.rows import Floats
+from rocpca_connectors._ingest.rows import Floats
 from rocpca_connectors._wording import counted
 from rocpca_stream import ROCPCA
 from rocpca_stream._batch.options import Options

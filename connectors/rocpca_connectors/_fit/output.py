@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 
 from rocpca_connectors._fit.model import Fit
-from rocpca_connectors._pipeline.times import as_datetimes
+from rocpca_connectors._ingest.times import as_datetimes
 from rocpca_connectors._wording import counted, numbers_apart, printable
 
 SCHEMA = 1

@@ -7,7 +7,7 @@ drown a fault among those that move together.
 
 import numpy as np
 
-from rocpca_connectors._pipeline.rows import Floats
+from rocpca_connectors._ingest.rows import Floats
 
 _UNLIKE_SPREADS = 10
 _MAD_TO_DEVIATION = 1.4826

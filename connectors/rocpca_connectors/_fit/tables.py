@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rocpca_connectors._ingest.rows import Features, Floats, Rows
 from rocpca_connectors._pipeline.blocks import has_values
-from rocpca_connectors._pipeline.rows import Features, Floats, Rows
 from rocpca_connectors._wording import listed
 
 log = logging.getLogger(__name__)

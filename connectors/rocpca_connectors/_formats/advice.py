@@ -15,10 +15,10 @@ from rocpca_connectors._formats.recognition import (
     suggest_options,
 )
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.decoder import Line, Message
-from rocpca_connectors._pipeline.notices import Notices
-from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import Line, Message
+from rocpca_connectors._ingest.notices import Notices
+from rocpca_connectors._ingest.rows import Cause, Invalid, Rows
 from rocpca_connectors._wording import as_option, listed, printable
 
 _SHAPES_JUDGED = 20

@@ -9,7 +9,7 @@ import orjson
 
 from rocpca_connectors._formats.labels import Labels
 from rocpca_connectors._formats.samples import Origin
-from rocpca_connectors._pipeline.rows import Invalid
+from rocpca_connectors._ingest.rows import Invalid
 
 SAMPLE = np.dtype(
     [("time", "<f8"), ("value", "<f8"), ("offset", "<i8"), ("place", "<i4"), ("series", "<i4")]

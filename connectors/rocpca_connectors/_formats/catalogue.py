@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from rocpca_connectors._formats.batch import SAMPLE, Key, Table
 from rocpca_connectors._formats.samples import GAUGE, LEVEL, RESET, Series
-from rocpca_connectors._pipeline.names import RESET_FIELD, fold
-from rocpca_connectors._pipeline.roles import Roles
-from rocpca_connectors._pipeline.rows import Floats
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.names import RESET_FIELD, fold
+from rocpca_connectors._ingest.roles import Roles
+from rocpca_connectors._ingest.rows import Floats
 
 MOST_BYTES = 2**29
 """About a million series. Those beyond it are looked up anew, and the others keep their ids."""

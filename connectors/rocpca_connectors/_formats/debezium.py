@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from rocpca_connectors._formats.connect import Connect, payload_of
 from rocpca_connectors._formats.mongodb import read_document
-from rocpca_connectors._pipeline.decoder import Layouts, Message, time_of, time_reader
-from rocpca_connectors._pipeline.names import is_among, suggests_time
-from rocpca_connectors._pipeline.parsing import unfold
-from rocpca_connectors._pipeline.rows import Cause, InvalidError
-from rocpca_connectors._pipeline.settings import ColumnSettings
-from rocpca_connectors._pipeline.times import read_time
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import Layouts, Message, time_of, time_reader
+from rocpca_connectors._ingest.names import is_among, suggests_time
+from rocpca_connectors._ingest.parsing import unfold
+from rocpca_connectors._ingest.rows import Cause, InvalidError
+from rocpca_connectors._ingest.times import read_time
 
 if TYPE_CHECKING:
     from rocpca_connectors._formats.registry.schemas import Schemas

@@ -18,9 +18,9 @@ from rocpca_connectors._formats.settings import FormatSettings, split_names
 from rocpca_connectors._formats.tagged import TaggedFormat
 from rocpca_connectors._formats.telegraf import Telegraf
 from rocpca_connectors._formats.wide import WideRows
-from rocpca_connectors._pipeline.decoder import JsonDecoder, Message, RowFormat, TimeReader
-from rocpca_connectors._pipeline.rows import Rows
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import JsonDecoder, Message, RowFormat, TimeReader
+from rocpca_connectors._ingest.rows import Rows
 
 if TYPE_CHECKING:
     from rocpca_connectors._formats.registry.schemas import Schemas

@@ -9,13 +9,13 @@ from typing import Any
 from rocpca_connectors._formats.naming import as_label
 from rocpca_connectors._formats.samples import CACHED_TIMES, SampleFormat
 from rocpca_connectors._formats.settings import split_names
-from rocpca_connectors._pipeline.decoder import Layouts, Message, RowFormat, TimeReader, time_reader
-from rocpca_connectors._pipeline.layout import Layout
-from rocpca_connectors._pipeline.names import fold
-from rocpca_connectors._pipeline.notices import Notices
-from rocpca_connectors._pipeline.parsing import checked_name, not_a_row, unfold
-from rocpca_connectors._pipeline.rows import Cause, Features, InvalidError
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import Layouts, Message, RowFormat, TimeReader, time_reader
+from rocpca_connectors._ingest.layout import Layout
+from rocpca_connectors._ingest.names import fold
+from rocpca_connectors._ingest.notices import Notices
+from rocpca_connectors._ingest.parsing import checked_name, not_a_row, unfold
+from rocpca_connectors._ingest.rows import Cause, Features, InvalidError
 
 _CACHED_NAMES = 100_000
 

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from rocpca_connectors._formats.naming import as_label, entity_name
-from rocpca_connectors._pipeline.decoder import Message, RowFormat, time_of
-from rocpca_connectors._pipeline.parsing import checked_message, parse_json, rows_of
+from rocpca_connectors._ingest.decoder import Message, RowFormat, time_of
+from rocpca_connectors._ingest.parsing import checked_message, parse_json, rows_of
 
 if TYPE_CHECKING:
     from rocpca_connectors._formats.registry.schemas import Schemas

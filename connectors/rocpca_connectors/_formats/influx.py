@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from rocpca_connectors._formats.labels import PROCESS_FIELDS
 from rocpca_connectors._formats.samples import Point, Series, cached_time
 from rocpca_connectors._formats.tagged import TaggedFormat
-from rocpca_connectors._pipeline.rows import Cause, InvalidError
+from rocpca_connectors._ingest.rows import Cause, InvalidError
 
 # In a name or a tag, a backslash escapes only what would end it, and never another backslash.
 _NAME = r"(?:[^\\=, \n]++|\\[=, ]?)++"

@@ -7,9 +7,9 @@ from typing import Any
 from rocpca_connectors._formats.fields import LabelFields, Record, RowSamples, find_field
 from rocpca_connectors._formats.samples import LEVEL, Point, Series, as_number
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.decoder import Message, RowFormat, TimeReader
-from rocpca_connectors._pipeline.rows import Cause, InvalidError
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import Message, RowFormat, TimeReader
+from rocpca_connectors._ingest.rows import Cause, InvalidError
 
 
 class LongRows(RowSamples):

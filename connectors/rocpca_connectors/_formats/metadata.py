@@ -8,7 +8,7 @@ import re
 from functools import lru_cache
 
 from rocpca_connectors._formats.samples import COUNTER, GAUGE
-from rocpca_connectors._pipeline.names import suggests_time, words_of
+from rocpca_connectors._ingest.names import suggests_time, words_of
 from rocpca_stream._online.compiled import step
 
 MEASURE, CLOCK, TIME, TIMESTAMP, INFO, UPTIME = range(6)

@@ -4,8 +4,8 @@ from typing import Any
 
 from rocpca_connectors._formats.logical import time_text
 from rocpca_connectors._formats.samples import MALFORMED
-from rocpca_connectors._pipeline.parsing import not_a_row, parse_json
-from rocpca_connectors._pipeline.rows import Cause, InvalidError
+from rocpca_connectors._ingest.parsing import not_a_row, parse_json
+from rocpca_connectors._ingest.rows import Cause, InvalidError
 
 _NUMBERS = ("$numberInt", "$numberLong", "$numberDouble", "$numberDecimal")
 

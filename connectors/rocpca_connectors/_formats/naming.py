@@ -9,10 +9,10 @@ from typing import Any
 from rocpca_connectors._formats.labels import RUN, Labels, fingerprint, sort_labels
 from rocpca_connectors._formats.samples import COUNTER, GAUGE, LEVEL, Origin, Series
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.names import is_among
-from rocpca_connectors._pipeline.parsing import checked_name
-from rocpca_connectors._pipeline.rows import Cause, InvalidError
-from rocpca_connectors._pipeline.settings import MAX_FEATURES, MAX_NAME_LENGTH
+from rocpca_connectors._ingest.columns import MAX_FEATURES, MAX_NAME_LENGTH
+from rocpca_connectors._ingest.names import is_among
+from rocpca_connectors._ingest.parsing import checked_name
+from rocpca_connectors._ingest.rows import Cause, InvalidError
 
 _LONGEST_LABEL = 256
 _MOST_LABELS = 64

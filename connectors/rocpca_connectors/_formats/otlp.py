@@ -33,8 +33,8 @@ from rocpca_connectors._formats.samples import (
     Series,
 )
 from rocpca_connectors._formats.tagged import TaggedFormat
-from rocpca_connectors._pipeline.parsing import parse_json
-from rocpca_connectors._pipeline.rows import Cause, InvalidError
+from rocpca_connectors._ingest.parsing import parse_json
+from rocpca_connectors._ingest.rows import Cause, InvalidError
 
 _HOST_ATTRIBUTES = (
     *("host.name", "k8s.pod.name", "k8s.node.name"),

@@ -10,9 +10,9 @@ from rocpca_connectors._formats.advice import Adviser
 from rocpca_connectors._formats.batch import Refusal, Samples
 from rocpca_connectors._formats.catalogue import Catalogue, Points
 from rocpca_connectors._formats.samples import MALFORMED, SampleFormat, Series
-from rocpca_connectors._pipeline.decoder import Message, time_of
-from rocpca_connectors._pipeline.rows import Cause, Invalid, InvalidError
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import Message, time_of
+from rocpca_connectors._ingest.rows import Cause, Invalid, InvalidError
 from rocpca_connectors._wording import printable
 
 _FAULTS = (InvalidError, *MALFORMED)

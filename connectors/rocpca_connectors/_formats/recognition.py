@@ -7,8 +7,8 @@ from typing import Any
 import orjson
 
 from rocpca_connectors._formats.settings import InputFormat
-from rocpca_connectors._pipeline.decoder import Message
-from rocpca_connectors._pipeline.names import suggests_entity, suggests_series, suggests_value
+from rocpca_connectors._ingest.decoder import Message
+from rocpca_connectors._ingest.names import suggests_entity, suggests_series, suggests_value
 
 _HEAD, _LONGEST_LINE = 4096, 32_768
 _COMMENTS = rb"(?:\s*+#.*\n)*+\s*+"

@@ -21,9 +21,9 @@ from rocpca_connectors._formats.naming import (
 from rocpca_connectors._formats.prometheus import UNTYPED_COUNTERS
 from rocpca_connectors._formats.samples import COUNTER, GAUGE, LEVEL, Origin
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.names import fold
-from rocpca_connectors._pipeline.roles import Roles
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.names import fold
+from rocpca_connectors._ingest.roles import Roles
 
 _OF_METRICBEAT = re.compile(
     r"system\.(cpu|load|memory|network|process|uptime)\.|prometheus\.metrics\."

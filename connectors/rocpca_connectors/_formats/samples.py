@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import orjson
 
 from rocpca_connectors._formats.labels import Labels
-from rocpca_connectors._pipeline.decoder import Message
-from rocpca_connectors._pipeline.rows import Features
-from rocpca_connectors._pipeline.times import read_time
-from rocpca_connectors._pipeline.values import read_number
+from rocpca_connectors._ingest.decoder import Message
+from rocpca_connectors._ingest.rows import Features
+from rocpca_connectors._ingest.times import read_time
+from rocpca_connectors._ingest.values import read_number
 
 GAUGE = "g"
 """An agent's value. It may be a counter that its format does not mark, or no measurement."""

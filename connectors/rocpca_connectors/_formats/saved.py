@@ -7,8 +7,8 @@ from rocpca_connectors._errors import InputError
 from rocpca_connectors._formats.batch import Samples
 from rocpca_connectors._formats.reader import SampleReader
 from rocpca_connectors._formats.tagged import TaggedFormat
-from rocpca_connectors._pipeline.decoder import Line
-from rocpca_connectors._pipeline.settings import MAX_MESSAGE_BYTES
+from rocpca_connectors._ingest.columns import MAX_MESSAGE_BYTES
+from rocpca_connectors._ingest.decoder import Line
 
 MAX_DOCUMENT_BYTES = 8 * MAX_MESSAGE_BYTES
 

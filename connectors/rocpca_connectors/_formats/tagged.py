@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 from rocpca_connectors._formats.naming import as_labels, entity_name, labelled_series
 from rocpca_connectors._formats.samples import SampleFormat, Series
 from rocpca_connectors._formats.settings import split_names
-from rocpca_connectors._pipeline.decoder import Message
-from rocpca_connectors._pipeline.names import fold
-from rocpca_connectors._pipeline.parsing import checked_message, parse_json
-from rocpca_connectors._pipeline.rows import Cause, InvalidError
+from rocpca_connectors._ingest.decoder import Message
+from rocpca_connectors._ingest.names import fold
+from rocpca_connectors._ingest.parsing import checked_message, parse_json
+from rocpca_connectors._ingest.rows import Cause, InvalidError
 from rocpca_connectors._wording import listed
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from rocpca_connectors._formats.labels import PROCESS_FIELDS
 from rocpca_connectors._formats.samples import Point, Series, as_list, as_number, cached_time
 from rocpca_connectors._formats.tagged import TaggedFormat
-from rocpca_connectors._pipeline.parsing import Shape, dotted_names, unfold
+from rocpca_connectors._ingest.parsing import Shape, dotted_names, unfold
 
 
 class Telegraf(TaggedFormat):

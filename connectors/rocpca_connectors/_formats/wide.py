@@ -6,8 +6,8 @@ from rocpca_connectors._formats import metricbeat
 from rocpca_connectors._formats.fields import Record, RowSamples
 from rocpca_connectors._formats.labels import Labels
 from rocpca_connectors._formats.samples import LEVEL, Point, Series
-from rocpca_connectors._pipeline.names import RESET_FIELD
-from rocpca_connectors._pipeline.rows import Features
+from rocpca_connectors._ingest.names import RESET_FIELD
+from rocpca_connectors._ingest.rows import Features
 
 
 class WideRows(RowSamples):

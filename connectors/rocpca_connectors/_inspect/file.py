@@ -13,13 +13,13 @@ from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import Source, open_source
 from rocpca_connectors._formats.recognition import REPLY, recognise
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import Line
+from rocpca_connectors._ingest.names import suggests_entity
+from rocpca_connectors._ingest.notices import quietly
 from rocpca_connectors._inspect.findings import Findings, flags_of
 from rocpca_connectors._inspect.guessing import Settings, guess
 from rocpca_connectors._inspect.survey import Survey
-from rocpca_connectors._pipeline.decoder import Line
-from rocpca_connectors._pipeline.names import suggests_entity
-from rocpca_connectors._pipeline.notices import quietly
-from rocpca_connectors._pipeline.settings import ColumnSettings
 
 _SAMPLE_BYTES = 8 * 2**20
 _PATIENCE_SECONDS = 5

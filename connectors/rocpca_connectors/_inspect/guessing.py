@@ -10,12 +10,12 @@ from rocpca_connectors._formats.decoders import row_format
 from rocpca_connectors._formats.framed import FramedRows
 from rocpca_connectors._formats.recognition import recognise, recognise_document, suggest_options
 from rocpca_connectors._formats.settings import FormatSettings, InputFormat
-from rocpca_connectors._pipeline.decoder import Message
-from rocpca_connectors._pipeline.names import is_among, is_plainly_time, suggests_entity
-from rocpca_connectors._pipeline.parsing import dotted_names, unfold
-from rocpca_connectors._pipeline.rows import InvalidError
-from rocpca_connectors._pipeline.settings import ColumnSettings
-from rocpca_connectors._pipeline.times import looks_like_epoch, read_certain_time
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import Message
+from rocpca_connectors._ingest.names import is_among, is_plainly_time, suggests_entity
+from rocpca_connectors._ingest.parsing import dotted_names, unfold
+from rocpca_connectors._ingest.rows import InvalidError
+from rocpca_connectors._ingest.times import looks_like_epoch, read_certain_time
 
 Settings = tuple[FormatSettings, ColumnSettings]
 

@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._inspect.findings import Findings, flags_of
 from rocpca_connectors._inspect.survey import Survey
-from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._prometheus.history import History
 from rocpca_connectors._prometheus.settings import PrometheusSettings
 from rocpca_connectors._wording import duration, moment

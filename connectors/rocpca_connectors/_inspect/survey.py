@@ -8,7 +8,7 @@ from statistics import median
 
 import numpy as np
 
-from rocpca_connectors._pipeline.rows import Rows
+from rocpca_connectors._ingest.rows import Rows
 
 
 @dataclass

@@ -9,14 +9,14 @@ from rocpca_connectors._errors import InputError
 from rocpca_connectors._formats.decoders import row_decoder
 from rocpca_connectors._formats.recognition import looks_framed
 from rocpca_connectors._formats.settings import SHORTEST_INTERVAL, FormatSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.notices import quietly
+from rocpca_connectors._ingest.rows import Rows
 from rocpca_connectors._inspect.findings import Findings, flags_of
 from rocpca_connectors._inspect.guessing import guess
 from rocpca_connectors._inspect.survey import Survey
 from rocpca_connectors._kafka.sampling import read_sample
 from rocpca_connectors._kafka.settings import ClusterSettings
-from rocpca_connectors._pipeline.notices import quietly
-from rocpca_connectors._pipeline.rows import Rows
-from rocpca_connectors._pipeline.settings import ColumnSettings
 from rocpca_connectors._samples.files import FileAssembler
 from rocpca_connectors._samples.pace import round_interval
 from rocpca_connectors._wording import counted

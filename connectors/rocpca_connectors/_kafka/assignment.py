@@ -16,6 +16,7 @@ from functools import partial
 from kafka import ConsumerRebalanceListener, TopicPartition
 
 from rocpca_connectors._kafka.background import in_background
+from rocpca_connectors._kafka.commands import PlacedCommand
 from rocpca_connectors._kafka.consumer import GroupConsumer
 from rocpca_connectors._kafka.delivery import Delivery
 from rocpca_connectors._kafka.failures import during
@@ -23,7 +24,6 @@ from rocpca_connectors._kafka.output import Output
 from rocpca_connectors._kafka.partition import OwnedPartition, label
 from rocpca_connectors._kafka.recovery import Recovery
 from rocpca_connectors._kafka.scored import ScoredPartition
-from rocpca_connectors._kafka.words import PlacedWord
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._wording import counted
@@ -133,8 +133,8 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
             self.begin_checkpoint(partition)
             partition.checkpointer.go_on()
 
-    def obey(self, partition: ScoredPartition, words: Sequence[PlacedWord]) -> None:
-        if output := partition.obey(words):
+    def apply(self, partition: ScoredPartition, commands: Sequence[PlacedCommand]) -> None:
+        if output := partition.apply(commands):
             self.deliver([output])
 
     def close(self) -> None:
@@ -197,7 +197,7 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
             self.deliver([partition.pending])
         if isinstance(partition, ScoredPartition):
             # A mute that was sent during the downtime must hold for the backlog too.
-            self.obey(partition, partition.known_words)
+            self.apply(partition, partition.known_commands)
         self._consumer.seek(source, partition.committed)
         partition.is_live = True
         del self._claims[source]

@@ -2,7 +2,7 @@
 
     partition 0       TOPIC/PARTITION/ID      an `Entry`, as JSON
     another one       TOPIC/PARTITION/ID/N    chunk N: first the data, then the sealed `Checkpoint`
-    partition 0       word:TOPIC:ID           an operator's word
+    partition 0       word:TOPIC:ID           an operator's command
 
 The state is a list of items: the pipeline's outline, the open rows, and then each entity. A
 checkpoint's data holds the pieces of them that the checkpoints it builds on lack. The data of such
@@ -10,7 +10,7 @@ a chain, end to end, is one stream, in which the checkpoint's extents find each 
 
 Each checkpoint has an ID of its own. So no key of a half-written one is a key of a whole one, and
 compaction cannot put the one in the other's place. Format 2 has no data: its `Checkpoint` holds the
-whole state and the open rows. Format 1 also lacks the open rows, the words and the topic's id.
+whole state and the open rows. Format 1 also lacks the open rows, the commands and the topic's id.
 """
 
 import json
@@ -43,7 +43,7 @@ class Checkpoint:
     """The state has seen every message before this offset, and none from it on."""
     settings: dict[str, Any]
     next_word: int
-    """The state has obeyed every word before this offset of partition 0."""
+    """The state has applied every command before this offset of partition 0."""
     topic_id: str | None
     """Tells the topic from a later one of the same name, where the brokers have such ids."""
     builds_on: list[str] = field(default_factory=list)

@@ -15,12 +15,12 @@ from kafka.consumer.fetcher import ConsumerRecord
 from kafka.producer.future import FutureRecordMetadata
 
 from rocpca_connectors._kafka.checkpoint_format import EXTENT, INDEX_PARTITION, Checkpoint, Entry
+from rocpca_connectors._kafka.commands import PlacedCommand, commands_among
 from rocpca_connectors._kafka.failures import during
-from rocpca_connectors._kafka.patience import Patience
 from rocpca_connectors._kafka.producer import Producer
 from rocpca_connectors._kafka.reading import log_range, read_span
+from rocpca_connectors._kafka.retry_budget import RetryBudget
 from rocpca_connectors._kafka.topics import CheckpointTopic
-from rocpca_connectors._kafka.words import PlacedWord, words_among
 from rocpca_stream import StateError
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ class Index(NamedTuple):
 
     entries: list[Entry]
     """One input partition's checkpoints, whole or not, in the order in which they were begun."""
-    words: list[PlacedWord]
+    commands: list[PlacedCommand]
     end: int
 
 
@@ -56,13 +56,13 @@ class CheckpointStore:
         producer: Producer,
         reader: KafkaConsumer,
         admin: KafkaAdminClient,
-        patience: Patience,
+        retry_budget: RetryBudget,
     ) -> None:
         self._topic = topic
         self._producer = producer
         self._reader = reader
         self._admin = admin
-        self._patience = patience
+        self._retry_budget = retry_budget
         limit = min(LARGEST_MESSAGE, topic.message_limit, producer.config["max_request_size"])
         self.chunk_size = limit // 2  # room for the key, the framing and a broker's own codec
 
@@ -81,7 +81,7 @@ class CheckpointStore:
                     entries.append(Entry.from_bytes(key.decode(errors="replace"), value))
             except StateError as error:
                 log.warning("passing over %s: %s", key.decode(errors="replace"), error)
-        return Index(entries, words_among(records), records[-1].offset + 1 if records else 0)
+        return Index(entries, commands_among(records), records[-1].offset + 1 if records else 0)
 
     def read(self, entry: Entry, entries: Sequence[Entry]) -> Restored:
         """Chunks are let go as they come, so the state is in memory only once."""
@@ -120,7 +120,7 @@ class CheckpointStore:
     def confirm(self, sends: Sequence[FutureRecordMetadata]) -> list[int]:
         """Wait for the broker, and give the records' offsets."""
         with self._writing():
-            self._producer.confirm(sends, self._patience.deadline)
+            self._producer.confirm(sends, self._retry_budget.deadline)
         return [send.value.offset for send in sends]
 
     def _writing(self) -> AbstractContextManager[None]:
@@ -160,7 +160,7 @@ class CheckpointStore:
             raise StateError(f"chunk {entry.chunk_key(number).decode()} is gone")
 
     def _scan(self, number: int, start: int, stop: int | None) -> Iterator[ConsumerRecord]:
-        name, seconds = self._topic.name, self._patience.deadline
+        name, seconds = self._topic.name, self._retry_budget.deadline
         partition = TopicPartition(name, number)
         with during(f"reading the checkpoints in {name}", needs=f"Read on topic {name}"):
             first, end = log_range(self._admin, partition, seconds)

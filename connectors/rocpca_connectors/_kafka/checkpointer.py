@@ -60,7 +60,7 @@ class Checkpointer:
         self.leftovers = leftovers
         """Any other checkpoints, for the next one to delete."""
         self.next_word = next_word
-        """The last checkpoint has obeyed the words before this one."""
+        """The last checkpoint has applied the commands before this one."""
         self._stored: dict[Key, pieces.Stored] = {}
         self._unchanged: set[Entity] = set()
         self._draft: Draft | None = None

@@ -13,8 +13,8 @@ from rocpca_connectors._kafka.consumer import Assignor, GroupConsumer
 from rocpca_connectors._kafka.failures import NoBrokerError, describe
 from rocpca_connectors._kafka.internals import Consumer, Network, ProducerNetwork
 from rocpca_connectors._kafka.options import parse_options
-from rocpca_connectors._kafka.patience import Patience
 from rocpca_connectors._kafka.producer import Producer
+from rocpca_connectors._kafka.retry_budget import RetryBudget
 from rocpca_connectors._kafka.settings import ClusterSettings
 
 Client = TypeVar("Client", bound=KafkaAdminClient | KafkaConsumer | Producer)
@@ -53,7 +53,7 @@ class Clients:
     def __init__(self, settings: ClusterSettings) -> None:
         self._settings = settings
         self.options = parse_options(settings.kafka or {})
-        self.patience = Patience(settings.broker_timeout)
+        self.retry_budget = RetryBudget(settings.broker_timeout)
         self.has_made_contact = False
         self.n_brokers = 0
         self._log = ClientLog(self.options)
@@ -113,7 +113,7 @@ class Clients:
         if "bootstrap_timeout_ms" in self.options:
             return float(self.options["bootstrap_timeout_ms"] / 1000)
         if self.has_made_contact:
-            return self.patience.deadline
+            return self.retry_budget.deadline
         return min(self._settings.broker_timeout, LONGEST_FIRST_CONTACT_SECONDS)
 
     def _make_at(
@@ -149,7 +149,7 @@ class Clients:
         wishes = {
             **TUNED,
             "request_timeout_ms": REQUEST_TIMEOUT_MS + fetch_ms,
-            "max_block_ms": self.patience.deadline * 1000,
+            "max_block_ms": self.retry_budget.deadline * 1000,
             **self.options,
         }
         # It is for the service's deadlines to end a send's retries.

@@ -11,7 +11,7 @@ from kafka.errors import CorruptRecordError
 from kafka.record.default_records import DefaultRecordBatch
 from kafka.record.util import decode_varint, encode_varint
 
-from rocpca_connectors._pipeline.settings import MAX_MESSAGE_BYTES, MAX_NAME_LENGTH
+from rocpca_connectors._ingest.columns import MAX_MESSAGE_BYTES, MAX_NAME_LENGTH
 
 MAX_BATCH_BYTES = 2 * MAX_MESSAGE_BYTES
 

@@ -33,7 +33,7 @@ class Delivery(ABC):
         self._clients = clients
         self._held = held
         self._consumer = consumer
-        self._patience = clients.patience
+        self._retry_budget = clients.retry_budget
 
     @abstractmethod
     def claim(self, source: TopicPartition) -> None:
@@ -63,14 +63,14 @@ class AtLeastOnce(Delivery):
     def deliver(self, outputs: Sequence[Output]) -> None:
         sends = _queue(self._producer, outputs)
         try:
-            _confirm(self._producer, sends, self._patience.deadline)
+            _confirm(self._producer, sends, self._retry_budget.deadline)
         finally:
             # What the broker has confirmed is not sent again, however often the rest fails.
             for outgoing, some in sends:
                 fates = zip(outgoing.records, some, strict=True)
                 outgoing.records[:] = [record for record, send in fates if not send.succeeded()]
         with _committing(outputs):
-            self._consumer.commit(_offsets(outputs), timeout_ms=self._patience.deadline * 1000)
+            self._consumer.commit(_offsets(outputs), timeout_ms=self._retry_budget.deadline * 1000)
 
 
 class ExactlyOnce(Delivery):
@@ -99,7 +99,7 @@ class ExactlyOnce(Delivery):
 
     def deliver(self, outputs: Sequence[Output]) -> None:
         # The client's transaction calls have no time-out, so they run where they can be left.
-        member, seconds = self._consumer.group_metadata(), self._patience.deadline
+        member, seconds = self._consumer.group_metadata(), self._retry_budget.deadline
         running = [in_background(partial(self._transact, output, member)) for output in outputs]
         ended, unended = wait(running, seconds)
         for transaction in ended:
@@ -114,7 +114,7 @@ class ExactlyOnce(Delivery):
         with _committing([output]):
             producer.begin_transaction()
         try:
-            _confirm(producer, _queue(producer, [output]), self._patience.deadline)
+            _confirm(producer, _queue(producer, [output]), self._retry_budget.deadline)
             with _committing([output]):
                 producer.send_offsets_to_transaction(_offsets([output]), member)
         except Exception:

@@ -17,9 +17,9 @@ from kafka.producer.future import FutureRecordMetadata
 from kafka.record.default_records import DefaultRecordBatch
 from kafka.util import Timer
 
+from rocpca_connectors._ingest.columns import MAX_MESSAGE_BYTES
 from rocpca_connectors._kafka.decompression import OPENERS, decompress
 from rocpca_connectors._kafka.record_batch import records_after
-from rocpca_connectors._pipeline.settings import MAX_MESSAGE_BYTES
 
 SENDER_EXIT_SECONDS = 2.0
 

@@ -10,14 +10,14 @@ from kafka.consumer.fetcher import ConsumerRecord
 
 from rocpca_connectors._formats.registry import RegistryUnavailableError
 from rocpca_connectors._kafka.assignment import Assignment
+from rocpca_connectors._kafka.commands import CommandReader
 from rocpca_connectors._kafka.consumer import Batch, GroupConsumer
 from rocpca_connectors._kafka.output import Output
 from rocpca_connectors._kafka.partition import label
-from rocpca_connectors._kafka.patience import Patience
 from rocpca_connectors._kafka.pauses import Pauses
+from rocpca_connectors._kafka.retry_budget import RetryBudget
 from rocpca_connectors._kafka.scored import ScoredPartition
 from rocpca_connectors._kafka.status import Status
-from rocpca_connectors._kafka.words import WordReader
 
 log = logging.getLogger(__name__)
 
@@ -32,9 +32,9 @@ class Loop:
     consumer: GroupConsumer
     assignment: Assignment
     pauses: Pauses
-    words: WordReader
+    commands: CommandReader
     status: Status
-    patience: Patience
+    retry_budget: RetryBudget
     checkpoint_seconds: float
     _tick_at: float = 0.0
 
@@ -62,7 +62,7 @@ class Loop:
         self.consumer.pace(sum(map(len, batch.values())), time.monotonic() - started)
         if answered := [output for output in outputs if output]:
             self.assignment.deliver(answered)  # publish, confirm, commit
-            self.patience.progressed()
+            self.retry_budget.progressed()
             done = {output.source: batch[output.source] for output in answered}
             self.status.batch_done(done, time.monotonic() - started)
 
@@ -75,7 +75,7 @@ class Loop:
                 self.assignment.rewind(source, offset)
             elif isinstance(partition, ScoredPartition) and not partition.is_live:
                 partition.replay(messages)
-                self.patience.progressed()
+                self.retry_budget.progressed()
             else:
                 return partition.answer(messages, messages[-1].offset + 1)
         except RegistryUnavailableError as error:
@@ -83,7 +83,7 @@ class Loop:
         return None
 
     def _tick(self) -> None:
-        """What is due though no message has come: watermarks, transactions' markers, and words."""
+        """What is due though no message has come: watermarks, markers and commands."""
         if time.monotonic() < self._tick_at:
             return
         self._tick_at = time.monotonic() + TICK_SECONDS
@@ -93,10 +93,10 @@ class Loop:
         ]
         if due := [output for output in outputs if output]:
             self.assignment.deliver(due)
-        words = self.words.words()
+        commands = self.commands.commands()
         for partition in self.assignment.scored:
             if partition.is_live:
-                self.assignment.obey(partition, words)
+                self.assignment.apply(partition, commands)
 
     def _checkpoint(self) -> None:
         """One at a time, and a little of it in each turn, so that results keep flowing."""

@@ -18,24 +18,26 @@ _MARK = re.compile(
 )
 
 
-class Obeyed(NamedTuple):
+class Applied(NamedTuple):
     offset: int
     next_word: int
-    """The words before this one were obeyed before the message at `offset`."""
+    """The commands before this one were applied before the message at `offset`."""
 
 
 class Commit(NamedTuple):
-    """Its metadata says where words were obeyed, so that a word needs no checkpoint."""
+    """Its metadata says where commands were applied, so that a command needs no checkpoint."""
 
     offset: int
     metadata: str = COMMIT_MARK
 
     @classmethod
-    def of(cls, offset: int, obeyed: Sequence[Obeyed], found: Sequence[int]) -> Self:
-        if not obeyed:
+    def of(cls, offset: int, applied: Sequence[Applied], found: Sequence[int]) -> Self:
+        if not applied:
             return cls(offset)
-        words = "".join(f"{at}:{next_word}," for at, next_word in obeyed)
-        return cls(offset, f"{COMMIT_MARK} words={words} found={''.join(f'{n},' for n in found)}")
+        commands = "".join(f"{at}:{next_word}," for at, next_word in applied)
+        return cls(
+            offset, f"{COMMIT_MARK} words={commands} found={''.join(f'{n},' for n in found)}"
+        )
 
     @property
     def is_marked(self) -> bool:
@@ -43,23 +45,23 @@ class Commit(NamedTuple):
         return bool(_MARK.fullmatch(self.metadata))
 
     @property
-    def obeyed(self) -> list[Obeyed]:
+    def applied(self) -> list[Applied]:
         """All that may be in no checkpoint, and the latest in any case."""
         if (mark := _MARK.fullmatch(self.metadata)) and mark["format_2"]:
-            return [Obeyed(self.offset, int(mark["format_2"]))]
-        return [Obeyed(*map(int, pair.split(":"))) for pair in self._listed("words")]
+            return [Applied(self.offset, int(mark["format_2"]))]
+        return [Applied(*map(int, pair.split(":"))) for pair in self._listed("words")]
 
     @property
     def found(self) -> list[int]:
-        """The latest words whose entity was in this partition, which `rocpca tell` looks for."""
+        """The latest commands whose entity was in this partition, which `rocpca tell` looks for."""
         return list(map(int, self._listed("found")))
 
-    def has_missed(self, word_at: int) -> bool:
-        """Whether the partition has surely come to this word, and had no such entity."""
+    def has_missed(self, command_at: int) -> bool:
+        """Whether the partition has surely come to this command, and had no such entity."""
         found = self.found
-        may_be_forgotten = len(found) == MOST_LISTED and word_at < found[0]
-        has_come = any(word_at < each.next_word for each in self.obeyed)
-        return has_come and word_at not in found and not may_be_forgotten
+        may_be_forgotten = len(found) == MOST_LISTED and command_at < found[0]
+        has_come = any(command_at < each.next_word for each in self.applied)
+        return has_come and command_at not in found and not may_be_forgotten
 
     def _listed(self, name: str) -> list[str]:
         mark = _MARK.fullmatch(self.metadata)

@@ -6,7 +6,7 @@ from kafka import TopicPartition
 
 from rocpca_connectors._kafka.assignment import Assignment
 from rocpca_connectors._kafka.consumer import GroupConsumer
-from rocpca_connectors._kafka.regrouped import RegroupedPartition
+from rocpca_connectors._kafka.repartitioned import RepartitionedInput
 from rocpca_connectors._samples.assembler import Assembler
 from rocpca_connectors._samples.repartition import to_pause
 
@@ -43,7 +43,7 @@ class Pauses:
     def _ahead(self) -> set[TopicPartition]:
         """A partition that runs ahead in event time only fills memory with open rows."""
         partitions = self._assignment.loaded.values()
-        first = [each.repartitioner for each in partitions if isinstance(each, RegroupedPartition)]
+        first = [each.repartitioner for each in partitions if isinstance(each, RepartitionedInput)]
         if not first:
             return set()
         decoders = (partition.decoder for partition in self._assignment.scored)

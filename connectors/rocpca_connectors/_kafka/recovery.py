@@ -14,9 +14,9 @@ from rocpca_connectors._kafka.checkpointer import Checkpointer
 from rocpca_connectors._kafka.failures import during
 from rocpca_connectors._kafka.output import Commit
 from rocpca_connectors._kafka.partition import OwnedPartition, label
-from rocpca_connectors._kafka.patience import Patience
 from rocpca_connectors._kafka.reading import log_range
-from rocpca_connectors._kafka.regrouped import RegroupedPartition
+from rocpca_connectors._kafka.repartitioned import RepartitionedInput
+from rocpca_connectors._kafka.retry_budget import RetryBudget
 from rocpca_connectors._kafka.scored import ScoredPartition
 from rocpca_connectors._kafka.scoring import Scoring
 from rocpca_connectors._kafka.watch import ClusterWatch
@@ -48,7 +48,7 @@ class Recovery:
     admin: KafkaAdminClient
     commits: KafkaConsumer
     watch: ClusterWatch
-    patience: Patience
+    retry_budget: RetryBudget
     new_group_skips_backlog: bool
     samples_limit: int
     """The largest message that the samples topic takes."""
@@ -72,9 +72,9 @@ class Recovery:
                 return None
             partition.checkpointer.start_over(index.entries)
             partition.next_word = min(partition.next_word, index.end)
-            partition.obeyed = [it for it in partition.obeyed if it.next_word <= index.end]
+            partition.applied = [it for it in partition.applied if it.next_word <= index.end]
             partition.found = [offset for offset in partition.found if offset < index.end]
-            partition.known_words = index.words
+            partition.known_commands = index.commands
         return partition
 
     def load(
@@ -82,10 +82,10 @@ class Recovery:
     ) -> OwnedPartition:
         found = self._look_up(source)
         commit = _usable_commit(found) if rewound_to is None else Commit(rewound_to, "")
-        if not self.scoring.is_regrouped(source):
+        if not self.scoring.is_repartitioned(source):
             return self._load_models(found, commit, self.store.index(source), observer)
         commit = commit or self._first_commit(found)
-        return RegroupedPartition(
+        return RepartitionedInput(
             source=source,
             topic_id=found.topic_id,
             position=commit.offset,
@@ -133,13 +133,13 @@ class Recovery:
             pipeline=pipeline,
             checkpointer=Checkpointer(source, pipeline, basis, leftovers, next_word),
             next_word=next_word,
-            obeyed=[each for each in commit.obeyed if each.next_word <= index.end],
+            applied=[each for each in commit.applied if each.next_word <= index.end],
             found=[offset for offset in commit.found if offset < index.end],
-            known_words=index.words,
+            known_commands=index.commands,
         )
 
     def _look_up(self, source: TopicPartition) -> Log:
-        seconds = self.patience.deadline
+        seconds = self.retry_budget.deadline
         with during(f"taking over {label(source)}", needs=f"Read on topic {source.topic}"):
             saved = self.commits.committed(source, metadata=True, timeout_ms=seconds * 1000)
             # Read after the commit: a stale owner may move both on meanwhile.

@@ -10,17 +10,17 @@ from typing import get_args
 from kafka.consumer.fetcher import ConsumerRecord
 
 from rocpca_connectors._formats.decoders import RowDecoder
+from rocpca_connectors._ingest.rows import Rows
 from rocpca_connectors._kafka.checkpoint_format import Checkpoint
 from rocpca_connectors._kafka.checkpoint_store import CheckpointStore
 from rocpca_connectors._kafka.checkpointer import Checkpointer
-from rocpca_connectors._kafka.output import MOST_LISTED, Commit, Obeyed, Outgoing, Output
+from rocpca_connectors._kafka.commands import PlacedCommand
+from rocpca_connectors._kafka.output import MOST_LISTED, Applied, Commit, Outgoing, Output
 from rocpca_connectors._kafka.partition import OwnedPartition
 from rocpca_connectors._kafka.scoring import Scoring
-from rocpca_connectors._kafka.words import PlacedWord
 from rocpca_connectors._metrics.service import SampleOutcome
 from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._samples.assembler import Assembler
 from rocpca_connectors._samples.packets import unpack
 
@@ -39,46 +39,46 @@ class ScoredPartition(OwnedPartition):
     pipeline: Pipeline
     checkpointer: Checkpointer
     next_word: int
-    obeyed: list[Obeyed]
+    applied: list[Applied]
     found: list[int]
-    known_words: list[PlacedWord]
+    known_commands: list[PlacedCommand]
     """All that had been sent when the partition was taken over."""
     _busy_until: int = 0
     """From this offset on, no message has held a row or a sample."""
 
     def replay(self, messages: Sequence[ConsumerRecord]) -> None:
-        """Words are obeyed between the very messages between which they were the first time."""
+        """Commands are applied between the very messages between which they were the first time."""
         answered = [message for message in messages if message.offset < self.committed]
         offsets = [message.offset for message in answered]
-        cuts = sorted({0, *(bisect_left(offsets, at) for at, _ in self.obeyed), len(offsets)})
+        cuts = sorted({0, *(bisect_left(offsets, at) for at, _ in self.applied), len(offsets)})
         # All are decoded first: if the registry is down, the batch comes again.
         parts = [(offsets[a], self._decode(answered[a:b])) for a, b in pairwise(cuts)]
         for offset, rows in parts:
-            self._replay_words(offset)
+            self._replay_commands(offset)
             self.pipeline.replay(rows)
         self.position = min(messages[-1].offset + 1, self.committed)
 
     def end_replay(self) -> None:
         self.position = max(self.position, self.committed)
-        self._replay_words(self.committed)
+        self._replay_commands(self.committed)
         self.take_sample_counts()  # a replay counts nothing
 
-    def obey(self, words: Sequence[PlacedWord]) -> Output | None:
-        """Apply the new words. Their commit says where, so that a replay applies them there too."""
-        if len(self._unsaved_words()) >= MOST_LISTED or not (new := self._take(words)):
+    def apply(self, commands: Sequence[PlacedCommand]) -> Output | None:
+        """Apply the new commands. Their commit says where, so that a replay does it there too."""
+        if len(self._unsaved_commands()) >= MOST_LISTED or not (new := self._take(commands)):
             return None
         records = []
         for placed in new:
-            if placed.word.entity in self.pipeline.names:
+            if placed.command.entity in self.pipeline.names:
                 self.found = [*self.found, placed.offset][-MOST_LISTED:]
-            records += self.pipeline.apply(placed.word)
-        earlier = [each for each in self._unsaved_words() if each.offset < self.position]
-        self.obeyed = [*earlier, Obeyed(self.position, self.next_word)]
+            records += self.pipeline.apply(placed.command)
+        earlier = [each for each in self._unsaved_commands() if each.offset < self.position]
+        self.applied = [*earlier, Applied(self.position, self.next_word)]
         self.pending = Output(self.source, self.new_commit(), self._incident_records(records))
         return self.pending
 
     def new_commit(self) -> Commit:
-        return Commit.of(self.position, self._unsaved_words() or self.obeyed[-1:], self.found)
+        return Commit.of(self.position, self._unsaved_commands() or self.applied[-1:], self.found)
 
     def take_sample_counts(self) -> Mapping[SampleOutcome, int]:
         counts = self.decoder.take_counts() if isinstance(self.decoder, Assembler) else Counter()
@@ -98,7 +98,7 @@ class ScoredPartition(OwnedPartition):
         return self.is_live and self.pending is None and self.replay_debt > 0
 
     def is_due(self, interval: float, n_owned: int) -> bool:
-        if len(self._unsaved_words()) >= MOST_LISTED // 2:
+        if len(self._unsaved_commands()) >= MOST_LISTED // 2:
             return self.is_live and self.pending is None
         return self.is_unsaved and self.checkpointer.has_waited(interval, n_owned)
 
@@ -126,22 +126,22 @@ class ScoredPartition(OwnedPartition):
         keys, values = (record.key for record in records), (record.value for record in records)
         return _outgoing(self.scoring.service.incidents_to, keys, values)
 
-    def _unsaved_words(self) -> list[Obeyed]:
-        return [each for each in self.obeyed if each.next_word > self.checkpointer.next_word]
+    def _unsaved_commands(self) -> list[Applied]:
+        return [each for each in self.applied if each.next_word > self.checkpointer.next_word]
 
-    def _replay_words(self, offset: int) -> None:
-        if stop := max((it.next_word for it in self.obeyed if it.offset <= offset), default=0):
-            for placed in self._take([it for it in self.known_words if it.offset < stop]):
-                self.pipeline.replay_word(placed.word)
+    def _replay_commands(self, offset: int) -> None:
+        if stop := max((it.next_word for it in self.applied if it.offset <= offset), default=0):
+            for placed in self._take([it for it in self.known_commands if it.offset < stop]):
+                self.pipeline.replay_command(placed.command)
 
-    def _take(self, words: Sequence[PlacedWord]) -> list[PlacedWord]:
-        """The words that are new and meant for this partition."""
+    def _take(self, commands: Sequence[PlacedCommand]) -> list[PlacedCommand]:
+        """The commands that are new and meant for this partition."""
         topics = (
             self.scoring.service.input_topic if self.scoring.samples_topic else [self.source.topic]
         )
         new = [
             placed
-            for placed in words
+            for placed in commands
             if placed.offset >= self.next_word and not set(topics).isdisjoint(placed.topics)
         ]
         if new:

@@ -10,11 +10,12 @@ from kafka import TopicPartition
 from rocpca_connectors._formats.decoders import RowDecoder, row_decoder, sample_reader
 from rocpca_connectors._formats.renaming import stored_names
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._kafka.settings import ServiceSettings
 from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.rows import Partition
-from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._samples.assembler import Assembler
 from rocpca_connectors._samples.repartition import Repartitioner
 from rocpca_stream._online.settings import DetectorSettings
@@ -52,7 +53,7 @@ class Scoring:
     def topics_read(self) -> list[str]:
         return [*self.service.input_topic, *filter(None, [self.samples_topic])]
 
-    def is_regrouped(self, source: TopicPartition) -> bool:
+    def is_repartitioned(self, source: TopicPartition) -> bool:
         return self.samples_topic not in (None, source.topic)
 
     def new_repartitioner(self, source: TopicPartition, message_limit: int) -> Repartitioner:

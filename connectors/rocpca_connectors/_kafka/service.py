@@ -11,6 +11,7 @@ from kafka.admin import MemberToRemove
 from kafka.errors import FencedInstanceIdError, KafkaError
 
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._kafka.assembly import Assembly
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.client_set import ClientSet
@@ -19,7 +20,7 @@ from rocpca_connectors._kafka.failures import is_final
 from rocpca_connectors._kafka.scoring import Scoring
 from rocpca_connectors._kafka.settings import ServiceSettings
 from rocpca_connectors._metrics.service import ServiceMetrics
-from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_stream._online.settings import DetectorSettings
 
 log = logging.getLogger(__name__)
@@ -91,8 +92,8 @@ class Supervisor:
 
     def _back_off(self, error: KafkaError) -> None:
         """Wait before the next attempt, or raise the error if there is to be none."""
-        patience = self._clients.patience
-        patience.failed()
+        retry_budget = self._clients.retry_budget
+        retry_budget.failed()
         # Nobody else knows a made-up id: only a late request of a closed client can have fenced it.
         is_own_doing = isinstance(error, FencedInstanceIdError) and not self._is_named
         if (is_final(error) and not is_own_doing) or not self._clients.has_made_contact:
@@ -100,13 +101,13 @@ class Supervisor:
         if self._stop.is_set():
             log.warning("%s; the next owner goes on from the last commit", self._explain(error))
             return
-        if patience.remaining <= 0:
-            cause = f"no progress for {patience.timeout:g} s: {self._explain(error)}"
+        if retry_budget.remaining <= 0:
+            cause = f"no progress for {retry_budget.timeout:g} s: {self._explain(error)}"
             raise self._clients.failure(cause) from None
         log.warning("%s; going on from the last commit with new clients", self._explain(error))
         self._metrics.reconnected()
         self._report_outage()
-        self._stop.wait(patience.backoff)
+        self._stop.wait(retry_budget.backoff)
 
     def _explain(self, error: KafkaError) -> str:
         text, trouble = self._clients.explain(error), self._assembly.watch.trouble

@@ -9,7 +9,7 @@ from kafka.errors import KafkaError, KafkaTimeoutError
 from rocpca_connectors._kafka.assignment import Assignment
 from rocpca_connectors._kafka.consumer import Batch, GroupConsumer
 from rocpca_connectors._kafka.partition import OwnedPartition, label
-from rocpca_connectors._kafka.patience import Patience
+from rocpca_connectors._kafka.retry_budget import RetryBudget
 from rocpca_connectors._kafka.scored import ScoredPartition
 from rocpca_connectors._kafka.watch import ClusterWatch
 from rocpca_connectors._metrics.service import ServiceMetrics
@@ -30,13 +30,13 @@ class Status:
         consumer: GroupConsumer,
         assignment: Assignment,
         watch: ClusterWatch,
-        patience: Patience,
+        retry_budget: RetryBudget,
     ) -> None:
         self._metrics = metrics
         self._consumer = consumer
         self._assignment = assignment
         self._watch = watch
-        self._patience = patience
+        self._retry_budget = retry_budget
         self._gauge_at = 0.0
         self._opened_at = self._joined_at = self._joining_at = self._busy_at = time.monotonic()
         self._stalls: dict[TopicPartition, tuple[int, float]] = {}
@@ -75,7 +75,7 @@ class Status:
         if restoring or any(faults) or not self._consumer.has_joined:
             self._busy_at = now
         elif now - self._busy_at > CALM_SECONDS:
-            self._patience.progressed()
+            self._retry_budget.progressed()
 
     def _check_cluster(self, now: float) -> str | None:
         """An offline partition does not stop the others, for as long as they make progress."""
@@ -83,8 +83,8 @@ class Status:
             if self._watch.topic_ids.get(source.topic) != partition.topic_id:
                 raise KafkaError(f"topic {source.topic} was deleted and made again")
         trouble = self._watch.trouble
-        waited = now - max(self._patience.progress_at, self._opened_at)
-        if trouble and waited > self._patience.deadline:
+        waited = now - max(self._retry_budget.progress_at, self._opened_at)
+        if trouble and waited > self._retry_budget.deadline:
             raise KafkaTimeoutError(trouble)
         return trouble
 
@@ -101,8 +101,8 @@ class Status:
             return None
         self._joining_at, waited = now, now - self._joined_at
         if watch.group_is_rebalancing and watch.group_lost_at < self._joined_at:
-            self._patience.progressed()  # the coordinator is well, and waits for another member
-        elif waited > self._patience.deadline:
+            self._retry_budget.progressed()  # the coordinator is well, and waits for another member
+        elif waited > self._retry_budget.deadline:
             raise KafkaTimeoutError(watch.trouble or "the group's coordinator does not end a join")
         return "the group is slow to rebalance" if waited > WORRYING_SECONDS else None
 
@@ -123,7 +123,7 @@ class Status:
         for source, (_, since) in self._stalls.items():
             if now - since > WORRYING_SECONDS:
                 trouble = f"{label(source)} has messages that its leader does not send"
-                if now - since > max(self._patience.deadline, 2 * WORRYING_SECONDS):
+                if now - since > max(self._retry_budget.deadline, 2 * WORRYING_SECONDS):
                     raise KafkaTimeoutError(trouble)
                 return trouble
         return None

@@ -66,10 +66,10 @@ def describe_topic(admin: KafkaAdminClient, topic: str, operation: str) -> Descr
 class TopicKeeper:
     """Prepares the topics for each new set of clients, and gives its advice only once."""
 
-    def __init__(self, settings: ServiceSettings, clients: Clients, regroups: bool) -> None:
+    def __init__(self, settings: ServiceSettings, clients: Clients, repartitions: bool) -> None:
         self._settings = settings
         self._clients = clients
-        self._regroups = regroups
+        self._regroups = repartitions
         self._has_prepared = False
         self.samples_limit = KAFKA_MESSAGE_LIMIT
 
@@ -144,7 +144,7 @@ class TopicKeeper:
 
 
 def _refuse_retention(topic: str, config: Mapping[str, str]) -> None:
-    """A word, or the checkpoint of a quiet entity, is written once and needed for good."""
+    """A command, or the checkpoint of a quiet entity, is written once and needed for good."""
     policy = config.get("cleanup.policy", "compact")
     keeps_all = config.get("retention.ms") == "-1" == config.get("retention.bytes", "-1")
     if "compact" not in policy or ("delete" in policy and not keeps_all):

@@ -104,9 +104,9 @@ class ClusterWatch:
 
     def _run(self) -> None:
         while not self._closed.is_set():
-            patience = {"request_timeout_ms": PROBE_TIMEOUT_SECONDS * 1000}
+            retry_budget = {"request_timeout_ms": PROBE_TIMEOUT_SECONDS * 1000}
             try:
-                with self._clients.admin(PROBE_TIMEOUT_SECONDS, **patience) as admin:
+                with self._clients.admin(PROBE_TIMEOUT_SECONDS, **retry_budget) as admin:
                     self.is_cut_off = False
                     self._probe(admin)
             except Exception as error:

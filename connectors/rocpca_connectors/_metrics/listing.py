@@ -9,10 +9,10 @@ from typing import NamedTuple
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
+from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._metrics.entity import EntityState
 from rocpca_connectors._metrics.labels import label_value
 from rocpca_connectors._metrics.settings import MetricsSettings
-from rocpca_connectors._pipeline.rows import Partition
 from rocpca_stream._service import Course
 
 # Silence often comes to many entities at once, and must not push out all the anomalous ones.

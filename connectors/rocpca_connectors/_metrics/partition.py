@@ -4,15 +4,15 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
+from rocpca_connectors._ingest.rows import Cause
 from rocpca_connectors._metrics.entity import EntityState
 from rocpca_connectors._metrics.health import Clock
 from rocpca_connectors._metrics.totals import Totals
+from rocpca_connectors._pipeline.commands import CommandKind
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.observer import Observer, Removal
-from rocpca_connectors._pipeline.rows import Cause
 from rocpca_connectors._pipeline.scored import ScoredRows, flags_of
-from rocpca_connectors._pipeline.words import WordKind
 
 GAUGES = {
     "lag_messages": "Messages in the partition that are still to be read.",
@@ -69,9 +69,9 @@ class PartitionObserver(Observer):
         with self._lock:
             self._state(entity.name).answer(incident)
 
-    def obeyed(self, word: WordKind) -> None:
+    def applied(self, command: CommandKind) -> None:
         with self._lock:
-            self._totals.words[word] += 1
+            self._totals.words[command] += 1
 
     def refused(self, cause: Cause, n_rows: int) -> None:
         with self._lock:

@@ -18,13 +18,13 @@ from prometheus_client import (
 )
 from prometheus_client.core import GaugeMetricFamily
 
+from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._metrics.health import Clock, Health
 from rocpca_connectors._metrics.listing import Candidate, Listing
 from rocpca_connectors._metrics.partition import GAUGES, PartitionObserver
 from rocpca_connectors._metrics.settings import MetricsSettings
 from rocpca_connectors._metrics.totals import Totals
 from rocpca_connectors._pipeline.observer import Observer
-from rocpca_connectors._pipeline.rows import Partition
 
 Rebalance = Literal["assigned", "revoked", "lost"]
 SampleOutcome = Literal["used", "late", "repeated", "over_limit"]

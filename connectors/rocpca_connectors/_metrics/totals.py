@@ -7,10 +7,10 @@ import numpy as np
 from prometheus_client import Histogram, Metric
 from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily
 
+from rocpca_connectors._ingest.rows import Cause, Floats
+from rocpca_connectors._pipeline.commands import CommandKind
 from rocpca_connectors._pipeline.observer import Removal
 from rocpca_connectors._pipeline.results import STATUSES
-from rocpca_connectors._pipeline.rows import Cause, Floats
-from rocpca_connectors._pipeline.words import WordKind
 from rocpca_stream._service import Outcome
 
 SCORE_BOUNDS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99)
@@ -45,7 +45,7 @@ class Totals:
         self.removals: dict[str, int] = dict.fromkeys(get_args(Removal), 0)
         self.refits = {"ok": 0, "failed": 0}
         self.outcomes: dict[str, int] = dict.fromkeys(get_args(Outcome), 0)
-        self.words: dict[str, int] = dict.fromkeys(get_args(WordKind), 0)
+        self.words: dict[str, int] = dict.fromkeys(get_args(CommandKind), 0)
         self.incidents = 0
         self.scores = ScoreHistogram()
         self.refit_seconds = Histogram(

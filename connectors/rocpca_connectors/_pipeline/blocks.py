@@ -7,7 +7,7 @@ from itertools import chain, compress
 import numpy as np
 from numpy.typing import NDArray
 
-from rocpca_connectors._pipeline.rows import Features, Floats, Rows
+from rocpca_connectors._ingest.rows import Features, Floats, Rows
 
 Indices = NDArray[np.intp]
 

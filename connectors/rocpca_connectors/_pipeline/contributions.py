@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rocpca_connectors._ingest.rows import Floats
 from rocpca_connectors._pipeline.blocks import Block, Indices
 from rocpca_connectors._pipeline.encoding import Record
-from rocpca_connectors._pipeline.rows import Floats
 from rocpca_stream._service import LEAST_OF_LEADING_SHARE, MOST_CAUSES, Explanation
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from rocpca_connectors._ingest.times import as_datetimes
 from rocpca_connectors._pipeline.encoding import encode
-from rocpca_connectors._pipeline.times import as_datetimes
 from rocpca_stream import Cause, Incident
 from rocpca_stream._service import Course, Outcome
 

@@ -3,11 +3,11 @@
 import logging
 from collections import Counter
 
+from rocpca_connectors._ingest.rows import Partition
+from rocpca_connectors._pipeline.commands import Command
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.observer import Removal
-from rocpca_connectors._pipeline.rows import Partition
 from rocpca_connectors._pipeline.settings import PipelineSettings
-from rocpca_connectors._pipeline.words import Word
 from rocpca_connectors._wording import moment
 
 logger = logging.getLogger(__name__)
@@ -43,17 +43,17 @@ class Journal:
                 f"or more series than --max-series {self._settings.max_series}",
             )
 
-    def obeyed(self, entity: Entity, word: Word) -> None:
-        if word.end is None:
-            which = f"incident {word.incident}" if word.incident else "the latest incident"
-            self._log(logging.INFO, f"{which} of {entity} was marked as {word.kind}")
+    def applied(self, entity: Entity, command: Command) -> None:
+        if command.end is None:
+            which = f"incident {command.incident}" if command.incident else "the latest incident"
+            self._log(logging.INFO, f"{which} of {entity} was marked as {command.kind}")
         else:
-            since = "" if word.start is None else f" from {moment(word.start)}"
-            self._log(logging.INFO, f"{entity} is muted{since} until {moment(word.end)} UTC")
+            since = "" if command.start is None else f" from {moment(command.start)}"
+            self._log(logging.INFO, f"{entity} is muted{since} until {moment(command.end)} UTC")
 
-    def found_no_incident(self, entity: Entity, word: Word) -> None:
-        which = f"recent incident {word.incident}" if word.incident else "incident"
-        self._log(logging.WARNING, f"{entity} has no {which} to mark as {word.kind}")
+    def found_no_incident(self, entity: Entity, command: Command) -> None:
+        which = f"recent incident {command.incident}" if command.incident else "incident"
+        self._log(logging.WARNING, f"{entity} has no {which} to mark as {command.kind}")
 
     def regime_changed(self, entity: Entity) -> None:
         self._log(

@@ -4,16 +4,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from operator import itemgetter
 
+from rocpca_connectors._pipeline.commands import Command
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.journal import Journal
 from rocpca_connectors._pipeline.observer import Observer, Removal
-from rocpca_connectors._pipeline.words import Word
 
 
 @dataclass
 class Listeners:
-    """For one batch, or one word."""
+    """For one batch, or one command."""
 
     observer: Observer
     journal: Journal
@@ -44,8 +44,8 @@ class Listeners:
         self.observer.removed(entity.name, why)
         self.journal.removed(entity, why)
 
-    def obeyed(self, entity: Entity, word: Word) -> None:
-        self.observer.obeyed(word.kind)
+    def applied(self, entity: Entity, command: Command) -> None:
+        self.observer.applied(command.kind)
         if not entity.is_dropped:
             self.observer.updated(entity)
-            self.journal.obeyed(entity, word)
+            self.journal.applied(entity, command)

@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
+    from rocpca_connectors._ingest.rows import Cause
+    from rocpca_connectors._pipeline.commands import CommandKind
     from rocpca_connectors._pipeline.entity import Entity
     from rocpca_connectors._pipeline.incident_record import IncidentRecord
-    from rocpca_connectors._pipeline.rows import Cause
     from rocpca_connectors._pipeline.scored import ScoredRows
-    from rocpca_connectors._pipeline.words import WordKind
 
 Removal = Literal["evicted", "expired", "reset"]
 
@@ -33,8 +33,8 @@ class Observer:
     def answered(self, entity: "Entity", incident: int) -> None:
         """A person has marked the incident with this number."""
 
-    def obeyed(self, word: "WordKind") -> None:
-        """An operator's word has reached its entity."""
+    def applied(self, command: "CommandKind") -> None:
+        """An operator's command has reached its entity."""
 
     def refused(self, cause: "Cause", n_rows: int) -> None:
         """Some rows were invalid."""

@@ -2,29 +2,29 @@
 
 from collections.abc import Callable, Collection, Iterable
 
+from rocpca_connectors._ingest.rows import Partition, Rows
 from rocpca_connectors._pipeline import state
+from rocpca_connectors._pipeline.applying import apply
+from rocpca_connectors._pipeline.commands import Command
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.first_model import detector_maker
 from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.journal import Journal
 from rocpca_connectors._pipeline.keyed_state import KeyedState
 from rocpca_connectors._pipeline.listeners import Listeners
-from rocpca_connectors._pipeline.obeying import obey
 from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._pipeline.results import Results, ResultWriter
-from rocpca_connectors._pipeline.rows import Partition, Rows
 from rocpca_connectors._pipeline.runs import Runs
 from rocpca_connectors._pipeline.scoring import BatchScorer
 from rocpca_connectors._pipeline.settings import PipelineSettings
-from rocpca_connectors._pipeline.words import Word
 from rocpca_stream._online.settings import DetectorSettings
 
 
 class Pipeline:
     """The entities of one partition or file, each with its own detector.
 
-    Its results and its state depend on the rows, the operators' words and their order, and not on
-    where batches end.
+    Its results and its state depend on the rows, the operators' commands and their order, and
+    not on where batches end.
     """
 
     def __init__(
@@ -61,7 +61,7 @@ class Pipeline:
         return self._state.entities.keys()
 
     def watch(self, before_change: Callable[[Entity], None]) -> None:
-        """Have this called before a row or a word changes an entity. It must not raise."""
+        """Have this called before a row or a command changes an entity. It must not raise."""
         self._state.before_change = before_change
 
     def process(self, batch: Rows) -> Results:
@@ -75,15 +75,15 @@ class Pipeline:
         writer = ResultWriter(batch, self._partition, self.runs.mark)
         BatchScorer(batch, writer, listeners=None).run(self._state)
 
-    def apply(self, word: Word) -> list[IncidentRecord]:
-        """Obey a word between two batches, and give the record of an incident that it closes."""
+    def apply(self, command: Command) -> list[IncidentRecord]:
+        """Between two batches. Gives the record of an incident that the command closes."""
         listeners = Listeners(self._observer, self._journal)
-        self._obey(word, listeners)
+        self._apply(command, listeners)
         return listeners.records
 
-    def replay_word(self, word: Word) -> None:
+    def replay_command(self, command: Command) -> None:
         """Change the state as `apply` does, in silence."""
-        self._obey(word, listeners=None)
+        self._apply(command, listeners=None)
 
     def open_incidents(self) -> list[IncidentRecord]:
         """The incidents that are still open, each as it stands after the latest row."""
@@ -112,7 +112,7 @@ class Pipeline:
         if changes:
             self._journal.settings_changed(changes)
 
-    def _obey(self, word: Word, listeners: Listeners | None) -> None:
-        if entity := self._state.entities.get(word.entity):
+    def _apply(self, command: Command, listeners: Listeners | None) -> None:
+        if entity := self._state.entities.get(command.entity):
             self._state.before_change(entity)
-        obey(word, self._state, listeners)
+        apply(command, self._state, listeners)

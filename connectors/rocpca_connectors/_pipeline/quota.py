@@ -5,9 +5,9 @@ from itertools import compress
 
 import numpy as np
 
+from rocpca_connectors._ingest.columns import MAX_FEATURES
+from rocpca_connectors._ingest.rows import Features, Floats
 from rocpca_connectors._pipeline.blocks import has_values
-from rocpca_connectors._pipeline.rows import Features, Floats
-from rocpca_connectors._pipeline.settings import MAX_FEATURES
 
 PERIOD = 256
 

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 import orjson
 
+from rocpca_connectors._ingest.rows import Floats, Invalid, Partition, Rows
+from rocpca_connectors._ingest.times import as_datetimes
 from rocpca_connectors._pipeline.blocks import Block, Indices
 from rocpca_connectors._pipeline.contributions import Contributions
 from rocpca_connectors._pipeline.encoding import Record as Record
 from rocpca_connectors._pipeline.encoding import encode
 from rocpca_connectors._pipeline.incident_record import IncidentRecord
-from rocpca_connectors._pipeline.rows import Floats, Invalid, Partition, Rows
 from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows, Table, flags_of
-from rocpca_connectors._pipeline.times import as_datetimes
 from rocpca_stream._service import VERDICT, Report
 
 SCHEMA = 1

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from rocpca_connectors._ingest.rows import Floats, Rows
 from rocpca_connectors._pipeline.checks import optional, required
-from rocpca_connectors._pipeline.rows import Floats, Rows
 
 _MOST_SPANS = 16
 _MOST_DIGESTS = 100

@@ -4,15 +4,15 @@ from collections import Counter, defaultdict
 from itertools import groupby
 from operator import itemgetter
 
+from rocpca_connectors._ingest.columns import MAX_FEATURES
+from rocpca_connectors._ingest.rows import Cause, Invalid, Rows
 from rocpca_connectors._pipeline.blocks import Block, BlockCutter
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.keyed_state import KeyedState
 from rocpca_connectors._pipeline.listeners import Listeners
 from rocpca_connectors._pipeline.observer import Removal
 from rocpca_connectors._pipeline.results import ResultWriter
-from rocpca_connectors._pipeline.rows import Cause, Invalid, Rows
 from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows, Table
-from rocpca_connectors._pipeline.settings import MAX_FEATURES
 from rocpca_stream._service import Report
 
 _NO_NUMBER = Invalid(Cause.NO_NUMBER, "the row has no number to score")

@@ -7,8 +7,8 @@ from collections.abc import Callable, Generator
 
 from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.rows import Rows
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.rows import Rows
 from rocpca_connectors._prometheus.client import Client
 from rocpca_connectors._prometheus.settings import PrometheusSettings
 from rocpca_connectors._prometheus.source import PrometheusSource, delay_of

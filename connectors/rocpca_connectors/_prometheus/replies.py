@@ -8,7 +8,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from rocpca_connectors._pipeline.rows import Floats
+from rocpca_connectors._ingest.rows import Floats
 
 
 class RawSeries(NamedTuple):

@@ -15,9 +15,9 @@ from rocpca_connectors._formats.catalogue import Catalogue, Points
 from rocpca_connectors._formats.prometheus import Prometheus, is_bucket
 from rocpca_connectors._formats.samples import Series
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.notices import Notices
-from rocpca_connectors._pipeline.rows import InvalidError, Rows
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.notices import Notices
+from rocpca_connectors._ingest.rows import InvalidError, Rows
 from rocpca_connectors._prometheus.client import Client
 from rocpca_connectors._prometheus.pieces import Piece, Pieces
 from rocpca_connectors._prometheus.replies import samples_of

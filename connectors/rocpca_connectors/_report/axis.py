@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rocpca_connectors._ingest.rows import Floats
 from rocpca_connectors._pipeline.blocks import Indices
-from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._report.reader import ResultSeries
 
 TIME = "time"

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from rocpca_connectors._ingest.rows import Floats
 from rocpca_connectors._pipeline.results import ANOMALY, OK
-from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._report.axis import TIME, are_spread_out, long_gaps
 from rocpca_connectors._report.entities import ReportedEntity
 from rocpca_connectors._report.records import ReportedCause, ReportedIncident

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from rocpca_connectors._pipeline.rows import Floats
+from rocpca_connectors._ingest.rows import Floats
 from rocpca_connectors._report import style
 from rocpca_connectors._report.thinning import extremes
 

@@ -13,8 +13,8 @@ import orjson
 from numpy.typing import NDArray
 
 from rocpca_connectors._errors import InputError
+from rocpca_connectors._ingest.times import read_time
 from rocpca_connectors._pipeline.results import ANOMALY, INVALID, SCHEMA, STATUSES
-from rocpca_connectors._pipeline.times import read_time
 from rocpca_connectors._report.records import ReportedIncident, read_incident
 
 _STATUSES = {status: number for number, status in enumerate(STATUSES)}

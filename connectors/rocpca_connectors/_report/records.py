@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rocpca_connectors._pipeline.rows import Floats
-from rocpca_connectors._pipeline.times import read_time
+from rocpca_connectors._ingest.rows import Floats
+from rocpca_connectors._ingest.times import read_time
 from rocpca_connectors._wording import counted, duration
 from rocpca_stream._service import LEAST_NAMED_SHARE, MOST_NAMED
 

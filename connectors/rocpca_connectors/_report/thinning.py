@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from rocpca_connectors._ingest.rows import Floats
 from rocpca_connectors._pipeline.blocks import Indices
-from rocpca_connectors._pipeline.rows import Floats
 
 
 def slices_of(x: Floats, n_slices: int) -> Indices:

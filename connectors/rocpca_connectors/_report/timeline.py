@@ -8,8 +8,8 @@ from itertools import takewhile
 import numpy as np
 from numpy.typing import NDArray
 
+from rocpca_connectors._ingest.rows import Floats
 from rocpca_connectors._pipeline.results import ANOMALY, OK, WARMING
-from rocpca_connectors._pipeline.rows import Floats
 from rocpca_connectors._report.axis import long_gaps
 from rocpca_connectors._report.charts import Chart
 from rocpca_connectors._report.entities import ReportedEntity

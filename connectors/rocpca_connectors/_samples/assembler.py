@@ -8,9 +8,9 @@ from collections.abc import Iterable
 
 from rocpca_connectors._formats.batch import Refusal
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.decoder import Message, time_of
-from rocpca_connectors._pipeline.rows import Cause, Invalid, Partition, Rows
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import Message, time_of
+from rocpca_connectors._ingest.rows import Cause, Invalid, Partition, Rows
 from rocpca_connectors._samples import state
 from rocpca_connectors._samples.entities import Entities
 from rocpca_connectors._samples.horizon import Frontier

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from rocpca_connectors._formats.batch import Key, Samples, read_key
 from rocpca_connectors._formats.renaming import mended_key
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.notices import Notices
-from rocpca_connectors._pipeline.rows import Floats
-from rocpca_connectors._pipeline.settings import MAX_FEATURES, ColumnSettings
+from rocpca_connectors._ingest.columns import MAX_FEATURES, ColumnSettings
+from rocpca_connectors._ingest.notices import Notices
+from rocpca_connectors._ingest.rows import Floats
 from rocpca_connectors._samples.addresses import Addresses
 from rocpca_connectors._samples.columns import NO_ROOM
 from rocpca_connectors._samples.horizon import EntityClock

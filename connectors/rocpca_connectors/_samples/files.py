@@ -13,10 +13,10 @@ from rocpca_connectors._formats.decoders import sample_reader
 from rocpca_connectors._formats.samples import LEVEL, Series
 from rocpca_connectors._formats.saved import SavedMessages
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.decoder import Line, Message, TimeReader
-from rocpca_connectors._pipeline.names import RESET_FIELD
-from rocpca_connectors._pipeline.rows import Cause, Features, Invalid, Rows
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import Line, Message, TimeReader
+from rocpca_connectors._ingest.names import RESET_FIELD
+from rocpca_connectors._ingest.rows import Cause, Features, Invalid, Rows
 from rocpca_connectors._samples.entities import Arrival, Entities
 from rocpca_connectors._samples.horizon import EntityClock
 from rocpca_connectors._samples.output import as_batch, refused_row

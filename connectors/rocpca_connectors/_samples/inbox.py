@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
-from rocpca_connectors._pipeline.rows import Partition
+from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._samples.entities import Arrival
 from rocpca_connectors._samples.packets import Packet, Progress
 

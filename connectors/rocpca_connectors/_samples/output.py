@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rocpca_connectors._formats.batch import Refusal
-from rocpca_connectors._pipeline.rows import Partition, Rows
+from rocpca_connectors._ingest.rows import Partition, Rows
 from rocpca_connectors._samples.windows import Row
 
 

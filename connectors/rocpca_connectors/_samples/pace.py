@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocpca_connectors._formats.settings import SHORTEST_INTERVAL
-from rocpca_connectors._pipeline.rows import Floats
+from rocpca_connectors._ingest.rows import Floats
 
 _FEWEST_SAMPLES, _ENOUGH_SAMPLES, _SAMPLES_OF_MOST = 9, 33, 4
 _SILENT_GAPS = 5

@@ -9,7 +9,7 @@ import orjson
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._formats.batch import SAMPLE, Refusal, Samples, compact
-from rocpca_connectors._pipeline.rows import Cause, Invalid, Partition
+from rocpca_connectors._ingest.rows import Cause, Invalid, Partition
 from rocpca_stream._online.envelope import Envelope
 
 MAX_PACKET_BYTES = 900_000

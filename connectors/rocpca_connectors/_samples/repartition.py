@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rocpca_connectors._formats.batch import Samples, Table
 from rocpca_connectors._formats.reader import SampleReader
-from rocpca_connectors._pipeline.decoder import Message
-from rocpca_connectors._pipeline.rows import Partition
+from rocpca_connectors._ingest.decoder import Message
+from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._samples.assembler import Assembler
 from rocpca_connectors._samples.packets import MAX_PACKET_BYTES, Packet, Progress, pack
 from rocpca_connectors._samples.watermark import PartitionWatermark

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rocpca_connectors._formats.batch import read_labels
-from rocpca_connectors._pipeline.rows import Partition
+from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._samples import format_1, packets
 from rocpca_connectors._samples.columns import Column
 from rocpca_connectors._samples.entities import Arrival, Entities, OpenEntity

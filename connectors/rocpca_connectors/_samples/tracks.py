@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocpca_connectors._formats.metadata import bears_out
-from rocpca_connectors._pipeline.rows import Floats
+from rocpca_connectors._ingest.rows import Floats
 from rocpca_stream._online.compiled import (
     FLOAT,
     INT,

@@ -7,7 +7,7 @@ from statistics import median_low
 import numpy as np
 from numpy.typing import NDArray
 
-from rocpca_connectors._pipeline.rows import Floats
+from rocpca_connectors._ingest.rows import Floats
 
 _VOTES = 256
 

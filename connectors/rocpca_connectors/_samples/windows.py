@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.names import RESET_FIELD
-from rocpca_connectors._pipeline.rows import Features, Floats, Invalid
-from rocpca_connectors._pipeline.settings import MAX_FEATURES
+from rocpca_connectors._ingest.columns import MAX_FEATURES
+from rocpca_connectors._ingest.names import RESET_FIELD
+from rocpca_connectors._ingest.rows import Features, Floats, Invalid
 from rocpca_connectors._samples import lanes
 from rocpca_connectors._samples.columns import Columns
 from rocpca_connectors._samples.grid import Grid

@@ -1,4 +1,4 @@
-"""A state file between two runs: a detector out of it, or an operator's word to it."""
+"""A state file between two runs: a detector out of it, or an operator's command to it."""
 
 import sys
 from pathlib import Path
@@ -6,10 +6,10 @@ from pathlib import Path
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.destination import write_whole
 from rocpca_connectors._pipeline import state
+from rocpca_connectors._pipeline.commands import Command
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.pipeline import Pipeline
 from rocpca_connectors._pipeline.settings import PipelineSettings
-from rocpca_connectors._pipeline.words import Word
 from rocpca_connectors._score.state import refuse_if_reserved
 from rocpca_connectors._suggestions import nearest
 from rocpca_stream import StateError
@@ -27,16 +27,16 @@ def export(path: Path, name: str | None) -> bytes:
     return _find(pipeline, name or None, path).detector.to_bytes()
 
 
-def tell(path: Path, word: Word) -> list[bytes]:
-    """Gives the record of an incident that the word closes."""
+def tell(path: Path, command: Command) -> list[bytes]:
+    """Gives the record of an incident that the command closes."""
     refuse_if_reserved(path)
     pipeline, is_current = _open(path)
     if not is_current:
         # Only `score` has the input's options, which say what the features are called now.
         raise InputError(f"{path} is from an earlier release; run rocpca score on it once first")
-    if word.kind != "mute":
-        _find(pipeline, word.entity, path)
-    records = pipeline.apply(word)
+    if command.kind != "mute":
+        _find(pipeline, command.entity, path)
+    records = pipeline.apply(command)
     write_whole(path, pipeline.to_bytes())
     return [record.value for record in records]
 

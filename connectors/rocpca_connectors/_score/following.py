@@ -13,10 +13,11 @@ from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.destination import check_destinations, open_output, write_whole
 from rocpca_connectors._formats.renaming import stored_names
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.rows import Partition, Rows
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.rows import Partition, Rows
-from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._prometheus.client import UnavailableError
 from rocpca_connectors._prometheus.history import History
 from rocpca_connectors._prometheus.settings import PrometheusSettings

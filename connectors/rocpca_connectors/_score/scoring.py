@@ -9,9 +9,9 @@ from rocpca_connectors._errors import RocpcaError
 from rocpca_connectors._files.destination import check_destinations
 from rocpca_connectors._files.progress import with_progress
 from rocpca_connectors._files.source import Source, open_source
+from rocpca_connectors._ingest.rows import Rows
 from rocpca_connectors._pipeline.detector import compile_detector
 from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._pipeline.state import Renamer
 from rocpca_connectors._score.destinations import Destinations, leave_as_they_are

@@ -13,9 +13,9 @@ import numpy as np
 from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._files.destination import STANDARD_OUTPUT, write_whole
 from rocpca_connectors._files.source import Source
-from rocpca_connectors._pipeline.order import taken
+from rocpca_connectors._ingest.order import taken
+from rocpca_connectors._ingest.rows import Rows
 from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._wording import counted
 from rocpca_stream import StateError
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
 
-from rocpca_connectors._pipeline.rows import Rows
+from rocpca_connectors._ingest.rows import Rows
 from rocpca_connectors._signals import handling_stop_signals
 
 

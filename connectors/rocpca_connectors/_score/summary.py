@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rocpca_connectors._ingest.times import as_datetimes
 from rocpca_connectors._pipeline.encoding import Record
 from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.results import STATUSES, Results
-from rocpca_connectors._pipeline.times import as_datetimes
 from rocpca_connectors._wording import counted, duration, visible
 
 _MOST_SHOWN = 10

@@ -69,7 +69,8 @@ def close(stream: Stream, outcome: Outcome, end: int, may_learn: bool) -> Course
         stream.window.set_status(course.started.row, end, UNLEARNED)
     elif outcome == "marked_normal" or may_learn:
         is_out = (end - tracks[LAST_OUT, slots] <= turns.QUIET_ROWS) & (outcome != "recovered")
-        if course.severity >= SEVERE and outcome in ("accepted", "superseded"):
+        pages = course.severity >= min(SEVERE, stream.state["page_severity"])
+        if pages and outcome in ("accepted", "superseded"):
             _watch(stream, course, causes[is_out[:-1]])
         if outcome == "superseded":
             # The end of a fault may well be what the next incident is about.

@@ -18,7 +18,7 @@ def summarize(causes: Sequence[Cause], n_leading: int) -> str:
     named = _leading(causes)
     if not named:
         return "The readings are unusual, but no feature stands out"
-    clauses = [_clause(cause) for cause in named]
+    clauses = [clause(cause) for cause in named]
     if n_leading > len(named) == MOST_NAMED:
         did = "stopped" if all(cause.kind == "missing" for cause in causes) else "moved"
         clauses.append(f"{counted(n_leading - MOST_NAMED, 'more feature')} {did} too")
@@ -38,10 +38,11 @@ def _name(feature: Hashable) -> str:
     return visible(str(feature), _LONGEST_NAME)
 
 
-def _clause(cause: Cause) -> str:
+def clause(cause: Cause, where: str = "") -> str:
+    """`where` is such as " on 40 hosts"."""
     name, unit = _name(cause.feature), _RATE_UNITS[cause.rate]
     if cause.kind == "missing":
-        return f"{name} stopped reporting"
+        return f"{name} stopped reporting{where}"
     verb = {
         "high": "rose to" if cause.has_moved else "stayed at",
         "low": "fell to" if cause.has_moved else "stayed at",
@@ -50,8 +51,8 @@ def _clause(cause: Cause) -> str:
         "stuck": "was stuck at",
     }[cause.kind]
     if math.isinf(cause.value):
-        return f"{name} {verb} {'minus ' * (cause.value < 0)}infinity"
+        return f"{name} {verb} {'minus ' * (cause.value < 0)}infinity{where}"
     if cause.kind in ("stuck", "flat") or math.isnan(cause.expected):
-        return f"{name} {verb} {numbers_apart(cause.value, cause.value)[0]}{unit}"
+        return f"{name} {verb} {numbers_apart(cause.value, cause.value)[0]}{unit}{where}"
     value, expected = numbers_apart(cause.value, cause.expected)
-    return f"{name} {verb} {value}{unit}, where {expected}{unit} was expected"
+    return f"{name} {verb} {value}{unit}{where}, where {expected}{unit} was expected"

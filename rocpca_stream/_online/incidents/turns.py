@@ -15,7 +15,7 @@ from rocpca_stream._online.evidence.extremes import (
     SLOW,
     USUAL,
 )
-from rocpca_stream._online.evidence.weighing import Evidence, blame
+from rocpca_stream._online.evidence.weighing import Evidence, blame, severity_of
 from rocpca_stream._online.evidence.widths import span
 from rocpca_stream._online.tracks import (
     ADJUSTED,
@@ -53,7 +53,7 @@ INCIDENT = record_type(
 CLOSED = (-1, -1, -1, math.nan, 0.0, 0.0, 0.0, False)
 
 # What a row leaves to do.
-OPEN, PAGE, CLOSE, ACCEPT, GIVE_WAY, RETURN, JOIN, TICK = (1 << bit for bit in range(8))
+OPEN, PAGE, WORSE, CLOSE, ACCEPT, GIVE_WAY, RETURN, JOIN, TICK = (1 << bit for bit in range(9))
 
 # An incident takes so many rows to show its causes, and closes after so many without them.
 SETTLING_ROWS = QUIET_ROWS = 30
@@ -90,7 +90,7 @@ def turn(
             is_new = evidence.new_opening >= enough or evidence.new_paging >= 1
         if is_new:
             return GIVE_WAY | OPEN
-    was_minor = incident.paging < 1
+    was_minor, grade = incident.paging < 1, _grade(incident.paging, state)
     if evidence.opening:
         follow(evidence, number, state, tracks, work)
     if number - incident.last_row > QUIET_ROWS:
@@ -98,7 +98,15 @@ def turn(
     is_due = may_accept and has_begun and incident.last_row == number and not incident.is_fault
     if is_due and number + 1 - incident.number >= _patience(state, tracks, book):
         return ACCEPT
-    return PAGE if was_minor and incident.paging >= 1 else 0
+    todo = PAGE if was_minor and incident.paging >= 1 else 0
+    return todo | WORSE if _grade(incident.paging, state) > grade else todo
+
+
+@step
+def _grade(paging: float, state: Record) -> int:
+    """It rises at the severity that pages, and with each further tenth."""
+    severity = severity_of(paging)
+    return 1 + severity // 10 if severity >= state.page_severity else 0
 
 
 @step

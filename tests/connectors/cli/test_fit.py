@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from rocpca_connectors._fit.tables import collect_tables
-from rocpca_connectors._pipeline.decoder import JsonDecoder
-from rocpca_connectors._pipeline.rows import Rows
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import JsonDecoder
+from rocpca_connectors._ingest.rows import Rows
 from rocpca_stream import ROCPCA
 from rocpca_stream.measures import affinity
 from tests.connectors.cli.samples import BASIS, NAMES, readings, write_csv

@@ -10,7 +10,7 @@ from rocpca_connectors._files.reader import read_rows
 from rocpca_connectors._files.settings import FileSettings
 from rocpca_connectors._files.source import open_source
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
 
 COLUMN_OPTIONS = {setting.name for setting in fields(ColumnSettings)}
 FORMAT_OPTIONS = {setting.name for setting in fields(FormatSettings)}

@@ -12,8 +12,8 @@ from rocpca_connectors._errors import InputError
 from rocpca_connectors._files import source
 from rocpca_connectors._files.reader import read_rows
 from rocpca_connectors._files.settings import FileSettings
-from rocpca_connectors._pipeline import order
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest import order
+from rocpca_connectors._ingest.columns import ColumnSettings
 from tests.connectors.files.reading import read
 
 START = 1_750_000_000

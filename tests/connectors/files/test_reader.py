@@ -13,8 +13,8 @@ from rocpca_connectors._files import source
 from rocpca_connectors._files.json_lines import JsonReader
 from rocpca_connectors._files.text import MAX_LINE_LENGTH
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.file_times import FileTimes
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.file_times import FileTimes
 from tests.connectors.files.reading import Reading, read
 
 GOOD = "1.5,2.5,7\n"

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from rocpca_connectors._pipeline.decoder import JsonDecoder
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import JsonDecoder
 from tests.connectors.files.reading import Reading, read
 from tests.connectors.pipeline.streams import message
 

@@ -7,7 +7,7 @@ import orjson
 from rocpca_connectors._formats.batch import read_key
 from rocpca_connectors._formats.decoders import row_decoder, sample_reader
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
 from tests.connectors.samples.rig import START, Record, listed
 
 COLUMN_OPTIONS = ("entity", "timestamp", "features", "ignore", "timezone")

@@ -2,8 +2,8 @@ import pytest
 
 from rocpca_connectors._formats.recognition import recognise
 from rocpca_connectors._formats.samples import COUNTER, DELTA, DELTA_MEAN, GAUGE, SUM
-from rocpca_connectors._pipeline.rows import Cause
-from rocpca_connectors._pipeline.settings import MAX_NAME_LENGTH
+from rocpca_connectors._ingest.columns import MAX_NAME_LENGTH
+from rocpca_connectors._ingest.rows import Cause
 from tests.connectors.formats import shapes
 from tests.connectors.formats.reading import read_samples
 from tests.connectors.samples.rig import START, Record

@@ -15,7 +15,7 @@ from confluent_kafka.schema_registry import Schema, SchemaReference
 from rocpca_connectors._errors import SettingError
 from rocpca_connectors._formats.decoders import row_decoder
 from rocpca_connectors._formats.registry import RegistryUnavailableError, client
-from rocpca_connectors._pipeline.rows import Cause
+from rocpca_connectors._ingest.rows import Cause
 from tests.connectors.formats import registries
 from tests.connectors.formats.reading import read_rows, read_samples, records, settings
 from tests.connectors.formats.registries import StandIn, avro_record, framed, protobuf_classes

@@ -3,7 +3,7 @@ import base64
 import orjson
 import pytest
 
-from rocpca_connectors._pipeline.rows import Cause
+from rocpca_connectors._ingest.rows import Cause
 from tests.connectors.formats import shapes
 from tests.connectors.formats.reading import read_rows, read_samples, settings
 from tests.connectors.samples.rig import START, Record

@@ -11,6 +11,9 @@ from kafka.admin import ConfigResource
 
 from benchmarks.kafka_user import PATIENCE, wait_for
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import JsonDecoder
+from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.checkpoint_format import Checkpoint, Entry
 from rocpca_connectors._kafka.clients import Clients
@@ -18,10 +21,8 @@ from rocpca_connectors._kafka.service import serve
 from rocpca_connectors._kafka.settings import ServiceSettings
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._metrics.settings import MetricsSettings
-from rocpca_connectors._pipeline.decoder import JsonDecoder
 from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.rows import Partition
-from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_stream._online.settings import DetectorSettings
 
 DETECTOR = DetectorSettings(window_size=200, refit_every=50)

@@ -20,7 +20,7 @@ from rocpca_connectors._kafka.checkpoint_format import (
 )
 from rocpca_connectors._kafka.checkpoint_store import CheckpointStore
 from rocpca_connectors._kafka.clients import Clients
-from rocpca_connectors._kafka.output import COMMIT_MARK, MOST_LISTED, Commit, Obeyed
+from rocpca_connectors._kafka.output import COMMIT_MARK, MOST_LISTED, Applied, Commit
 from rocpca_connectors._kafka.settings import ClusterSettings
 from rocpca_connectors._kafka.topics import CheckpointTopic
 from rocpca_stream import StateError
@@ -69,7 +69,7 @@ def test_a_chain_in_format_3_gives_its_items(cluster):
     clients = Clients(ClusterSettings((cluster.address,), ("in",)))
     with clients.producer() as producer, clients.reader() as reader:
         topic = CheckpointTopic(CHECKPOINTS, 8, 10**6)
-        store = CheckpointStore(topic, producer, reader, cluster.admin, clients.patience)
+        store = CheckpointStore(topic, producer, reader, cluster.admin, clients.retry_budget)
         first, second, third = entries = store.index(FIRST).entries
         checkpoint, chain, items = store.read(second, entries)
     assert (chain, third.is_whole) == ([first, second], False)
@@ -88,11 +88,11 @@ def test_a_chain_in_format_3_gives_its_items(cluster):
 )
 def test_the_commits_of_each_format_say_where_words_were_obeyed(metadata, obeyed, found):
     commit = Commit(900, metadata)
-    assert (commit.is_marked, commit.obeyed, commit.found) == (True, obeyed, found)
+    assert (commit.is_marked, commit.applied, commit.found) == (True, obeyed, found)
 
 
 def test_the_longest_commit_fits_the_brokers_limit():
-    longest = Commit.of(0, [Obeyed(2**63, 2**63)] * MOST_LISTED, [2**63] * MOST_LISTED)
+    longest = Commit.of(0, [Applied(2**63, 2**63)] * MOST_LISTED, [2**63] * MOST_LISTED)
     assert longest.is_marked
     assert len(longest.metadata) <= 4096
 

@@ -21,14 +21,14 @@ from kafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchB
 from kafka.record.memory_records import MemoryRecords
 
 from benchmarks.kafka_user import PATIENCE, wait_for
+from rocpca_connectors._ingest.parsing import checked_message
+from rocpca_connectors._ingest.rows import InvalidError
 from rocpca_connectors._kafka import decompression, internals
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.clients import Clients
 from rocpca_connectors._kafka.consumer import Assignor
 from rocpca_connectors._kafka.members import Job
 from rocpca_connectors._kafka.settings import ClusterSettings
-from rocpca_connectors._pipeline.parsing import checked_message
-from rocpca_connectors._pipeline.rows import InvalidError
 
 CONFIG = {"request_timeout_ms": 2000, "allow_auto_create_topics": False}
 

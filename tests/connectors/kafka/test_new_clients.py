@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from kafka.errors import CommitFailedError, KafkaConnectionError
 
 from benchmarks.service_rig import differences, interleaved
-from rocpca_connectors._kafka import patience
+from rocpca_connectors._kafka import retry_budget
 from rocpca_connectors._kafka.checkpoint_store import CheckpointStore
-from rocpca_connectors._kafka.patience import Patience
 from rocpca_connectors._kafka.producer import Producer
+from rocpca_connectors._kafka.retry_budget import RetryBudget
 from tests.connectors.kafka.harness import undisturbed
 
 STREAM = interleaved(["pump"], 500)
@@ -101,8 +101,8 @@ def test_closed_clients_leave_no_thread_behind(cluster, start, exactly_once):
 def test_waits_stay_within_the_timeout_and_a_suspension_does_not_use_it_up(timeout, shares):
     now = 0.0
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(patience, "time", type("Clock", (), {"monotonic": lambda: now}))
-        waiting = Patience(timeout)
+        patch.setattr(retry_budget, "time", type("Clock", (), {"monotonic": lambda: now}))
+        waiting = RetryBudget(timeout)
         first = waiting.deadline
         now = 10 * timeout
         waiting.failed()

@@ -12,11 +12,12 @@ from kafka.errors import KafkaConnectionError
 from benchmarks.service_rig import readings
 from rocpca_connectors._formats.decoders import sample_reader
 from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._kafka import regrouped
 from rocpca_connectors._kafka.output import Commit
 from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.rows import Partition
-from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_connectors._samples.files import FileAssembler
 from rocpca_connectors._samples.repartition import Repartitioner
 from tests.connectors.kafka.harness import DETECTOR, FIRST, Crash, crash_at_checkpoints
@@ -95,7 +96,7 @@ def test_after_an_outage_producers_get_time_to_send_what_they_held(monkeypatch, 
     clock, watch = SimpleNamespace(), SimpleNamespace(widths={"in": 1, SAMPLES: 1})
     monkeypatch.setattr(regrouped, "time", clock)
     first = Repartitioner(sample_reader(INFLUX, ColumnSettings()), Partition(*FIRST))
-    partition = regrouped.RegroupedPartition(
+    partition = regrouped.RepartitionedInput(
         source=FIRST,
         topic_id=None,
         position=0,

@@ -9,12 +9,13 @@ from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.service_rig import readings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import JsonDecoder
+from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._metrics.settings import MetricsSettings
-from rocpca_connectors._pipeline.decoder import JsonDecoder
 from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.rows import Partition
-from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_stream._online.settings import DetectorSettings
 
 # An incident of long ago alerts nobody.

@@ -5,8 +5,8 @@ import time
 import pytest
 
 from rocpca_connectors._metrics.entity import PEAK_SECONDS, RECENT_SECONDS
+from rocpca_connectors._pipeline.commands import Command
 from rocpca_connectors._pipeline.settings import PipelineSettings
-from rocpca_connectors._pipeline.words import Word
 from rocpca_stream._online.settings import DetectorSettings
 from tests.connectors.metrics.rig import HEALTHY, WARM_UP, Rig, faulty
 
@@ -46,7 +46,7 @@ def test_a_name_in_the_causes_stays_short_text():
 
 def test_a_mark_as_normal_ends_the_alert_at_once():
     rig = in_an_incident()
-    rig.pipeline().apply(Word("normal", "pump"))
+    rig.pipeline().apply(Command("normal", "pump"))
     assert (rig.value("entity_incident_recent"), rig.value("open_incidents")) == (0, 0)
     assert rig.by("word", "words_total") == {"normal": 1, "fault": 0, "reset": 0, "mute": 0}
     assert rig.by("outcome", "incidents_closed_total")["marked_normal"] == 1
@@ -56,17 +56,17 @@ def test_a_mute_silences_an_open_incident_and_a_silence_until_it_ends():
     rig = in_an_incident(silent_seconds=10)
     rig.now += 11
     paging = ("entity_incident_open", "entity_incident_recent", "open_incidents", "entity_silent")
-    rig.pipeline().apply(Word("mute", "pump", end=time.time() + 3600))
+    rig.pipeline().apply(Command("mute", "pump", end=time.time() + 3600))
     assert [rig.value(name) for name in paging] == [0] * 4
     assert (rig.value("entity_muted"), rig.value("muted_entities")) == (1, 1)
     assert not rig.values_of("causes")
-    rig.pipeline().apply(Word("mute", "pump", end=time.time() - 1))
+    rig.pipeline().apply(Command("mute", "pump", end=time.time() - 1))
     assert [rig.value(name) for name in paging] == [1] * 4
 
 
 def test_a_reset_leaves_no_series_of_the_incident():
     rig = in_an_incident()
-    rig.pipeline().apply(Word("reset", "pump"))
+    rig.pipeline().apply(Command("reset", "pump"))
     assert not rig.values_of("entity")
     assert rig.by("outcome", "incidents_closed_total")["reset"] == 1
 

@@ -7,12 +7,13 @@ import numpy as np
 import orjson
 import pytest
 
-from rocpca_connectors._pipeline.decoder import JsonDecoder
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.decoder import JsonDecoder
+from rocpca_connectors._ingest.rows import Partition
+from rocpca_connectors._pipeline.commands import Command
 from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.rows import Partition
-from rocpca_connectors._pipeline.settings import ColumnSettings, PipelineSettings
-from rocpca_connectors._pipeline.words import Word
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_stream._online.settings import DetectorSettings
 
 START = 1_700_000_000
@@ -85,7 +86,7 @@ class Listener(Observer):
     def recorded(self, record):
         self.records.append(record)
 
-    def obeyed(self, word):
+    def applied(self, word):
         self.words.append(word)
 
     def refused(self, cause, n_rows):
@@ -119,7 +120,7 @@ class Rig:
         return results
 
     def tell(self, *word, **details):
-        records = self.pipeline.apply(Word(*word, **details))
+        records = self.pipeline.apply(Command(*word, **details))
         self.incidents += (orjson.loads(record.value) for record in records)
 
     def results(self, messages, cuts=()):

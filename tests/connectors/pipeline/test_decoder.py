@@ -3,9 +3,7 @@ import math
 import orjson
 import pytest
 
-from rocpca_connectors._pipeline.decoder import JsonDecoder
-from rocpca_connectors._pipeline.rows import Cause
-from rocpca_connectors._pipeline.settings import (
+from rocpca_connectors._ingest.columns import (
     MAX_FEATURES,
     MAX_MESSAGE_BYTES,
     MAX_MESSAGE_ROWS,
@@ -13,6 +11,8 @@ from rocpca_connectors._pipeline.settings import (
     MAX_NESTING,
     ColumnSettings,
 )
+from rocpca_connectors._ingest.decoder import JsonDecoder
+from rocpca_connectors._ingest.rows import Cause
 from tests.connectors.pipeline.streams import START, Rig, message, numbered
 
 

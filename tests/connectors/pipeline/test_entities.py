@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rocpca_connectors._ingest.columns import MAX_FEATURES
 from rocpca_connectors._pipeline import quota
-from rocpca_connectors._pipeline.settings import MAX_FEATURES, PipelineSettings
+from rocpca_connectors._pipeline.settings import PipelineSettings
 from tests.connectors.pipeline.streams import Rig, machine, message, messages_of, numbered
 
 YEAR = 365 * 86_400

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.times import read_time
 from rocpca_connectors._pipeline import state
-from rocpca_connectors._pipeline.settings import ColumnSettings
-from rocpca_connectors._pipeline.times import read_time
 from rocpca_stream import StateError
 from tests.connectors.pipeline.fuzzing import edited, json_scalars, json_values, spliced
 from tests.connectors.pipeline.streams import (

@@ -6,8 +6,8 @@ import numpy as np
 import orjson
 import pytest
 
+from rocpca_connectors._ingest.rows import Rows
 from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.rows import Rows
 from rocpca_connectors._pipeline.settings import PipelineSettings
 from rocpca_stream import ROCPCADetector
 from tests.connectors.pipeline.streams import (

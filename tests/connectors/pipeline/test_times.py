@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from rocpca_connectors._pipeline.times import read_time
+from rocpca_connectors._ingest.times import read_time
 
 MOMENT = 1583749441  # 2020-03-09 10:24:01 UTC
 

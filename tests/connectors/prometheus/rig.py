@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.prometheus_rig import INTERVAL, START, fleet
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._prometheus.client import Client
 from rocpca_connectors._prometheus.source import PrometheusSource
 

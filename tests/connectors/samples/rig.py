@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from rocpca_connectors._formats.decoders import sample_reader
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.rows import Partition
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._samples.assembler import Assembler
 from rocpca_connectors._samples.repartition import Repartitioner, to_pause
 

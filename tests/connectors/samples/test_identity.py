@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._samples.files import FileAssembler
 from tests.connectors.samples.rig import START, Record, Stages, listed
 from tests.connectors.samples.writers import (

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._pipeline.settings import ColumnSettings
+from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._samples import columns
 from rocpca_connectors._samples.files import FileAssembler
 from rocpca_connectors._samples.tracks import LONGEST_CARRY

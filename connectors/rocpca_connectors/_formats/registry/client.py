@@ -17,8 +17,8 @@ import orjson
 from rocpca_connectors._errors import SettingError
 from rocpca_connectors._formats.registry import RegistryUnavailableError
 from rocpca_connectors._formats.settings import without_credentials
-from rocpca_connectors._pipeline.rows import Cause, InvalidError
-from rocpca_connectors._pipeline.settings import MAX_MESSAGE_BYTES
+from rocpca_connectors._ingest.columns import MAX_MESSAGE_BYTES
+from rocpca_connectors._ingest.rows import Cause, InvalidError
 
 Schema = dict[str, Any]
 """A reply with `schema`, and perhaps `schemaType` and `references`."""

@@ -10,9 +10,9 @@ from rocpca_connectors._errors import RocpcaError
 from rocpca_connectors._formats.registry.avro import avro_decoder
 from rocpca_connectors._formats.registry.client import RegistryClient, Schema
 from rocpca_connectors._formats.registry.protobuf import protobuf_decoder
-from rocpca_connectors._pipeline.decoder import Message
-from rocpca_connectors._pipeline.parsing import checked_message, parse_json
-from rocpca_connectors._pipeline.rows import Cause, Invalid, InvalidError
+from rocpca_connectors._ingest.decoder import Message
+from rocpca_connectors._ingest.parsing import checked_message, parse_json
+from rocpca_connectors._ingest.rows import Cause, Invalid, InvalidError
 from rocpca_connectors._wording import printable
 
 Decoder = Callable[[bytes], Any]

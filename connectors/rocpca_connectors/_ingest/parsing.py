@@ -7,14 +7,14 @@ from typing import Any, TypeAlias
 
 import orjson
 
-from rocpca_connectors._pipeline.rows import Cause, InvalidError
-from rocpca_connectors._pipeline.settings import (
+from rocpca_connectors._ingest.columns import (
     MAX_FEATURES,
     MAX_MESSAGE_BYTES,
     MAX_MESSAGE_ROWS,
     MAX_NAME_LENGTH,
     MAX_NESTING,
 )
+from rocpca_connectors._ingest.rows import Cause, InvalidError
 
 # A row without its values: the key of each value, and (key, shape) for each nested container.
 Key: TypeAlias = str | int

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rocpca_connectors._pipeline.rows import Features, Invalid, Rows
+from rocpca_connectors._ingest.rows import Features, Invalid, Rows
 
 
 class Draft:

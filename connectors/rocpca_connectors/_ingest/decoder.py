@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
-from rocpca_connectors._pipeline.draft import Draft
-from rocpca_connectors._pipeline.layout import Layout
-from rocpca_connectors._pipeline.names import is_among
-from rocpca_connectors._pipeline.notices import Notices
-from rocpca_connectors._pipeline.parsing import (
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.draft import Draft
+from rocpca_connectors._ingest.layout import Layout
+from rocpca_connectors._ingest.names import is_among
+from rocpca_connectors._ingest.notices import Notices
+from rocpca_connectors._ingest.parsing import (
     Shape,
     checked_message,
     dotted_names,
@@ -19,10 +20,9 @@ from rocpca_connectors._pipeline.parsing import (
     rows_of,
     unfold,
 )
-from rocpca_connectors._pipeline.roles import Roles
-from rocpca_connectors._pipeline.rows import Cause, Features, InvalidError, Rows
-from rocpca_connectors._pipeline.settings import ColumnSettings
-from rocpca_connectors._pipeline.times import read_certain_time
+from rocpca_connectors._ingest.roles import Roles
+from rocpca_connectors._ingest.rows import Cause, Features, InvalidError, Rows
+from rocpca_connectors._ingest.times import read_certain_time
 
 TimeReader = Callable[[Any], float]
 

@@ -1,4 +1,4 @@
-"""The operator's words. They lie beside the checkpoints, and need no topic of their own."""
+"""The operator's commands. They lie beside the checkpoints, and need no topic of their own."""
 
 import logging
 import time
@@ -19,18 +19,18 @@ from rocpca_connectors._kafka.members import jobs_of
 from rocpca_connectors._kafka.output import Commit
 from rocpca_connectors._kafka.settings import ClusterSettings
 from rocpca_connectors._kafka.topics import describe_topic
-from rocpca_connectors._pipeline.words import Word
+from rocpca_connectors._pipeline.commands import Command
 
 log = logging.getLogger(__name__)
 
 LONGEST_WAIT_SECONDS = 10.0
 
 
-class PlacedWord(NamedTuple):
+class PlacedCommand(NamedTuple):
     offset: int
     topics: list[str]
     """The input topics whose entity is meant."""
-    word: Word
+    command: Command
 
 
 class Answer(Enum):
@@ -41,7 +41,7 @@ class Answer(Enum):
     NOT_ALLOWED = auto()
 
 
-def send_word(settings: ClusterSettings, word: Word) -> Answer:
+def send_command(settings: ClusterSettings, command: Command) -> Answer:
     topic = settings.checkpoint_topic
     key = f"word:{','.join(settings.input_topic)}:{uuid.uuid4().hex}".encode()
     with Clients(settings) as clients, clients.admin() as admin:
@@ -53,7 +53,7 @@ def send_word(settings: ClusterSettings, word: Word) -> Answer:
             if not describe_topic(admin, source, "Describe").n_partitions:
                 raise BrokerError(f"the input topic {source} does not exist")
         with clients.producer() as producer, during("sending", needs=f"Write on topic {topic}"):
-            send = producer.send(topic, word.to_bytes(), key, partition=INDEX_PARTITION)
+            send = producer.send(topic, command.to_bytes(), key, partition=INDEX_PARTITION)
             producer.confirm([send], settings.broker_timeout)
         deadline = time.monotonic() + min(LONGEST_WAIT_SECONDS, settings.broker_timeout)
         while True:
@@ -63,15 +63,15 @@ def send_word(settings: ClusterSettings, word: Word) -> Answer:
             time.sleep(RETRY_SECONDS)
 
 
-def _answer(admin: KafkaAdminClient, settings: ClusterSettings, word_at: int) -> Answer:
-    """The commits of the partitions that have models say what became of a word."""
+def _answer(admin: KafkaAdminClient, settings: ClusterSettings, command_at: int) -> Answer:
+    """The commits of the partitions that have models say what became of a command."""
     name = settings.group_id
     try:
         offsets = admin.list_group_offsets(name)[name]
         group = admin.describe_groups([name])[name]
     except AuthorizationError:
         return Answer.NOT_ALLOWED
-    except KafkaError:  # the word has been sent, so this is no failure
+    except KafkaError:  # the command has been sent, so this is no failure
         return Answer.NOT_YET
     if group["group_state"] in ("Empty", "Dead"):
         return Answer.NO_INSTANCE
@@ -82,40 +82,42 @@ def _answer(admin: KafkaAdminClient, settings: ClusterSettings, word_at: int) ->
     commits = [
         Commit(it.offset, it.metadata or "") for at, it in offsets.items() if at.topic in topics
     ]
-    if any(word_at in commit.found for commit in commits):
+    if any(command_at in commit.found for commit in commits):
         return Answer.FOUND
-    if commits and all(commit.has_missed(word_at) for commit in commits):
+    if commits and all(commit.has_missed(command_at) for commit in commits):
         return Answer.NO_SUCH_ENTITY
     return Answer.NOT_YET
 
 
-def words_among(records: Iterable[ConsumerRecord]) -> list[PlacedWord]:
-    words = []
+def commands_among(records: Iterable[ConsumerRecord]) -> list[PlacedCommand]:
+    commands = []
     for record in records:
         kind, _, rest = (record.key or b"").decode(errors="replace").partition(":")
         if kind == "word" and record.value is not None:
             try:
-                word = Word.from_bytes(record.value)
+                command = Command.from_bytes(record.value)
             except ValueError as error:
-                log.warning("passing over the word at offset %d: %s", record.offset, error)
+                log.warning("passing over the command at offset %d: %s", record.offset, error)
             else:
-                words.append(PlacedWord(record.offset, rest.partition(":")[0].split(","), word))
-    return words
+                commands.append(
+                    PlacedCommand(record.offset, rest.partition(":")[0].split(","), command)
+                )
+    return commands
 
 
-class WordReader:
-    """Follows the words as they come."""
+class CommandReader:
+    """Follows the commands as they come."""
 
     def __init__(self, reader: KafkaConsumer, topic: str) -> None:
         self._reader = reader
         self._index = TopicPartition(topic, INDEX_PARTITION)
-        self._words: list[PlacedWord] = []
+        self._commands: list[PlacedCommand] = []
         reader.assign([self._index])
         reader.seek_to_beginning()
 
-    def words(self) -> list[PlacedWord]:
+    def commands(self) -> list[PlacedCommand]:
         """All that have arrived so far. It waits for none."""
         topic = self._index.topic
         with during(f"reading {topic}", needs=f"Read on topic {topic}"):
-            self._words += words_among(self._reader.poll(0).get(self._index, ()))
-        return self._words
+            self._commands += commands_among(self._reader.poll(0).get(self._index, ()))
+        return self._commands

@@ -10,12 +10,12 @@ from itertools import repeat
 
 import numpy as np
 
-from rocpca_connectors._pipeline import times
-from rocpca_connectors._pipeline.notices import Notices
-from rocpca_connectors._pipeline.rows import Floats
-from rocpca_connectors._pipeline.settings import DateOrder
-from rocpca_connectors._pipeline.values import read_number
-from rocpca_connectors._pipeline.zones import zone_in_name
+from rocpca_connectors._ingest import times
+from rocpca_connectors._ingest.columns import DateOrder
+from rocpca_connectors._ingest.notices import Notices
+from rocpca_connectors._ingest.rows import Floats
+from rocpca_connectors._ingest.values import read_number
+from rocpca_connectors._ingest.zones import zone_in_name
 
 _ISO_LINES = re.compile(r"(?:[12]...-..-..(?:...:.*+)?\n)*+")
 _MOST_EXAMINED = 10

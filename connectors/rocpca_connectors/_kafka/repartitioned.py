@@ -15,7 +15,7 @@ from rocpca_connectors._samples.repartition import Repartitioner
 
 
 @dataclass(kw_only=True)
-class RegroupedPartition(OwnedPartition):
+class RepartitionedInput(OwnedPartition):
     """It has no state worth a checkpoint."""
 
     repartitioner: Repartitioner

@@ -15,9 +15,9 @@ import numpy as np
 from dateutil import parser
 from numpy.typing import NDArray
 
-from rocpca_connectors._pipeline.names import suggests_time, words_of
-from rocpca_connectors._pipeline.settings import DateOrder
-from rocpca_connectors._pipeline.zones import ZONE_HOURS
+from rocpca_connectors._ingest.columns import DateOrder
+from rocpca_connectors._ingest.names import suggests_time, words_of
+from rocpca_connectors._ingest.zones import ZONE_HOURS
 
 DAY_SECONDS = 86_400
 

@@ -9,7 +9,7 @@ from itertools import starmap
 from operator import itemgetter
 from typing import Any
 
-from rocpca_connectors._pipeline.names import (
+from rocpca_connectors._ingest.names import (
     RESET_FIELD,
     fold,
     is_plainly_time,
@@ -17,12 +17,12 @@ from rocpca_connectors._pipeline.names import (
     suggests_entity,
     suggests_time,
 )
-from rocpca_connectors._pipeline.parsing import checked_name
-from rocpca_connectors._pipeline.roles import Role, Roles
-from rocpca_connectors._pipeline.rows import Cause, Features, InvalidError
-from rocpca_connectors._pipeline.suspicions import Label
-from rocpca_connectors._pipeline.times import doubt_epoch, looks_like_epoch, spells_time
-from rocpca_connectors._pipeline.values import read_number
+from rocpca_connectors._ingest.parsing import checked_name
+from rocpca_connectors._ingest.roles import Role, Roles
+from rocpca_connectors._ingest.rows import Cause, Features, InvalidError
+from rocpca_connectors._ingest.suspicions import Label
+from rocpca_connectors._ingest.times import doubt_epoch, looks_like_epoch, spells_time
+from rocpca_connectors._ingest.values import read_number
 
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
 

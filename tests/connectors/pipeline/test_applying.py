@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rocpca_connectors._pipeline.words import Word
+from rocpca_connectors._pipeline.commands import Command
 from rocpca_stream._online.settings import DetectorSettings
 from tests.connectors.pipeline.fuzzing import edited
 from tests.connectors.pipeline.streams import START, Rig, machine, messages_of, rounded
 
 USUAL = DetectorSettings()
 TWICE = messages_of(machine(1300, fault=[*range(600, 700), *range(1100, 1200)]), "pump")
-MUTE = Word("mute", "pump", start=START + 590, end=START + 720)
+MUTE = Command("mute", "pump", start=START + 590, end=START + 720)
 
 
 def outcomes(rig):
@@ -31,19 +31,19 @@ def after(messages, detector=USUAL, **settings):
     ("word", "data"),
     [
         (
-            Word("fault", "pümp", "in:0:7:0"),
+            Command("fault", "pümp", "in:0:7:0"),
             b'{"schema":1,"kind":"fault","entity":"p\\u00fcmp","incident":"in:0:7:0",'
             b'"start":null,"end":null}',
         ),
         (
-            Word("mute", None, start=10.5, end=20.0),
+            Command("mute", None, start=10.5, end=20.0),
             b'{"schema":1,"kind":"mute","entity":null,"incident":null,"start":10.5,"end":20.0}',
         ),
     ],
 )
 def test_schema_1_stays_as_it_is(word, data):
     """Words lie in topics, so each later release must read these bytes."""
-    assert (Word.from_bytes(data), word.to_bytes()) == (word, data)
+    assert (Command.from_bytes(data), word.to_bytes()) == (word, data)
 
 
 @pytest.mark.parametrize(
@@ -63,13 +63,13 @@ def test_schema_1_stays_as_it_is(word, data):
 )
 def test_what_is_no_word_is_refused_with_the_cause(data, cause):
     with pytest.raises(ValueError, match=cause):
-        Word.from_bytes(data)
+        Command.from_bytes(data)
 
 
 @given(st.data())
 def test_any_word_that_is_read_can_be_obeyed_and_saved(data):
     try:
-        word = Word.from_bytes(orjson.dumps(data.draw(edited(orjson.loads(MUTE.to_bytes())))))
+        word = Command.from_bytes(orjson.dumps(data.draw(edited(orjson.loads(MUTE.to_bytes())))))
     except (ValueError, orjson.JSONEncodeError):
         return
     rig = after(TWICE[:2])
@@ -154,13 +154,15 @@ def test_mutes_that_wait_for_their_entities_are_bounded():
     assert ["muted" in each for each in results] == [True, False]
 
 
-@pytest.mark.parametrize("word", [*(Word(k, "pump") for k in ("normal", "fault", "reset")), MUTE])
+@pytest.mark.parametrize(
+    "word", [*(Command(k, "pump") for k in ("normal", "fault", "reset")), MUTE]
+)
 def test_a_word_survives_a_silent_replay_and_a_restart(word, caplog):
     live, replayed, restarted = after(TWICE[:650]), after(TWICE[:650]), Rig(USUAL)
     live.pipeline.apply(word)
     caplog.set_level("INFO")
     caplog.clear()
-    replayed.pipeline.replay_word(word)
+    replayed.pipeline.replay_command(word)
     assert (replayed.heard.words, replayed.heard.removals, caplog.messages) == ([], [], [])
     restarted.pipeline.load(replayed.pipeline.to_bytes())
     live.incidents.clear()

@@ -5,7 +5,8 @@ from enum import StrEnum
 
 import numpy as np
 
-from rocpca_connectors._pipeline.names import (
+from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.names import (
     RESET_FIELD,
     fold,
     is_among,
@@ -15,9 +16,8 @@ from rocpca_connectors._pipeline.names import (
     suggests_time,
     words_of,
 )
-from rocpca_connectors._pipeline.rows import Floats
-from rocpca_connectors._pipeline.settings import ColumnSettings
-from rocpca_connectors._pipeline.times import are_serial_dates, looks_like_epoch, read_time
+from rocpca_connectors._ingest.rows import Floats
+from rocpca_connectors._ingest.times import are_serial_dates, looks_like_epoch, read_time
 
 N_JUDGED = 100
 """A column's role is final once it has had this many values."""

@@ -9,7 +9,7 @@ FIRST_BACKOFF_SECONDS = 0.05
 LONGEST_BACKOFF_SECONDS = 2.0
 
 
-class Patience:
+class RetryBudget:
     def __init__(self, timeout: float) -> None:
         self.timeout = timeout
         share = min(max(timeout / 4, SHORTEST_DEADLINE_SECONDS), FIRST_DEADLINE_SECONDS)

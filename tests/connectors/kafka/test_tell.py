@@ -125,7 +125,7 @@ def test_a_checkpoint_comes_before_a_commit_has_no_room_for_more_words(
         service.answered(offset + 1)
         assert tell("mute", "pump") == 0
     saved = cluster.admin.list_group_offsets("rocpca")["rocpca"][FIRST]
-    assert [each.offset for each in Commit(saved.offset, saved.metadata).obeyed] == [5]
+    assert [each.offset for each in Commit(saved.offset, saved.metadata).applied] == [5]
 
 
 @pytest.mark.parametrize("interval", [None, 1], ids=["rows", "samples"])

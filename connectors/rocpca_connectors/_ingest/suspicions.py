@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._pipeline.names import suggests_answer, suggests_entity
-from rocpca_connectors._pipeline.notices import Notices
-from rocpca_connectors._pipeline.roles import are_epochs
-from rocpca_connectors._pipeline.rows import Features, Floats, Rows
+from rocpca_connectors._ingest.names import suggests_answer, suggests_entity
+from rocpca_connectors._ingest.notices import Notices
+from rocpca_connectors._ingest.roles import are_epochs
+from rocpca_connectors._ingest.rows import Features, Floats, Rows
 from rocpca_connectors._wording import as_option
 from rocpca_stream._online.settings import WARM_UP_ROWS
 

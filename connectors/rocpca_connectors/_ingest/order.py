@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._pipeline.rows import Floats, Rows
+from rocpca_connectors._ingest.rows import Floats, Rows
 
 T = TypeVar("T")
 

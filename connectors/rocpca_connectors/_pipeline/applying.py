@@ -1,37 +1,38 @@
-"""What an operator's word does to the entity that it names."""
+"""What an operator's command does to the entity that it names."""
 
+from rocpca_connectors._pipeline.commands import Command
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.keyed_state import KeyedState
 from rocpca_connectors._pipeline.listeners import Listeners
 from rocpca_connectors._pipeline.mute import Mute
-from rocpca_connectors._pipeline.words import Word
 
 
-def obey(word: Word, state: KeyedState, listeners: Listeners | None) -> None:
-    """Every partition hears every word, so an unknown entity is no fault."""
-    entity = state.entities.get(word.entity)
-    if word.end is not None:
+def apply(command: Command, state: KeyedState, listeners: Listeners | None) -> None:
+    """Every partition hears every command, so an unknown entity is no fault."""
+    entity = state.entities.get(command.entity)
+    if command.end is not None:
         state.mute(
-            word.entity, Mute(None if word.start is None else float(word.start), float(word.end))
+            command.entity,
+            Mute(None if command.start is None else float(command.start), float(command.end)),
         )
     if entity is None:
         return
-    if word.kind == "reset":
-        state.reset(word.entity, listeners.removed if listeners else lambda *_: None)
-    elif word.kind != "mute" and not _mark(entity, word, listeners):
+    if command.kind == "reset":
+        state.reset(command.entity, listeners.removed if listeners else lambda *_: None)
+    elif command.kind != "mute" and not _mark(entity, command, listeners):
         if listeners:
-            listeners.journal.found_no_incident(entity, word)
+            listeners.journal.found_no_incident(entity, command)
         return
     if listeners:
-        listeners.obeyed(entity, word)
+        listeners.applied(entity, command)
 
 
-def _mark(entity: Entity, word: Word, listeners: Listeners | None) -> bool:
-    number = _number_of(entity, word.incident)
+def _mark(entity: Entity, command: Command, listeners: Listeners | None) -> bool:
+    number = _number_of(entity, command.incident)
     if number is None:
         return False
     try:
-        closing = entity.detector._mark(number, normal=word.kind == "normal")
+        closing = entity.detector._mark(number, normal=command.kind == "normal")
     except ValueError:  # the detector has forgotten it
         return False
     if listeners:

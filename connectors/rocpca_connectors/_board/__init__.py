@@ -1,0 +1,1 @@
+"""The one store behind every view: the latest pages, incidents and entities of a whole group."""

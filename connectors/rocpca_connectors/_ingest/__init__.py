@@ -1,0 +1,1 @@
+"""From fields to rows: what is a time, a name or a feature, whatever the source."""
