@@ -12,6 +12,8 @@ def main():
     data = parser.parse_args().data
     benchmarks = {
         "library": [data],
+        "calls": [],
+        "batch": [],
         "growth": [],
         "files": [data],
         "files_formats": [],

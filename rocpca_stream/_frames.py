@@ -277,7 +277,7 @@ _READERS = (_Pandas(), _Polars(), _Arrow())
 
 def _merge(numbers: NDArray[np.float64], others: Mapping[int, Sequence[object]]) -> NDArray[Any]:
     """The numbers, with the other columns at their places among them."""
-    columns = {place: _as_array(values) for place, values in others.items()}
+    columns = {place: as_array(values) for place, values in others.items()}
     n_rows = len(next(iter(columns.values())))
     width = numbers.shape[1] + len(columns)
     cells = np.empty((n_rows, width), np.result_type(*columns.values()), order="F")
@@ -288,7 +288,7 @@ def _merge(numbers: NDArray[np.float64], others: Mapping[int, Sequence[object]])
     return cells
 
 
-def _as_array(values: Sequence[object]) -> NDArray[Any]:
+def as_array(values: Sequence[object]) -> NDArray[Any]:
     """Floats if all are real numbers, such as decimals, or None. Text is no number."""
     objects = np.fromiter(values, dtype=object, count=len(values))
     if all(map(_is_number, set(map(type, values)))):

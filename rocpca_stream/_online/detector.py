@@ -177,7 +177,7 @@ class ROCPCADetector(base.AnomalyDetector):
         stream, n_failed = self._stream, self.n_failed_refits
         if (n_rows := stream.window.n_learned) < SMALLEST_WINDOW:
             raise ValueError(f"a fit needs {SMALLEST_WINDOW} rows, and {n_rows} have been learned")
-        refit(stream, on_all_rows=True)
+        refit(stream, thorough=True)
         if self.n_failed_refits > n_failed:
             raise ValueError("no model can be fitted: no feature has enough finite values")
 

@@ -3,15 +3,16 @@
 import math
 import struct
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import partial
+from itertools import cycle
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from rocpca_stream._frames import Frame, epoch_seconds, read_frame, read_seconds
+from rocpca_stream._frames import Frame, as_array, epoch_seconds, read_frame, read_seconds
 from rocpca_stream._numerics.arrays import Floats
 
 Names = tuple[Hashable, ...]
@@ -92,17 +93,24 @@ def read_row(x: Mapping[Any, Any]) -> tuple[Names, Floats]:
     """The names and the values, as a table of one row, of a dict."""
     if not hasattr(x, "items"):
         raise TypeError(f"a row is a dict of features, not a {type(x).__name__}")
-    values = [_number(name, value) for name, value in x.items()]
-    return tuple(x.keys()), np.array([values], dtype=np.float64)
+    # A pandas Series is slow to iterate over.
+    is_series = hasattr(x, "tolist") and hasattr(x, "index")
+    keys, values = (x.index.tolist(), x.tolist()) if is_series else (x.keys(), list(x.values()))  # type: ignore[attr-defined]
+    return tuple(keys), _numbers(keys, values)[None]
 
 
 def without_time(x: Mapping[Any, Any]) -> tuple[Mapping[Any, Any], Any]:
     """A row less its one datetime, and that; or the row as it is, and None."""
     items = x.items() if hasattr(x, "items") else ()
-    dated = [k for k, v in items if isinstance(v, np.datetime64) or hasattr(v, "utctimetuple")]
+    dated = [name for name, value in items if type(value) is not float and _is_moment(value)]
     if len(dated) != 1:
         return x, None
-    return {name: value for name, value in x.items() if name != dated[0]}, x[dated[0]]
+    rest = dict(x.items())
+    return rest, rest.pop(dated[0])
+
+
+def _is_moment(value: Any) -> bool:
+    return isinstance(value, np.datetime64) or hasattr(value, "utctimetuple")
 
 
 def read_table(
@@ -114,7 +122,8 @@ def read_table(
             raise ValueError("`features` names an array's columns; a data frame has its own")
         features, X = frame
     elif isinstance(X, np.ma.MaskedArray):
-        X = np.where(np.ma.getmaskarray(X), None, X.data)  # type: ignore[call-overload]
+        gap = np.nan if X.dtype.kind in _NUMERIC_KINDS else None
+        X = np.where(np.ma.getmaskarray(X), gap, X.data)  # type: ignore[arg-type]
     # Left to itself, numpy would turn a list's numbers into text to match one string.
     table = np.asarray(X) if hasattr(X, "dtype") else np.array(X, dtype=object)
     if table.ndim != 2:
@@ -122,10 +131,8 @@ def read_table(
     names = None if features is None else _distinct(tuple(features), table.shape[1])
     if table.dtype.kind in _NUMERIC_KINDS:
         return names, np.require(table, np.float64, ["C", "W", "A"]), frame
-    values = np.empty(table.shape)
-    for column, name in enumerate(names or range(table.shape[1])):
-        values[:, column] = [_number(name, value) for value in table[:, column]]
-    return names, values, frame
+    values = _numbers(cycle(names or range(table.shape[1])), list(table.flat))
+    return names, values.reshape(table.shape), frame
 
 
 def _distinct(names: Names, n_columns: int) -> Names:
@@ -135,6 +142,12 @@ def _distinct(names: Names, n_columns: int) -> Names:
         repeated = Counter(names).most_common(1)[0][0]
         raise ValueError(f"feature {repeated!r} is named more than once")
     return names
+
+
+def _numbers(names: Iterable[Hashable], values: Sequence[Any]) -> Floats:
+    """At once if their types allow, or else one by one, so that an error can name its feature."""
+    found = as_array(values)
+    return found if found.dtype == float else np.array(list(map(_number, names, values)))
 
 
 def _number(name: Hashable, value: Any) -> float:

@@ -40,6 +40,7 @@ from rocpca_stream._online.tracks import (
     SEASONAL,
     SHARE,
     SHIFT,
+    WHITE,
 )
 
 STATE = record_type(
@@ -84,9 +85,9 @@ VERDICT = record_type(
     severity=int,
     warming=bool,
 )
-# A row's explanation has, for each slot: its share of the blame, its expected value, and that
-# with a counter as the reading that it should have had.
-SHARES, EXPECTED_VALUES, EXPECTED_READINGS, N_EXPLAINED = range(4)
+# A row's explanation has, for each slot: its share of the blame, its expected value, that with a
+# counter as the reading that it should have had, and its whitened deviation.
+SHARES, EXPECTED_VALUES, EXPECTED_READINGS, WHITENED, N_EXPLAINED = range(5)
 
 # Rows are learned; or judged and not learned; or so, with no incident opening; or one is scored
 # and leaves no trace in the window; or past rows are studied for their extremes and distances.
@@ -184,6 +185,7 @@ def run(
         else:
             for j in range(work.shape[1]):
                 work[EXPECTED, j], work[DEPARTURE, j], work[SHARE, j] = math.nan, math.nan, 0.0
+                work[WHITE, j] = 0.0
 
         # Evidence.
         evidence = weighing.NONE
@@ -280,6 +282,7 @@ def _explain(opening: float, parameters: Floats, work: Floats, out: Floats) -> N
     for j in range(work.shape[1]):
         out[SHARES, j] = work[SHARE, j]
         out[EXPECTED_VALUES, j] = out[EXPECTED_READINGS, j] = work[FORESEEN, j]
+        out[WHITENED, j] = work[WHITE, j]
     for j in range(joint):
         if parameters[IS_COUNTER, j]:
             surplus = (work[OBSERVED, j] - out[EXPECTED_VALUES, j]) * work[ELAPSED, j]

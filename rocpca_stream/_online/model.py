@@ -1,5 +1,6 @@
 """What one refit learns, and the view of it that users get."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from rocpca_stream._batch.problem import Start
-from rocpca_stream._numerics.arrays import Floats
+from rocpca_stream._numerics.arrays import Floats, squared_norms
 from rocpca_stream._numerics.subspace import complement_of, fix_signs
 from rocpca_stream._online.compiled import Records, record_type
 from rocpca_stream._online.series.scaling import NO_SCALE
 from rocpca_stream._online.series.seasons import Season
-from rocpca_stream._online.tracks import CENTRE, SCALE, new_parameters
+from rocpca_stream._online.subspace.control import ControlLimits
+from rocpca_stream._online.tracks import CENTRE, SCALE, WEIGHT, new_parameters
 
 FIT = record_type(
     # The usual seconds from row to row, if counters are read per second; else 0.
@@ -57,10 +59,25 @@ class Model:
     season: Season
     # The ROC-PCA fit, in standard units.
     subspace: Start
+    limits: ControlLimits
     trimmed_share: float = 0.0
     turn: float = 0.0
     fitted_at: int = 0
     features: tuple[Hashable, ...] = ()
+
+    @property
+    def rank(self) -> int:
+        return int(self.subspace.basis.shape[1])
+
+    @property
+    def typical_square(self) -> float:
+        """T² and the SPE of a typical row add up to this, and its two distances' squares to 1."""
+        return 1 / (self.fit["norm"].item() or 1.0)
+
+    @property
+    def has_minor_axes(self) -> bool:
+        """They come after the `rank` axes of V."""
+        return len(self.axes) > self.rank
 
 
 # While the detector warms up.
@@ -72,6 +89,7 @@ NO_MODEL = Model(
     np.empty(0),
     Season(),
     Start(np.zeros(0), np.zeros((0, 0))),
+    ControlLimits(math.inf, math.inf),
 )
 
 
@@ -94,9 +112,19 @@ class ModelView:
         return float(self._model.fit["threshold"][0])
 
     @property
+    def t2_limit(self) -> float:
+        """The T² that a share `false_alarm_rate` of normal rows exceed."""
+        return self._model.limits.t2
+
+    @property
+    def spe_limit(self) -> float:
+        """The SPE that a share `false_alarm_rate` of normal rows exceed."""
+        return self._model.limits.spe
+
+    @property
     def rank(self) -> int:
         """r, the number of principal directions."""
-        return int(self._model.subspace.basis.shape[1])
+        return self._model.rank
 
     @property
     def trimmed_share(self) -> float:
@@ -138,6 +166,19 @@ class ModelView:
     def loadings(self) -> Floats:
         """The principal directions in the features' own units, r × p."""
         return _read_only(self.components * self.scale)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """The model's variance along each principal direction, in standardised units."""
+        model = self._model
+        directions = self.components / model.parameters[WEIGHT]
+        beyond_noise = (directions @ model.axes.T) ** 2 @ (model.gains**-2 - 1)
+        return _read_only(squared_norms(directions) + beyond_noise)
+
+    @cached_property
+    def noise(self) -> Floats:
+        """Each feature's standard deviation off the subspace, in its own units."""
+        return _read_only(self.scale / self._model.parameters[WEIGHT])
 
     @cached_property
     def complement(self) -> Floats:

@@ -14,7 +14,7 @@ from rocpca_stream._online.incidents.past import Watch
 from rocpca_stream._online.incidents.tracing import trace
 from rocpca_stream._online.inputs import Names
 from rocpca_stream._online.replay import NO_EXPLANATIONS
-from rocpca_stream._online.report import Alert, Report, Turn
+from rocpca_stream._online.report import Alert, Report, Run, Turn
 from rocpca_stream._online.series.window import CLEAN, RING_ROWS, STATUS, SUSPECT
 from rocpca_stream._online.stream import Stream
 from rocpca_stream._online.tracks import RETURNED
@@ -58,9 +58,8 @@ def process(
         )
         if report is not None and count:
             is_full = 2 * count > len(explanations)
-            report.add(
-                done, stream.roster.slots, explanations if is_full else explanations[:count].copy()
-            )
+            explanations = explanations if is_full else explanations[:count].copy()
+            report.runs.append(Run(done, stream.roster.slots, explanations, model, stream.axes))
         done += count
         if todo == turns.JOIN:
             membership.join(stream, names, rows[done])

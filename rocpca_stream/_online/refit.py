@@ -1,10 +1,12 @@
 """From the window to a model that is ready for the next row."""
 
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from rocpca_stream._numerics.arrays import Floats, Mask
+from rocpca_stream._numerics.arrays import Floats, Mask, middle
 from rocpca_stream._online import membership, study
 from rocpca_stream._online.evidence.weighing import set_trust
 from rocpca_stream._online.incidents.quarantine import rows_to_fit
@@ -39,19 +41,37 @@ from rocpca_stream._online.tracks import (
     STILLNESS,
 )
 
-_FOLDS = 3
+# Models of two thirds of the rows set a limit that is too high. That suits a young stream, which
+# soon has distances of its own, but a model that is frozen keeps its limit for good.
+_FOLDS, _THOROUGH_FOLDS = 3, 10
 # The limits that a season's busy hours needed are half forgotten after so many periods.
 _LIMITS_HALF_LIFE = 4
 # A model of so many rows hardly flatters them, and needs no cross-validation.
 _AMPLE_ROWS, _AMPLE_ROWS_PER_SERIES = 2000, 50
+# No larger share of normal rows is rare.
+_BY_CHANCE = 0.02
 
 
-def refit(stream: Stream, on_all_rows: bool = False) -> None:
-    """If it fails, the last good model stays. `on_all_rows` keeps no suspect row out."""
+class _Fitted(NamedTuple):
+    model: Model
+    # The rows that it was fitted on, and the newest rows, as it reads them.
+    history: History
+    tail: Floats
+
+
+def refit(stream: Stream, thorough: bool = False) -> None:
+    """If it fails, the last good model stays.
+
+    A `thorough` fit is for rows that a person has chosen, and a model that may be frozen. It knows
+    no quarantine, has minor axes, and takes more care over its limits.
+    """
     try:
         with np.errstate(all="ignore"):
             membership.retire(stream)
-            study.install(stream, *_fit(stream, on_all_rows), on_all_rows)
+            # The residuals of a model with minor axes are smaller than the next one's will be.
+            afresh = thorough or stream.model.has_minor_axes
+            fitted = _fit_thoroughly(stream) if thorough else _fit(stream, False)
+            study.install(stream, *fitted, afresh)
         stream.state["n_refits"] += 1
     except (ArithmeticError, ValueError):
         stream.n_failed_refits += 1
@@ -61,12 +81,20 @@ def refit(stream: Stream, on_all_rows: bool = False) -> None:
     stream.refit_in(min(stream.settings.refit_every, n_rows))
 
 
-def _fit(stream: Stream, on_all_rows: bool) -> tuple[Model, History, Floats]:
-    """The model, the rows that it was fitted on, and the newest rows, as it reads them."""
+def _fit_thoroughly(stream: Stream) -> _Fitted:
+    """If a first fit shows anomalies, a second leaves them out of the scales and extremes too."""
+    fitted = _fit(stream, True)
+    fit, log = fitted.model.fit[0], stream.window.read(stream.ids)[0]
+    anomalies = np.flatnonzero(log[:, DISTANCE] > fit["rare_limit"] + fit["discount"])
+    return _fit(stream, True, anomalies) if len(anomalies) > _BY_CHANCE * len(log) else fitted
+
+
+def _fit(stream: Stream, thorough: bool, left_out: np.ndarray | None = None) -> _Fitted:
     settings, last, now = stream.settings, stream.model, stream.n_rows
     log, values = stream.window.read(stream.ids)
     first_row = stream.course.started.row if stream.course else now
-    usable = np.arange(len(log)) if on_all_rows else rows_to_fit(log, first_row, settings)
+    usable = np.arange(len(log)) if thorough else rows_to_fit(log, first_row, settings)
+    usable = usable if left_out is None else np.delete(usable, left_out)
     slots, usable = _choose(stream, values, usable[-settings.window_size :])
     tracks, were_counters = stream.tracks[:, slots], stream.parameters[IS_COUNTER, slots] > 0
     # An incident's cause is told in one unit to its end.
@@ -87,7 +115,7 @@ def _fit(stream: Stream, on_all_rows: bool) -> tuple[Model, History, Floats]:
     history = whole.take(slice(usable[0], usable[-1] + 1) if is_run else usable)
 
     rounding = ROUNDING * np.nan_to_num(np.abs(tracks[READING])) * are_counters / (pace or 1.0)
-    model, squares = fitter.fit(history, season, rounding, settings, last, now)
+    model, squares = fitter.fit(history, season, rounding, settings, last, now, thorough)
     fit, parameters = model.fit[0], model.parameters
     fit["pace"], fit["has_counters"] = pace, are_counters.any()
     fit["period"], fit["by_clock"], fit["origin"] = season.period, season.by_clock, season.origin
@@ -99,9 +127,9 @@ def _fit(stream: Stream, on_all_rows: bool) -> tuple[Model, History, Floats]:
     fit["has_tolerances"] = parameters[[HARMLESS_FALL, HARMLESS_RISE]].any()
 
     distances, fitted = history.log[:, DISTANCE], np.log(squares + LEAST_SQUARE)
-    is_stale = on_all_rows or _kind(last) != _kind(model) or np.isnan(distances).mean() > 0.5
+    is_stale = thorough or _kind(last) != _kind(model) or np.isnan(distances).mean() > 0.5
     if is_stale:
-        distances = _cross_validate(history, rounding, settings, model)
+        distances = _cross_validate(history, rounding, settings, model, thorough)
         stream.window.set_distances(history.numbers, distances)
     # A row with no distance of its own takes what the new model gives to a row near it.
     nearby = fitted[np.arange(len(distances)) * len(fitted) // len(distances)]
@@ -112,7 +140,10 @@ def _fit(stream: Stream, on_all_rows: bool) -> tuple[Model, History, Floats]:
     if not (is_stale or stream.is_retuned) and abs(positions[-1] - positions[0]) < season.period:
         since = abs(positions[-1] - np.interp(last.fitted_at, history.numbers, positions))
         remember_limits(fit, last.fit[0], 0.5 ** (since / season.period / _LIMITS_HALF_LIFE))
-    return model, history, whole.values[-TAIL_ROWS:]
+    # T² and the SPE have no prequential values, so their limits take the score's optimism.
+    optimism = math.exp(max(float(middle(told) - middle(fitted)), 0.0))
+    model = replace(model, limits=model.limits.times(optimism))
+    return _Fitted(model, history, whole.values[-TAIL_ROWS:])
 
 
 def _choose(stream: Stream, values: Floats, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -144,11 +175,12 @@ def _find_season(stream: Stream, whole: History, usable: np.ndarray) -> Season:
 
 def _kind(model: Model) -> tuple[bool, ...]:
     """The distances that one kind of model gave say little about another's."""
-    return bool(len(model.keys)), model.fit["is_dependent"][0], bool(model.season.period)
+    is_dependent = model.fit["is_dependent"][0]
+    return bool(len(model.keys)), is_dependent, bool(model.season.period), model.has_minor_axes
 
 
 def _cross_validate(
-    history: History, rounding: Floats, settings: DetectorSettings, model: Model
+    history: History, rounding: Floats, settings: DetectorSettings, model: Model, thorough: bool
 ) -> Floats:
     """The log squared distances that each stretch of rows gets from a model of the others.
 
@@ -158,15 +190,17 @@ def _cross_validate(
     # A season with n rows for each phase takes 1 / n of their noise, and adds it to others'.
     phases = history.positions(season) % season.period * len(season.profile) // season.period
     optimism = 2 * len(np.unique(phases)) / n_rows if season.period and not season.by_clock else 0.0
-    if n_rows >= max(_AMPLE_ROWS, _AMPLE_ROWS_PER_SERIES * len(model.keys)):
+    is_ample = n_rows >= max(_AMPLE_ROWS, _AMPLE_ROWS_PER_SERIES * len(model.keys))
+    if is_ample and not thorough:
         return replay(model, history.values).distances + optimism
     forgetful = replace(model, parameters=model.parameters.copy())
     forgetful.parameters[SPREAD] = 0.0
     distances, dependent = np.empty(n_rows), bool(model.fit["is_dependent"][0])
-    for fold in range(_FOLDS):
-        first, last = fold * n_rows // _FOLDS, (fold + 1) * n_rows // _FOLDS
+    n_folds = min(_THOROUGH_FOLDS, n_rows) if thorough else _FOLDS
+    for fold in range(n_folds):
+        first, last = fold * n_rows // n_folds, (fold + 1) * n_rows // n_folds
         rest = history.take(np.r_[:first, last:n_rows])
-        given = rounding, settings, forgetful, model.fitted_at, dependent
+        given = rounding, settings, forgetful, model.fitted_at, thorough, dependent
         rival = fitter.fit(rest, season, *given)[0]
         run_up = history.values[max(first - TAIL_ROWS // 2, 0) : last]
         unseen = np.isnan(rest.values).all(axis=0)

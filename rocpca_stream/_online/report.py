@@ -1,7 +1,8 @@
 """What one call tells beside its verdicts: the turns of incidents, and each row's explanation."""
 
 from bisect import bisect_right
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from rocpca_stream._numerics.arrays import Floats
 from rocpca_stream._online.incidents.course import Course
 from rocpca_stream._online.incidents.incident import Outcome
 from rocpca_stream._online.inputs import Names
-from rocpca_stream._online.kernel import N_EXPLAINED, SHARES
+from rocpca_stream._online.kernel import SHARES, WHITENED
+from rocpca_stream._online.model import Model
+from rocpca_stream._online.subspace.control import contributions
 
 
 class Turn(NamedTuple):
@@ -40,45 +43,63 @@ class Explanation(NamedTuple):
     readings: Floats
 
 
+class Run(NamedTuple):
+    """Rows that the kernel took in one go, from the place `first` on."""
+
+    first: int
+    slots: Mapping[Hashable, int]
+    explanations: Floats
+    model: Model
+    # The model's, as they lay in the slots.
+    axes: Floats
+
+    def control_contributions(self, explanations: Floats) -> Floats:
+        """The parts of T² and of the SPE, laid out like the tables of these explanations."""
+        white = explanations[:, WHITENED]
+        return np.stack(contributions(white, self.axes[: self.model.rank]), axis=1)
+
+
+# Some of the places that were asked for, their run, and its tables for them.
+_Part = tuple[NDArray[np.intp], Run, Floats]
+_FIRST = attrgetter("first")
+
+
 class Report:
-    __slots__ = ("_firsts", "_runs", "alerts", "features", "turns")
+    __slots__ = ("alerts", "features", "runs", "turns")
 
     def __init__(self, features: Names) -> None:
         self.features = features
         self.turns: list[Turn] = []
         self.alerts: list[Alert] = []
-        self._firsts: list[int] = []
-        self._runs: list[tuple[Mapping[Hashable, int], Floats]] = []
+        self.runs: list[Run] = []
 
-    def add(self, first: int, slots: Mapping[Hashable, int], explanations: Floats) -> None:
-        """The kernel's explanations of the rows from this place on."""
-        self._firsts.append(first)
-        self._runs.append((slots, explanations))
+    def run_at(self, place: int) -> Run:
+        return self.runs[bisect_right(self.runs, place, key=_FIRST) - 1]
+
+    def owners(self, places: NDArray[np.intp]) -> NDArray[np.intp]:
+        """The index of the run that has each of these places."""
+        return np.searchsorted(list(map(_FIRST, self.runs)), places, side="right") - 1
 
     def explain(self, places: NDArray[np.intp]) -> Explanation:
-        owners = np.searchsorted(self._firsts, places, side="right") - 1
-        order = owners.argsort(kind="stable")
-        parts, names = [], dict.fromkeys(self.features)
-        for rows in (
-            np.split(order, np.flatnonzero(np.diff(owners[order])) + 1) if len(order) else ()
-        ):
-            slots, table = self._runs[owners[rows[0]]]
-            parts.append((rows, slots, table[places[rows] - self._firsts[owners[rows[0]]]]))
-            if slots.keys() - names.keys():
-                is_blamed = parts[-1][2][:, SHARES].any(axis=0).tolist()
-                names |= dict.fromkeys(name for name, slot in slots.items() if is_blamed[slot])
-        tables, known, columns = np.empty((N_EXPLAINED, len(places), len(names))), None, []
-        for rows, slots, table in parts:
-            if slots is not known:
-                # The last slot is no series: it has no share, and nothing is expected of it.
-                known, columns = slots, [slots.get(name, -1) for name in names]
-            tables[:, rows] = table.take(columns, axis=2).swapaxes(0, 1)
-        return Explanation(tuple(names), *tables)
+        parts, names = list(self._by_run(places)), dict.fromkeys(self.features)
+        for _, run, table in parts:
+            if run.slots.keys() - names.keys():
+                blamed = set(np.flatnonzero(table[:, SHARES].any(axis=0)).tolist())
+                names |= dict.fromkeys(name for name, slot in run.slots.items() if slot in blamed)
+        told = ((rows, run, table[:, :WHITENED]) for rows, run, table in parts)
+        return Explanation(tuple(names), *_by_name(told, (WHITENED, len(places)), tuple(names)))
+
+    def explain_control(self, places: NDArray[np.intp]) -> Floats:
+        """The parts of T² and of the SPE, each as rows × the caller's features."""
+        parts = (
+            (rows, run, run.control_contributions(table))
+            for rows, run, table in self._by_run(places)
+        )
+        return _by_name(parts, (2, len(places)), self.features)
 
     def explain_one(self, place: int, table: int) -> dict[Hashable, float]:
-        run = bisect_right(self._firsts, place) - 1
-        slots, explanations = self._runs[run]
-        explained = explanations[place - self._firsts[run]]
+        run = self.run_at(place)
+        slots, explained = run.slots, run.explanations[place - run.first]
         values = explained[table].tolist()
         told = {name: values[slots.get(name, -1)] for name in self.features}
         if lacking := slots.keys() - told.keys():
@@ -87,3 +108,22 @@ class Report:
                 it: values[slot] for it, slot in slots.items() if it in lacking and shares[slot]
             }
         return told
+
+    def _by_run(self, places: NDArray[np.intp]) -> Iterator[_Part]:
+        owners = self.owners(places)
+        order = owners.argsort(kind="stable")
+        edges = np.flatnonzero(np.diff(owners[order])) + 1
+        for rows in np.split(order, edges) if len(order) else ():
+            run = self.runs[owners[rows[0]]]
+            yield rows, run, run.explanations[places[rows] - run.first]
+
+
+def _by_name(parts: Iterable[_Part], shape: tuple[int, int], names: Names) -> Floats:
+    """From rows × tables × slots for each run, to tables × rows × names."""
+    tables, known, columns = np.empty((*shape, len(names))), None, []
+    for rows, run, table in parts:
+        if run.slots is not known:
+            # The last slot is no series: it has no share, and nothing is expected of it.
+            known, columns = run.slots, [run.slots.get(name, -1) for name in names]
+        tables[:, rows] = table.take(columns, axis=2).swapaxes(0, 1)
+    return tables

@@ -1,6 +1,6 @@
 """What the detector says about one row, and about many."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -14,10 +14,12 @@ from rocpca_stream._online.incidents.course import Course
 from rocpca_stream._online.incidents.incident import Incident
 from rocpca_stream._online.inputs import Names
 from rocpca_stream._online.kernel import EXPECTED_VALUES, SHARES, VERDICT
+from rocpca_stream._online.model import Model
 from rocpca_stream._online.report import Explanation, Report
 
 T = TypeVar("T")
 _FIELDS: tuple[str, ...] = VERDICT.names or ()
+_CONTROL_FIELDS = ("t2", "t2_limit", "spe", "spe_limit")
 
 
 class Verdict:
@@ -42,6 +44,11 @@ class Verdict:
         direction in units of its own spread.
     model
         How many refits came before this row.
+    t2, spe
+        Hotelling's T² in the principal subspace, and the squared prediction error, or Q, in the
+        complement. They are the squares of the two distances, before those are scaled.
+    t2_limit, spe_limit
+        What a share `false_alarm_rate` of normal rows exceed; infinite until there is a model.
     """
 
     score: float
@@ -77,6 +84,41 @@ class Verdict:
         """Each feature's expected value, or a counter's rate; NaN if the model does not know it."""
         return self._report.explain_one(self._place, EXPECTED_VALUES)
 
+    @property
+    def t2(self) -> float:
+        return self.score_distance**2 * self._fit.typical_square
+
+    @property
+    def spe(self) -> float:
+        return self.orthogonal_distance**2 * self._fit.typical_square
+
+    @property
+    def t2_limit(self) -> float:
+        return self._fit.limits.t2
+
+    @property
+    def spe_limit(self) -> float:
+        return self._fit.limits.spe
+
+    @property
+    def t2_contributions(self) -> dict[Hashable, float]:
+        """Each feature's part of `t2`."""
+        return self._control_contributions[0]
+
+    @property
+    def spe_contributions(self) -> dict[Hashable, float]:
+        """Each feature's part of `spe`."""
+        return self._control_contributions[1]
+
+    @property
+    def _fit(self) -> Model:
+        return self._report.run_at(self._place).model
+
+    @cached_property
+    def _control_contributions(self) -> list[dict[Hashable, float]]:
+        tables = self._report.explain_control(np.array([self._place]))[:, 0].tolist()
+        return [dict(zip(self._report.features, parts, strict=True)) for parts in tables]
+
     def __repr__(self) -> str:
         shown = (f"{name}={getattr(self, name)!r}" for name in ("anomaly", *_FIELDS))
         return f"Verdict({', '.join(shown)})"
@@ -96,8 +138,8 @@ class _Column(Generic[T]):
 class Verdicts:
     """The verdicts on a batch: the fields of `Verdict`, each as an array with an entry per row.
 
-    `contributions` and `expected` have a column for each of `features`. Indexing and iteration
-    give `Verdict`s.
+    `expected` and the three kinds of contributions have a column for each of `features`. Indexing
+    and iteration give `Verdict`s.
     """
 
     score, threshold = _Column[Floats](), _Column[Floats]()
@@ -130,6 +172,30 @@ class Verdicts:
         return np.ascontiguousarray(self._explanation.expected[:, : len(self.features)])
 
     @cached_property
+    def t2(self) -> Floats:
+        return self.score_distance**2 * self._of_models(lambda model: model.typical_square)
+
+    @cached_property
+    def spe(self) -> Floats:
+        return self.orthogonal_distance**2 * self._of_models(lambda model: model.typical_square)
+
+    @cached_property
+    def t2_limit(self) -> Floats:
+        return self._of_models(lambda model: model.limits.t2)
+
+    @cached_property
+    def spe_limit(self) -> Floats:
+        return self._of_models(lambda model: model.limits.spe)
+
+    @cached_property
+    def t2_contributions(self) -> Floats:
+        return np.asarray(self._control_contributions[0])
+
+    @cached_property
+    def spe_contributions(self) -> Floats:
+        return np.asarray(self._control_contributions[1])
+
+    @cached_property
     def incidents(self) -> tuple[Incident, ...]:
         """The incidents of these rows, each as it closed, or as it stood after the batch."""
         ends = [(turn.course, turn.outcome) for turn in self._report.turns if turn.outcome]
@@ -139,7 +205,7 @@ class Verdicts:
 
     def to_frame(self) -> Any:
         """A data frame of the input's kind, and with its index. For an array it is of pandas."""
-        columns = {name: getattr(self, name) for name in ("anomaly", *_FIELDS)}
+        columns = {name: getattr(self, name) for name in ("anomaly", *_FIELDS, *_CONTROL_FIELDS)}
         if self._frame is None:
             return make_frame(columns)
         index = self._frame.index
@@ -194,3 +260,12 @@ class Verdicts:
     @cached_property
     def _explanation(self) -> Explanation:
         return self._report.explain(self._rows)
+
+    @cached_property
+    def _control_contributions(self) -> Floats:
+        return self._report.explain_control(self._rows)
+
+    def _of_models(self, read: Callable[[Model], float]) -> Floats:
+        """For each row, a number of the model that judged it."""
+        numbers = np.array([read(run.model) for run in self._report.runs])
+        return numbers[self._report.owners(self._rows)]

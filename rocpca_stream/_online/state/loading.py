@@ -15,7 +15,7 @@ from rocpca_stream._online.evidence.extremes import N_CHANNELS, N_HORIZONS, new_
 from rocpca_stream._online.incidents.course import Course, Moment
 from rocpca_stream._online.incidents.past import Past, Watch
 from rocpca_stream._online.inputs import Names
-from rocpca_stream._online.model import Model, new_fit
+from rocpca_stream._online.model import NO_MODEL, Model, new_fit
 from rocpca_stream._online.series.calendar import N_SLOTS
 from rocpca_stream._online.series.history import Shift
 from rocpca_stream._online.series.roster import Roster
@@ -26,6 +26,7 @@ from rocpca_stream._online.state import migration, sections
 from rocpca_stream._online.state.saving import ENVELOPE
 from rocpca_stream._online.state.values import Parts, Table, as_name, finite, indices, require
 from rocpca_stream._online.stream import Stream
+from rocpca_stream._online.subspace.control import ControlLimits, gaussian_limits
 from rocpca_stream._online.tracks import (
     ECHO,
     HARMLESS_FALL,
@@ -81,7 +82,7 @@ def _stream(saved: sections.Sections, parts: Parts, name: Name) -> Stream:
     stream.calendar.next_row = saved.calendar.next_row
     stream.calendar.n_new_days = saved.calendar.n_new_days
     stream.book = parts.read(saved.evidence.book, *new_book(0).shape[:-1], width)
-    stream.lay_out(_model(saved.subspace, parts, name))
+    stream.lay_out(_model(saved.subspace, parts, name, stream.settings))
     _incidents(stream, saved.incidents, parts, name)
     stream.states["has_angles"] = bool(stream.settings.angles)
     stream.set_tick()
@@ -119,7 +120,9 @@ def _window(stream: Stream, saved: sections.Window, parts: Parts) -> None:
     window.chunks = [Chunk(log.copy(), packed) for log, packed in blocks]
 
 
-def _model(saved: sections.Subspace, parts: Parts, name: Name) -> Model:
+def _model(
+    saved: sections.SubspaceV1, parts: Parts, name: Name, settings: DetectorSettings
+) -> Model:
     def read(table: Table, *shape: int) -> Floats:
         return finite(parts.read(table, *shape))
 
@@ -133,14 +136,21 @@ def _model(saved: sections.Subspace, parts: Parts, name: Name) -> Model:
     indices(parameters[SEASON_COLUMN], len(followers) + 1)
     finite(parameters[:HARMLESS_FALL])
     complement = read(saved.complement, p, p - rank) if saved.complement else None
+    gains = read(saved.gains, -1)
+    require(rank <= len(gains) <= p, "the axes")
+    if isinstance(saved, sections.Subspace):
+        limits = ControlLimits(saved.t2_limit, saved.spe_limit)
+    else:
+        limits = gaussian_limits(p, rank, settings.false_alarm_rate)
     return Model(
         read(saved.keys, p),
         fit,
         parameters,
-        read(saved.axes, rank, p),
-        read(saved.gains, rank),
+        read(saved.axes, len(gains), p),
+        gains,
         Season(saved.fit.period, saved.fit.by_clock, saved.fit.origin, followers, profile),
         Start(read(saved.centre, p), basis, complement),
+        limits if p else NO_MODEL.limits,
         saved.trimmed_share,
         saved.turn,
         saved.fitted_at,

@@ -86,6 +86,7 @@ def _subspace(model: Model, parts: Parts, spell: Spell) -> sections.Subspace:
         model.trimmed_share,
         model.turn,
         model.fitted_at,
+        *model.limits,
     )
 
 

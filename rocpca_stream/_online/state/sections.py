@@ -90,7 +90,7 @@ class Fit(Struct):
     suspect_limit: float
 
 
-class Subspace(Section, tag=1):
+class SubspaceV1(Section, tag=1):
     features: list[Any]
     keys: Table
     fit: Fit
@@ -106,6 +106,13 @@ class Subspace(Section, tag=1):
     trimmed_share: float
     turn: float
     fitted_at: Count
+
+
+class Subspace(SubspaceV1, tag=2):
+    """Its axes may outnumber the rank."""
+
+    t2_limit: float
+    spe_limit: float
 
 
 class Evidence(Section, tag=1):
@@ -167,6 +174,6 @@ class Sections(Struct, forbid_unknown_fields=True):
     series: Series
     window: Window
     calendar: Calendar
-    subspace: Subspace
+    subspace: Subspace | SubspaceV1
     evidence: Evidence
     incidents: Incidents

@@ -1,11 +1,21 @@
-"""From ROC-PCA's subspace to a covariance: each series' noise in V⊥, and the variances along V."""
+"""From ROC-PCA's subspace to a covariance.
+
+It has each series' noise in V⊥, the variances along V, and those along the minor axes: the
+directions of V⊥ in which the series' noises cancel.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rocpca_stream._numerics.arrays import Floats, column_products, squared_norms
+from rocpca_stream._numerics.arrays import (
+    Floats,
+    column_means,
+    column_products,
+    inner,
+    squared_norms,
+)
 from rocpca_stream._numerics.subspace import orthonormalise, project_off
 from rocpca_stream._online.compiled import array, entry_point
 from rocpca_stream._online.subspace.distance import complete_rows
@@ -27,6 +37,11 @@ class Covariance(NamedTuple):
     @property
     def precisions(self) -> Floats:
         return np.asarray(1 - (1 - self.gains**2) @ self.axes**2)
+
+    @property
+    def major_axes(self) -> Floats:
+        """Those of V."""
+        return self.axes[self.gains <= 1]
 
     def completed(self, deviations: Floats) -> Floats:
         """A copy of a table, with each gap's conditional mean."""
@@ -59,6 +74,37 @@ def fit_covariance(rows: Floats, basis: Floats, ridge: Floats | float) -> Covari
 
     first = fit(deviations)
     return fit(first.completed(rows - mean)) if gap_share > _FEW else first
+
+
+def with_minor_axes(covariance: Covariance, rows: Floats, ridge: Floats) -> Covariance:
+    """A tight relation would be lost among the noises of its series, and a break of it too.
+
+    Along a minor axis, `ridge` takes the place of the one in the noises.
+    """
+    (n_rows, width), (mean, weights, axes, _) = rows.shape, covariance
+    weighted = covariance.completed(rows - mean) * weights
+    # The least variance that chance gives to unrelated noises, by the Marchenko–Pastur law.
+    edge = max(1 - math.sqrt(width / _effective_rows(project_off(weighted, axes.T))), 0.0) ** 2
+    # A gap that has been filled keeps every relation, and so shows none.
+    added = ridge * weights**2 + column_means(np.isnan(rows).astype(float))
+    if edge <= added.min():
+        return covariance
+    scatter = weighted.T @ weighted / n_rows
+    least, directions = np.linalg.eigh(scatter + np.diag(added))
+    count = min(int(least.searchsorted(edge)), width - len(axes))
+    if not count:
+        return covariance
+    minor = directions[:, :count]
+    major = orthonormalise(project_off(axes, minor).T)
+    most, rotation = np.linalg.eigh(major.T @ scatter @ major)
+    gains = np.append(most.clip(1.0), least[:count]) ** -0.5
+    return Covariance(mean, weights, np.hstack([major @ rotation, minor]).T.copy(), gains)
+
+
+def _effective_rows(rows: Floats) -> float:
+    """So many independent rows would show a correlation as well, by Bartlett's formula."""
+    square = min((inner(rows[1:], rows[:-1]) / (inner(rows, rows) or 1.0)) ** 2, 0.99)
+    return len(rows) * (1 - square) / (1 + square)
 
 
 def centred(rows: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,7 +1,7 @@
 """A deviation from normal under a covariance of low rank plus diagonal.
 
-In units of each series' noise, the variance is 1 throughout V⊥. V has orthonormal `axes`, and
-`gains` are 1 / the standard deviation along each.
+In units of each series' noise, the variance is 1 but along some orthonormal `axes`. `gains` are
+1 / the standard deviation along each: at most 1 for those of V, and more for the minor axes in V⊥.
 """
 
 import math

@@ -68,7 +68,7 @@ def measure(
     shrink(True, axes, gains, work, work[PRODUCT])
     principal = 0.0
     for k in range(len(axes)):
-        principal += (gains[k] * work[COORDINATES, k]) ** 2
+        principal += (gains[k] * work[COORDINATES, k]) ** 2 if gains[k] <= 1 else 0.0
     for j in range(work.shape[1]):
         work[CONTRIBUTION, j] = work[PRODUCT, j] * work[PRODUCT, j] / parameters[PRECISION, j]
     return max(dot(work[WHITE], work[WHITE]) - principal, 0.0), principal, n_gaps

@@ -13,12 +13,14 @@ from rocpca_stream._online.series.scaling import clipped, fit_scaling
 from rocpca_stream._online.series.seasons import Season
 from rocpca_stream._online.settings import WARM_UP_ROWS, DetectorSettings
 from rocpca_stream._online.subspace import rocpca
+from rocpca_stream._online.subspace.control import control_limits
 from rocpca_stream._online.subspace.covariance import (
     RIDGE,
     Covariance,
     centred,
     fit_covariance,
     variances,
+    with_minor_axes,
 )
 from rocpca_stream._online.subspace.levels import LEVEL_RATE, levels_before
 from rocpca_stream._online.subspace.warm_start import carry, warm_start
@@ -43,6 +45,8 @@ _SAMPLE_SIZE = 600
 # A spread that a series once had is half forgotten after this many windows.
 _HALF_LIFE = 10
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
+# The share of the ridge that a minor axis keeps.
+_MINOR_RIDGE = 0.25
 # Rows are dependent from this mean correlation of successive signs.
 _LEAST_AUTOCORRELATION = 0.1
 # Variance added to each whitened innovation and level.
@@ -62,11 +66,13 @@ def fit(
     settings: DetectorSettings,
     last: Model,
     now: int,
+    thorough: bool,
     dependent: bool | None = None,
 ) -> tuple[Model, Floats]:
     """The model, and the squared distances that it gives to a sample of the rows, in order.
 
-    `now` counts the stream's rows. Whether they are `dependent` is found out if not given.
+    `now` counts the stream's rows. Whether they are `dependent` is found out if not given. Only a
+    `thorough` fit has minor axes: on a live stream, relations that tight drift between refits.
     """
     values, keys = history.values, history.keys
     picked = _spread_out(len(values), _sample_size(values))
@@ -81,14 +87,18 @@ def fit(
     sample, start = clipped(sample, parameters), warm_start(last, keys, parameters)
     subspace, kept = rocpca.fit_subspace(sample, settings, start)
     # Few rows for many series make the smallest variances too small.
-    ridge = RIDGE * (1 + 10 * min(len(keys) / len(values), 1)) + slack + _for_newcomers(sample)
-    covariance = fit_covariance(sample[kept], subspace.basis, ridge)
+    ridge, doubt = RIDGE * (1 + 10 * min(len(keys) / len(values), 1)), _for_newcomers(sample)
+    covariance = fit_covariance(sample[kept], subspace.basis, ridge + slack + doubt)
+    if thorough:
+        covariance = with_minor_axes(covariance, sample[kept], _MINOR_RIDGE * ridge + slack + doubt)
     parameters[MEAN], parameters[WEIGHT] = covariance.mean, covariance.weights
     parameters[IS_MEMBER], parameters[PRECISION] = 1.0, covariance.precisions
     parameters[PRESENCE] = 1 - np.isnan(sample).mean(axis=0)
     if dependent is None:
         dependent = _are_dependent(clipped(values[picked - 1] + moves, parameters), sample)
-    squares = squared_norms(covariance.whitened(sample - covariance.mean))
+    white = covariance.whitened(sample - covariance.mean)
+    squares, t2 = squared_norms(white), squared_norms(white @ covariance.major_axes.T)
+    limits = control_limits(t2, squares - t2, settings.false_alarm_rate)
     facts["is_dependent"], facts["norm"] = dependent, _normaliser(squares, sample)
     squares, parameters[ROUGHNESS] = squares * facts["norm"], 1.0
     trimmed_share = float(np.mean(~kept & (squares > 3**2)))
@@ -101,7 +111,7 @@ def fit(
     parts = subspace.centre, subspace.basis, subspace.complement
     subspace = Start(*(a if a is None else np.ascontiguousarray(a) for a in parts))  # type: ignore[arg-type]
     turn = rocpca.largest_angle(start.basis, subspace.basis) if start else 0.0
-    found = facts, parameters, covariance.axes, covariance.gains, season, subspace
+    found = facts, parameters, covariance.axes, covariance.gains, season, subspace, limits
     return Model(keys, *found, trimmed_share, turn, now), squares + np.isnan(sample).mean(axis=1)
 
 
@@ -119,10 +129,13 @@ def _fit_levels(
     # A gap that has been filled shows nothing of how its series moves.
     innovations, levels = innovations + 0 * sample, levels + 0 * sample
     noise = variances(innovations[kept]) + _FLOOR
-    whole = variances((levels + (1 - LEVEL_RATE) * innovations)[kept]) + _TINY
+    white = levels + (1 - LEVEL_RATE) * innovations
+    whole = variances(white[kept]) + _TINY
     # A short history holds few independent values of a slow series, such as a temperature, and so
     # understates how far its level normally wanders.
-    inflation = 1 + _WANDERING * math.sqrt(WARM_UP_ROWS / n_rows) * _slowness(sample) ** 2
+    # With minor axes a whitened series is mostly its relations, which need not be slow.
+    slowness = _slowness(white if (covariance.gains > 1).any() else sample)
+    inflation = 1 + _WANDERING * math.sqrt(WARM_UP_ROWS / n_rows) * slowness**2
     parameters[INNOVATION_WEIGHT] = 1 / noise
     parameters[LEVEL_WEIGHT] = 1 / (variances(levels[kept]) + _FLOOR) / inflation**2
     parameters[JUMP] = 3 * np.sqrt(noise)

@@ -1,11 +1,12 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from river import anomaly, checks, compose, datasets, evaluate, metrics, preprocessing
 
 from rocpca_stream import ROCPCADetector
-from tests.stream.online.streams import as_dicts, related
+from tests.stream.online.streams import WARM_UP, as_dicts, related
 
 
 @pytest.mark.parametrize("settings", [{}, {"window_size": 50, "refit_every": 100}])
@@ -39,6 +40,37 @@ def test_an_untrained_detector_trains_inside_filters_and_pipelines(wrap):
         model.learn_one(row)
     assert detector.n_refits > 0
     assert model.score_one(rows[0] | {"0": 30.0}) > 0.5 > model.score_one(rows[0]) > 0
+
+
+def test_a_quantile_filter_around_a_warm_detector_flags_what_it_is_asked_to():
+    """Around a fresh one, its quantile would start from the zeros of the warm-up."""
+    flags = []
+    for seed in range(4):
+        rows, detector = as_dicts(related("normal", 900, seed=seed)), ROCPCADetector()
+        for row in rows[:WARM_UP]:
+            detector.learn_one(row)
+        model = anomaly.QuantileFilter(detector, q=0.99, protect_anomaly_detector=False)
+        for row in rows[WARM_UP:]:
+            flags.append(model.classify(model.score_one(row)))
+            model.learn_one(row)
+    assert 0.003 < np.reshape(flags, (4, -1))[:, 100:].mean() < 0.02
+
+
+def test_times_reach_the_detector_through_a_pipeline_or_a_frame():
+    rng = np.random.default_rng(0)
+    spans = rng.integers(10, 110, 600)
+    rows = np.column_stack([related("normal", 600, 2), rng.poisson(5 * spans).cumsum()])
+    times = pd.to_datetime(1.7e9 + spans.cumsum(), unit="s")
+    wanted = ROCPCADetector().process_many(rows, t=times).score
+    assert not np.allclose(ROCPCADetector().process_many(rows).score, wanted, atol=0.01)
+    frame = pd.DataFrame(rows, index=times)
+    np.testing.assert_array_equal(ROCPCADetector().process_many(frame).score, wanted)
+    by_keyword, by_value = (compose.Discard("label") | ROCPCADetector() for _ in range(2))
+    for x, t, score in zip(as_dicts(rows), times, wanted, strict=True):
+        assert by_keyword.score_one(x, t=t) == pytest.approx(score)
+        assert by_value.score_one(x | {"time": t}) == pytest.approx(score)
+        by_keyword.learn_one(x, t=t)
+        by_value.learn_one(x | {"time": t})
 
 
 def test_a_clone_is_fresh_and_a_pickle_goes_on():
