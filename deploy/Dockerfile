@@ -7,7 +7,7 @@ COPY pyproject.toml README.md LICENSE ./
 COPY rocpca_stream rocpca_stream
 COPY connectors connectors
 RUN python -m venv --without-pip /opt/rocpca \
- && pip --python /opt/rocpca/bin/python install --no-cache-dir '.[otlp,registry]'
+ && pip --python /opt/rocpca/bin/python install --no-cache-dir '.[otlp,registry,report]'
 
 FROM ${BASE}
 COPY --from=build /opt/rocpca /opt/rocpca

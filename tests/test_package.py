@@ -56,8 +56,8 @@ def test_the_wheel_has_type_information_and_the_licence(wheel):
 def test_what_is_imported_is_required_and_what_is_required_is_imported():
     imported = {top_of(name) for names in IMPORTS.values() for name in names}
     imported -= {*sys.stdlib_module_names, *IMPORTS, *CALLERS}
-    # Jinja's own interface is made of MarkupSafe's types, and zoneinfo imports tzdata.
-    imported = imported - {"markupsafe"} | {"tzdata"}.union(*MODULES.values())
+    # zoneinfo imports tzdata.
+    imported |= {"tzdata"}.union(*MODULES.values())
     required = names_of(REQUIREMENTS)
     assert required <= distributions_of(imported)
     assert not [module for module in imported if not distributions_of([module]) & required]

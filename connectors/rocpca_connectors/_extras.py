@@ -7,17 +7,21 @@ from importlib.util import find_spec
 from rocpca_connectors._errors import SettingError
 
 MODULES = {
-    "report": ("matplotlib", "jinja2"),
-    "demo": ("matplotlib", "jinja2", "noida_db"),
+    "report": ("matplotlib", "fastapi", "pydantic"),
+    "demo": ("matplotlib", "fastapi", "pydantic", "noida_db"),
     "tables": ("pyarrow", "python_calamine"),
     "otlp": ("opentelemetry.proto",),
     "registry": ("fastavro", "google.protobuf", "google.type", "grpc_tools"),
 }
 
 
+def has_extra(extra: str) -> bool:
+    return all(map(_is_installed, MODULES[extra]))
+
+
 def require_extra(extra: str) -> None:
     """Stop, with the command that installs the extra, unless it is there."""
-    if not all(map(_is_installed, MODULES[extra])):
+    if not has_extra(extra):
         command = shlex.join([*_installer(), *_requirements(extra)])
         raise SettingError(f"this needs the {extra} extra; install it with: {command}")
 

@@ -43,8 +43,12 @@ class ListedIncident(NamedTuple):
         return bool(self.brief["event"] != "closed")
 
     @property
+    def text(self) -> bytes:
+        return zstandard.decompress(self.packed)
+
+    @property
     def record(self) -> Record:
-        whole: Record = orjson.loads(zstandard.decompress(self.packed))
+        whole: Record = orjson.loads(self.text)
         return whole
 
 

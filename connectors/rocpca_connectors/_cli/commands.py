@@ -13,7 +13,7 @@ from typing import get_type_hints
 from rocpca_connectors._cli.options import Option, options_of
 from rocpca_connectors._cli.settings import GeneralSettings
 
-NAMES: tuple[str, ...] = ("score", "fit", "inspect", "serve", "tell", "export", "report", "demo")
+NAMES = ("score", "fit", "inspect", "serve", "tell", "list", "export", "report", "demo")
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,7 @@
-"""Turn results and incident records into one HTML page that works offline.
+"""Turn results, incidents and pages into one HTML file: the console, offline.
 
-The page has a timeline, each incident's sentence and leading features, and each entity's scores
-and outlier map. It reads the JSON Lines that `rocpca score` writes, or copies of the service's
-output and incident topics.
+It has the pages, a timeline, each incident's causes, and each entity's scores and outlier map.
+It reads the JSON Lines that `rocpca score` writes, or copies of the service's topics.
 """
 
 import logging
@@ -14,7 +13,7 @@ from rocpca_connectors._extras import require_extra
 from rocpca_stream._settings import setting
 
 EXAMPLES = """
-rocpca report results.jsonl incidents.jsonl -o report.html
+rocpca report results.jsonl incidents.jsonl pages.jsonl -o report.html
 rocpca report results.jsonl --only pump-7 --only pump-9
 """
 
@@ -25,7 +24,7 @@ logger = logging.getLogger(__name__)
 class ReportSettings:
     results: tuple[str, ...] = setting(
         (),
-        "files of results, of incident records or of both; - for standard input",
+        "files of results, incident records and page records; - for standard input",
         positional=True,
         metavar="RESULTS",
     )

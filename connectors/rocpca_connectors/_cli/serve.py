@@ -48,7 +48,7 @@ def run(
 ) -> None:
     _check_source(service, prometheus, files)
     with stop_on_signals() as stop:
-        from rocpca_connectors._metrics.server import MetricsServer
+        from rocpca_connectors._console.server import Server
         from rocpca_connectors._metrics.service import ServiceMetrics
         from rocpca_connectors._pipeline.detector import compile_detector
         from rocpca_connectors._pipeline.first_model import with_settings_of_model
@@ -66,7 +66,7 @@ def run(
 
             # A bad --kafka is refused before a port is opened.
             work = partial(serve, service, *shared, Clients(service))
-        with MetricsServer(counts, metrics):
+        with Server(counts, metrics):
             compile_detector()  # before the join, or a first batch could outlast the session
             work()
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from rocpca_connectors._cli.commands import Command
 from rocpca_connectors._cli.options import PREFIX, Option, options_of, spelling
+from rocpca_connectors._console.token import TOKEN_VARIABLE
 from rocpca_connectors._errors import SettingError
 from rocpca_connectors._suggestions import nearest
 
@@ -86,7 +87,8 @@ def _from_environment(
     by_variable = {option.variable: option for option in known.values()}
     tables = [option for option in known.values() if option.is_table]
     for variable, text in sorted(environment.items()):
-        if not variable.startswith(PREFIX) or not text or _is_service_link(variable, text):
+        is_setting = variable.startswith(PREFIX) and variable != TOKEN_VARIABLE
+        if not is_setting or not text or _is_service_link(variable, text):
             continue
         table = next((table for table in tables if variable.startswith(table.variable + "_")), None)
         if variable in by_variable:

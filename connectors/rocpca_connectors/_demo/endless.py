@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import wait
 from dataclasses import replace
 
+from rocpca_connectors._console.server import Server
 from rocpca_connectors._demo import topics
 from rocpca_connectors._demo.broker import EmbeddedBroker
 from rocpca_connectors._demo.service import BackgroundService
@@ -13,7 +14,6 @@ from rocpca_connectors._demo.settings import INPUT_TOPIC
 from rocpca_connectors._demo.shuttle import ENTITIES, endless_stream, faulty_entity, load_shuttle
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.producer import Producer
-from rocpca_connectors._metrics.server import MetricsServer
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._metrics.settings import MetricsSettings
 from rocpca_connectors._pipeline.detector import compile_detector
@@ -41,7 +41,7 @@ def feed(address: str, stop: threading.Event) -> None:
 def keep_streaming(metrics_settings: MetricsSettings, stop: threading.Event) -> None:
     compile_detector()
     metrics = ServiceMetrics(metrics_settings)
-    with MetricsServer(metrics, metrics_settings), EmbeddedBroker() as broker:
+    with Server(metrics, metrics_settings), EmbeddedBroker() as broker:
         log.info("started an embedded broker at %s", broker.address)
         # The embedded broker keeps every message in memory, so it is given few.
         settings = replace(topics.service_settings(broker.address), checkpoint_seconds=900)

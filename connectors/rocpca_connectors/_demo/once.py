@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from rocpca_connectors._console.server import Server
 from rocpca_connectors._demo.broker import EmbeddedBroker
 from rocpca_connectors._demo.fleet_run import run_fleet
 from rocpca_connectors._demo.shuttle_run import run_shuttle
-from rocpca_connectors._metrics.server import MetricsServer
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._metrics.settings import MetricsSettings
 from rocpca_connectors._pipeline.detector import compile_detector
@@ -27,7 +27,7 @@ def run_once(metrics_settings: MetricsSettings, stop: threading.Event) -> bytes:
         metrics_settings = replace(metrics_settings, metrics_port=0)
     compile_detector()
     metrics, report = ServiceMetrics(metrics_settings), Report()
-    with MetricsServer(metrics, metrics_settings), EmbeddedBroker() as broker:
+    with Server(metrics, metrics_settings), EmbeddedBroker() as broker:
         log.info("started an embedded broker at %s", broker.address)
         run_shuttle(broker.address, metrics, stop)
         with _service_in_brief():

@@ -7,11 +7,7 @@ import numpy as np
 from rocpca_connectors._ingest.rows import Floats
 from rocpca_connectors._pipeline.blocks import Indices
 from rocpca_connectors._report.reader import ResultSeries
-
-TIME = "time"
-
-_MOST_ROWS_A_MOMENT = 200
-_FARTHEST_TIME = 200 * 365 * 86_400  # seconds from 1970
+from rocpca_connectors._views.axis import TIME, are_spread_out
 
 
 class Axis(NamedTuple):
@@ -30,16 +26,6 @@ def choose_axis(series: ResultSeries) -> Axis:
     if (np.diff(x) < 0).any():  # the results of several files, end to end
         return Axis(np.arange(1.0, len(rows) + 1), "result")
     return Axis(x, series.origin.unit)
-
-
-def are_spread_out(times: Floats) -> bool:
-    if not (np.abs(times) < _FARTHEST_TIME).all():
-        return False
-    moments = np.unique(times)
-    if len(moments) < min(2, len(times)) or len(times) > _MOST_ROWS_A_MOMENT * len(moments):
-        return False
-    # One wrong clock would squeeze all the other rows into a sliver.
-    return len(moments) < 20 or bool(np.diff(moments).max() < 0.9 * np.ptp(moments))
 
 
 def long_gaps(x: Floats) -> Indices:

@@ -9,12 +9,13 @@ import numpy as np
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._pipeline.results import ANOMALY, OK, WARMING
-from rocpca_connectors._report.axis import TIME, Axis, choose_axis
+from rocpca_connectors._report.axis import Axis, choose_axis
 from rocpca_connectors._report.incidents import combine, find_incidents, strongest_anomalies
 from rocpca_connectors._report.partitions import join_partitions
 from rocpca_connectors._report.reader import Reading, ResultSeries
-from rocpca_connectors._report.records import ReportedIncident
 from rocpca_connectors._suggestions import nearest
+from rocpca_connectors._views.axis import TIME
+from rocpca_connectors._views.records import ReportedIncident
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,9 @@ class ReportedEntity:
         return float(np.fmax.reduce(self.series.rows["score"], initial=highest))
 
     @property
-    def is_open(self) -> bool:
-        return any(incident.is_open for incident in self.incidents)
+    def labels(self) -> dict[str, str]:
+        """Only the records of its incidents tell them."""
+        return dict(next((it.labels for it in self.incidents if it.labels), {}))
 
     @property
     def rank(self) -> tuple[tuple[float, ...], int, float]:
@@ -103,6 +105,9 @@ def select(reading: Reading, wanted: Collection[str]) -> None:
     for name in wanted:
         if name not in known:
             raise InputError(f"no result has the entity {name!r}{nearest(name, known)}")
+    reading.pages = {
+        name: page for name, page in reading.pages.items() if {*page["entities"]} & {*wanted}
+    }
     reading.series = [series for series in reading.series if series.origin.entity in wanted]
     reading.incidents = {key: each for key, each in reading.incidents.items() if key[0] in wanted}
 

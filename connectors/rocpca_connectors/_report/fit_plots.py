@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rocpca_connectors._ingest.rows import Floats
 from rocpca_connectors._report import style
-from rocpca_connectors._report.thinning import extremes
+from rocpca_connectors._views.thinning import extremes
 
 if TYPE_CHECKING:
     from rocpca_stream.measures import OutlierPath

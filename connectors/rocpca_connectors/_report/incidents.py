@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rocpca_connectors._pipeline.results import ANOMALY, INVALID, OK
 from rocpca_connectors._report.reader import ResultSeries, Table
-from rocpca_connectors._report.records import (
+from rocpca_connectors._views.records import (
     CLOSED,
     OPEN,
     UNKNOWN,

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._ingest.times import read_time
 from rocpca_connectors._pipeline.results import ANOMALY, INVALID, SCHEMA, STATUSES
-from rocpca_connectors._report.records import ReportedIncident, read_incident
+from rocpca_connectors._views.records import ReportedIncident, read_incident, read_page
 
 _STATUSES = {status: number for number, status in enumerate(STATUSES)}
 
@@ -77,6 +77,8 @@ class Reading:
     series: list[ResultSeries] = field(default_factory=list)
     incidents: dict[tuple[str | None, str], ReportedIncident] = field(default_factory=dict)
     """The latest word on each incident that has a record, by its entity and id."""
+    pages: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The latest record of each page, by its id."""
     n_repeats: int = 0
     n_unreadable: int = 0
     first_unreadable: str = ""
@@ -105,7 +107,7 @@ class Vocabulary(dict[str | None, int]):
 
 
 class Reader:
-    """Takes results and incident records as JSON. Any other line is counted and passed over."""
+    """Takes results, incidents and pages as JSON. Any other line is counted and passed over."""
 
     def __init__(self) -> None:
         self._reading, self._words = Reading(), Vocabulary()
@@ -124,7 +126,9 @@ class Reader:
                         f"line {number}{of_name} is a record of schema {record['schema']}, and "
                         f"this release reads schema {SCHEMA}; upgrade rocpca-stream"
                     )
-                if "event" in record:
+                if "page" in record and "incident" not in record:
+                    self._add_page(read_page(record))
+                elif "event" in record:
                     self._add_incident(read_incident(record))
                 else:
                     self._add_result(record)
@@ -142,6 +146,10 @@ class Reader:
             reading.series.append(series)
         return reading
 
+    def _add_page(self, page: dict[str, Any]) -> None:
+        earlier = self._reading.pages.get(page["page"], page)
+        self._reading.pages[page["page"]] = max(page, earlier, key=_progress)
+
     def _add_incident(self, incident: ReportedIncident) -> None:
         key = incident.entity, incident.id
         earlier = self._reading.incidents.get(key)
@@ -153,6 +161,11 @@ class Reader:
         rows, blames = self._packed[origin]
         rows += row
         blames += blame
+
+
+def _progress(page: dict[str, Any]) -> tuple[bool, int, int]:
+    """None of these ever falls, so they order a page's records however those were shuffled."""
+    return page["event"] == "closed", page["severity"], page["n_entities"]
 
 
 def _pack(record: Any, serial: int, words: Vocabulary) -> tuple[tuple[Any, ...], bytes, bytes]:

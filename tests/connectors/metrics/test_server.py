@@ -6,11 +6,13 @@ from http.client import HTTPConnection
 
 import pytest
 
+from rocpca_connectors._console.server import Server
 from rocpca_connectors._errors import SettingError
+from rocpca_connectors._extras import MODULES
 from rocpca_connectors._metrics.health import START_SECONDS
-from rocpca_connectors._metrics.server import MetricsServer
 from rocpca_connectors._metrics.settings import MetricsSettings
 from rocpca_connectors._pipeline.settings import PipelineSettings
+from tests.connectors.console.rig import NotingDesk
 from tests.connectors.metrics.rig import WARM_UP, Rig
 
 
@@ -21,7 +23,7 @@ def rig():
 
 @pytest.fixture
 def port(rig):
-    with MetricsServer(rig.metrics, MetricsSettings(metrics_port=0)) as server:
+    with Server(rig.metrics, MetricsSettings(metrics_port=0)) as server:
         yield server.port
 
 
@@ -69,8 +71,17 @@ def test_the_page_comes_in_the_format_that_the_scraper_asks_for(rig, port):
     assert page.endswith(b"# EOF\n")
 
 
-def test_another_route_names_the_three(port):
-    assert get(port, "/") == (404, b"try /metrics, /healthz or /readyz\n")
+def test_a_scraper_may_ask_for_some_series_by_name(port):
+    page = get(port, "/metrics?name[]=rocpca_ready")[1]
+    assert [line for line in page.splitlines() if line[:1] != b"#"] == [b"rocpca_ready 0.0"]
+
+
+def test_without_the_extra_there_are_the_three_routes_and_another_names_them(rig, monkeypatch):
+    monkeypatch.setitem(MODULES, "report", ("not_installed",))
+    with Server(rig.metrics, MetricsSettings(metrics_port=0), NotingDesk()) as server:
+        assert get(server.port, "/metrics")[0] == get(server.port, "/healthz")[0] == 200
+        words = b"try /metrics, /healthz or /readyz; the console needs the report extra\n"
+        assert get(server.port, "/") == get(server.port, "/api/v1/pages") == (404, words)
 
 
 def test_a_client_that_says_nothing_holds_up_no_probe(port):
@@ -88,13 +99,13 @@ def test_scrapes_pass_while_entities_come_and_go(rig, port):
 
 def test_a_port_in_use_is_named_with_its_cure(rig, port):
     with pytest.raises(SettingError, match=rf"port {port}: .* in use; .*--metrics-port"):
-        MetricsServer(rig.metrics, MetricsSettings(metrics_port=port))
+        Server(rig.metrics, MetricsSettings(metrics_port=port))
 
 
 def test_a_restart_gets_the_port_again_at_once(rig):
-    with MetricsServer(rig.metrics, MetricsSettings(metrics_port=0)) as first:
+    with Server(rig.metrics, MetricsSettings(metrics_port=0)) as first:
         get(first.port, "/healthz")
-    with MetricsServer(rig.metrics, MetricsSettings(metrics_port=first.port)):
+    with Server(rig.metrics, MetricsSettings(metrics_port=first.port)):
         assert get(first.port, "/healthz")[0] == 200
 
 
@@ -103,6 +114,8 @@ def test_a_restart_gets_the_port_again_at_once(rig):
     [
         ("metrics_port", -1),
         ("metrics_port", 65536),
+        ("external_url", "example.org/rocpca"),
+        ("external_url", "https://user:secret@example.org"),
         ("metrics_entities", -1),
         ("silent_seconds", 0),
         ("silent_seconds", float("nan")),

@@ -1,14 +1,15 @@
-"""Records to make a report of, and the text of its page."""
+"""Records to make a report of, and what its page holds."""
 
+import re
 from collections import defaultdict
 from datetime import UTC, datetime
-from html.parser import HTMLParser
 
 import orjson
 
 from rocpca_connectors._report.page import Report
 
 START = datetime(2024, 5, 6, 7, tzinfo=UTC).timestamp()
+LISTS = ("pages", "incidents", "entities")
 
 
 def moment(offset):
@@ -79,38 +80,45 @@ def page_of(records, only=()):
     return report.render("title", only)
 
 
-class Html(HTMLParser):
-    """The text of the page and of each line in its two lists, and the numbers of its charts."""
+def page_record(name, incidents, event="opened", **fields):
+    return {
+        **{key: incidents[0][key] for key in ("schema", "started", "opened", "summary", "causes")},
+        "event": event,
+        "page": name,
+        "severity": 80,
+        "ended": incidents[0]["ended"] if event == "closed" else None,
+        "n_entities": len(incidents),
+        "entities": [each["entity"] for each in incidents],
+        "incidents": [each["incident"] for each in incidents],
+        "labels": {},
+        **fields,
+    }
+
+
+class Html:
+    """What a report holds: its words, a line for each item of its lists, and its charts."""
 
     def __init__(self, html):
-        super().__init__()
-        self.text, self.incidents, self.entities, self.charts = "", [], [], defaultdict(list)
-        self._list, self._inside = None, None
-        self.feed(html)
-        self.text = " ".join(self.text.split())
-        for items in self.incidents, self.entities:
-            items[:] = [" ".join(item.split()) for item in items]
-
-    def handle_starttag(self, tag, attributes):
-        attributes = dict(attributes)
-        if tag == "details":
-            self._list = self.incidents if attributes["class"] == "incident" else self.entities
-            self._list.append("")
-        elif tag in ("summary", "script", "style", "title"):
-            self._inside = tag
-        elif "data-chart" in attributes:
-            chart = orjson.loads(attributes["data-chart"])
+        embedded = re.search(r'<script type="application/json" id="data">(.*?)</script>', html)
+        self.data = report = orjson.loads(embedded[1])["report"]
+        self.overview, self.timeline = report["overview"], report["timeline"]
+        self.items = {kind: [item for item, *_ in report[kind]] for kind in LISTS}
+        pages, incidents, entities = self.items.values()
+        self.pages = [f"{' '.join(map(str, it['entities']))} {it['summary']}" for it in pages]
+        self.incidents = list(map(_line_of, incidents))
+        self.entities = [" ".join([it["entity"], *it["facts"]]) for it in entities]
+        notes = [note["text"] for note in self.overview["notes"]]
+        self.text = " ".join([self.overview["headline"], *self.overview["facts"], *notes])
+        self.lone_anomalies = [each for it in entities for each in it["lone_anomalies"]]
+        self.charts = defaultdict(list)
+        for chart in (chart for item in incidents + entities for chart in item["charts"]):
             self.charts[chart["kind"]].append(chart)
 
-    def handle_endtag(self, tag):
-        if tag == self._inside:
-            self._inside = None
 
-    def handle_data(self, data):
-        if self._inside in (None, "summary"):
-            self.text += data
-        if self._inside == "summary":
-            self._list[-1] += data
+def _line_of(incident):
+    clock = [time[11:19] for time in (incident["started"], incident["ended"]) if time]
+    when = " to ".join(clock) or incident["place"]
+    return f"{incident['entity']} {incident['summary']} {when} {incident['outcome'] or 'open'}"
 
 
 class Page(Html):

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 import re
 import subprocess
 import sys
@@ -11,17 +10,31 @@ import matplotlib.image
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
-from selenium.webdriver import ActionChains
+from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
-from selenium.webdriver.support.ui import Select, WebDriverWait
+from selenium.webdriver.support.ui import Select
 
-from tests.connectors.report.browser import ZONE, chromium
-from tests.connectors.report.pages import moment, page_of, record, result
+from tests.connectors.report.browser import (
+    ZONE,
+    chromium,
+    find,
+    in_view,
+    overflow,
+    press,
+    requested,
+    set_screen,
+    tab_to,
+    texts,
+    touch,
+    until,
+    visit,
+)
+from tests.connectors.report.pages import moment, page_of, page_record, record, result
 
-ENTITY = '</summary><script>document.title = "hit"</script> {{ 7 * 7 }} 泵'
+ENTITY = '</script><script>document.title = "hit"</script> {{ 7 * 7 }} 泵'
 FEATURE = "'\"><img src=x.png> ${x} <!-- &amp;"
 DIP = range(600, 660)
-PATIENCE = 60
+TIMELINE, CAUSE = ".timeline", ".series"
 
 
 @pytest.fixture(scope="module")
@@ -51,39 +64,45 @@ def chrome():
 @pytest.fixture
 def browser(chrome):
     """Whatever a test does, there is no console error, and no request but for the page."""
-    chrome.get_log("performance")
+    set_screen(chrome, 1280)
     yield chrome
+    chrome.execute_script("localStorage.clear()")
     assert chrome.get_log("browser") == []
-    events = [json.loads(entry["message"])["message"] for entry in chrome.get_log("performance")]
-    requests = [each["params"] for each in events if each["method"] == "Network.requestWillBeSent"]
-    page = chrome.current_url
-    urls = {each["request"]["url"] for each in requests if each["documentURL"] == page}
-    assert {url for url in urls if not url.startswith("data:")} == {page}
+    assert requested(chrome) == {chrome.current_url.partition("#")[0]}
 
 
 @pytest.fixture
 def page(browser, address):
-    browser.get(address)
+    visit(browser, address)
+    return browser
+
+
+@pytest.fixture
+def fleet(browser, tmp_path):
+    """Forty hosts have an incident each, 100 s apart. The last is open, and two share a page."""
+    incidents = [record(100 * i, 100 * i + 60 - i, f"host-{i}") for i in range(39)]
+    incidents.append(record(3900, 3910, "host-39", event="opened"))
+    quiet = [result(i, entity=f"host-{i}") for i in range(100)]
+    show(browser, tmp_path, [*incidents, page_record("a/b?", incidents[6:4:-1], "closed"), *quiet])
     return browser
 
 
 def show(browser, folder, records):
     (folder / "page.html").write_bytes(page_of(records))
-    browser.get((folder / "page.html").as_uri())
+    visit(browser, (folder / "page.html").as_uri())
 
 
-def find(browser, selector):
-    return WebDriverWait(browser, PATIENCE).until(
-        lambda _: browser.find_element(By.CSS_SELECTOR, selector)
-    )
-
-
-def plot_in(browser, selector):
+def plot_in(browser, figure):
     """The area of a chart that takes the pointer, once it has been laid out."""
-    browser.execute_script(
-        "arguments[0].scrollIntoView({block: 'center'})", find(browser, selector)
-    )
-    return find(browser, f"{selector} .u-over[style*=width]")
+    return in_view(find(browser, f"{figure} .u-over[style*=width]"))
+
+
+def readout(plot):
+    return plot.find_element(By.XPATH, "ancestor::figure/p").text
+
+
+def listed(browser):
+    return texts(browser, "section:not(.card) .row b")
 
 
 def point(plot, across, down=0.5):
@@ -94,7 +113,7 @@ def point(plot, across, down=0.5):
 
 def hover(plot, across, down=0.5):
     point(plot, across, down).perform()
-    return find(plot.parent, "#tooltip").text
+    return readout(plot)
 
 
 def drag(plot, start, end):
@@ -104,7 +123,7 @@ def drag(plot, start, end):
 
 
 def second_at(plot, across):
-    minutes, seconds = re.search(r" 16:(\d\d):(\d\d)", hover(plot, across)).groups()
+    minutes, seconds = re.search(r" \d\d:(\d\d):(\d\d)", hover(plot, across)).groups()
     return 60 * int(minutes) + int(seconds)
 
 
@@ -121,88 +140,143 @@ def places_of(plot, colour):
 
 
 def test_hovering_shows_the_dip_inside_the_incident_and_not_around_it(page):
-    plot = plot_in(page, "#incident-1 .feature")
+    plot = plot_in(page, CAUSE)
     shaded = places_of(plot, "during")[:, 0]
     ends = [second_at(plot, np.clip(end, 0.01, 0.99)) for end in (shaded.min(), shaded.max())]
     assert ends == pytest.approx([DIP.start, DIP.stop], abs=4)
     for second, level in (630, 30), (680, 50):
-        _, measured, expected = hover_at(plot, second).splitlines()
+        _, measured, expected = hover_at(plot, second).split(" · ")
         assert float(measured.removeprefix("measured ")) == pytest.approx(level, abs=4)
         assert float(expected.removeprefix("expected ")) == pytest.approx(50, abs=4)
 
 
-@pytest.mark.parametrize("chart", ["#timeline .chart", "#incident-1 .feature"])
-def test_dragging_zooms_and_a_double_click_goes_back(page, chart):
+@pytest.mark.parametrize("chart", [TIMELINE, CAUSE])
+def test_dragging_zooms_and_a_double_click_goes_back_even_on_a_bar(page, address, chart):
     plot = plot_in(page, chart)
-    first, start, end = (second_at(plot, across) for across in (0.01, 0.4, 0.6))
-    drag(plot, 0.4, 0.6)
+    first, start, end = (second_at(plot, across) for across in (0.02, 0.7, 0.85))
+    drag(plot, 0.7, 0.85)
     assert [second_at(plot, 0.01), second_at(plot, 0.99)] == pytest.approx([start, end], abs=4)
-    point(plot, 0.5).double_click().perform()
-    assert second_at(plot, 0.01) == first < start - 20
+    assert chart == CAUSE or "fell to" in hover(plot, 0.5, 0.25)
+    point(plot, 0.5, 0.25).double_click().perform()
+    page.execute_async_script("setTimeout(arguments[0], DOUBLE_CLICK_MS)")
+    assert second_at(plot, 0.02) == first < start - 20
+    assert page.current_url.removesuffix("#/") == address
 
 
-def test_times_are_the_readers_own_until_utc_is_chosen(page):
-    zone = Select(find(page, "#zone"))
-    assert zone.first_selected_option.text == ZONE
-    assert find(page, "#incident-1 time").text.startswith("2024-05-06 16:10:0")
-    zone.select_by_visible_text("UTC")
-    assert find(page, "#incident-1 time").text.startswith("2024-05-06 07:10:0")
-    assert hover(plot_in(page, "#incident-1 .feature"), 0.5).startswith("2024-05-06 07:1")
+def test_times_carry_their_zone_and_a_choice_of_zone_outlasts_a_reload_and_keeps_the_zoom(page):
+    assert Select(find(page, "#zone")).first_selected_option.text == ZONE
+    assert re.fullmatch(r"2024-05-06 16:10:0\d GMT\+9", find(page, "time").text)
+    zoomed = {}
+    for chart in CAUSE, TIMELINE:
+        drag(plot_in(page, chart), 0.7, 0.85)
+        zoomed[chart] = second_at(plot_in(page, chart), 0.1)
+    Select(find(page, "#zone")).select_by_visible_text("UTC")
+    assert {chart: second_at(plot_in(page, chart), 0.1) for chart in zoomed} == zoomed
+    page.refresh()
+    assert re.fullmatch(r"2024-05-06 07:10:0\d UTC", find(page, "time").text)
+    assert second_at(plot_in(page, TIMELINE), 0.1) == zoomed[TIMELINE]
 
 
-def test_names_stay_text(page):
-    sentence = f"{ENTITY} {FEATURE} fell to "
-    assert find(page, "#incident-1 .what").text.startswith(sentence)
-    assert find(page, "#incident-1 figcaption b").text == FEATURE
-    assert sentence in hover(plot_in(page, "#timeline .chart"), 630 / 800, 0.25)
-    find(page, "#entity-1 summary").click()
-    assert f"most to blame: {FEATURE}" in hover(plot_in(page, "#entity-1 .scores"), 230 / 400)
+def test_names_stay_text_in_every_view(page):
+    sentence = f"{FEATURE} fell to "
+    assert find(page, ".card b").text == ENTITY
+    assert find(page, "figcaption b").text == FEATURE
+    assert f"{ENTITY} · {sentence}" in hover(plot_in(page, TIMELINE), 630 / 800, 0.25)
     assert page.title == "pumps.csv"
-    assert [each.tag_name for each in page.find_elements(By.CSS_SELECTOR, "script, img")] == [
-        "script"
-    ]
+    find(page, ".card .row").click()
+    find(page, "h1", sentence)
+    find(page, "a", ENTITY).click()
+    find(page, "h1", ENTITY)
+    assert f"most to blame: {FEATURE}" in hover(plot_in(page, ".scores"), 230 / 400)
+    assert page.title == f"{ENTITY} · pumps.csv"
+    assert not page.find_elements(By.CSS_SELECTOR, "img, main script")
 
 
-def test_an_entity_unfolds_to_its_scores_and_its_outlier_map(page):
-    find(page, "#entity-1 summary").click()
-    assert len(places_of(plot_in(page, "#entity-1 .scores"), "alarm")) > 20
-    plot = plot_in(page, "#entity-1 .outliers")
+def test_an_entity_has_its_scores_its_outlier_map_and_its_incidents(page):
+    find(page, ".lanes a").click()
+    assert len(places_of(plot_in(page, ".scores"), "alarm")) > 20
+    plot = plot_in(page, ".outliers")
     highest_red, lowest_blue = places_of(plot, "alarm")[0], places_of(plot, "normal")[-1]
-    assert hover(plot, *highest_red).startswith("anomaly\nscore distance")
-    assert hover(plot, *lowest_blue).startswith("ok\nscore distance")
+    assert hover(plot, *highest_red).startswith("anomaly · score distance")
+    assert hover(plot, *lowest_blue).startswith("ok · score distance")
+    assert set(listed(page)) == {ENTITY}
 
 
-def test_the_page_fits_a_narrow_window(page):
-    plot_in(page, "#timeline .chart")
-    size = page.get_window_size()
-    page.set_window_size(500, 800)
-    WebDriverWait(page, PATIENCE).until(
-        lambda _: find(page, "#timeline canvas").size["width"] < 500
-    )
-    overflow = page.execute_script("return document.body.scrollWidth - window.innerWidth")
-    page.set_window_size(**size)
-    assert overflow <= 0
+def test_on_a_phone_it_fits_and_a_finger_reads_and_zooms(page):
+    set_screen(page, 390, has_touch=True)
+    page.refresh()
+    plot = plot_in(page, TIMELINE)
+    touch(plot, 0.6, 0.7, 0.8, 0.9)
+    until(page, lambda: "from=" in page.current_url)
+    touch(find(page, ".timeline button", "Show all"))
+    until(page, lambda: "from=" not in page.current_url)
+    touch(plot := plot_in(page, CAUSE))
+    until(page, lambda: "measured" in readout(plot))
+    assert overflow(page) == 0
+    assert find(page, "section:not(.card) .what").size["width"] > 250
+    touch(find(page, ".lanes a"))
+    plot_in(page, ".outliers")
+    assert overflow(page) == 0
 
 
-def test_a_large_fleet_draws_only_what_is_unfolded_and_any_incident_can_be_found(browser, tmp_path):
-    incidents = [record(100 * i, 100 * i + 60 - i, f"host-{i}") for i in range(40)]
-    show(browser, tmp_path, [*incidents, *(result(i, entity=f"host-{i}") for i in range(1000))])
-    plot_in(browser, "#incident-3 .feature")
-    assert len(browser.find_elements(By.TAG_NAME, "canvas")) == 4
-    assert not find(browser, "#incident-40").is_displayed()
+def test_it_opens_on_its_pages_and_back_marks_what_was_chosen(fleet):
+    assert find(fleet, "h1").text == "1 page"
+    find(fleet, ".card .row", "host-6, host-5").click()
+    find(fleet, "h2", "Causes on host-6")
+    find(fleet, ".row", "host-5").click()
+    find(fleet, "a", "part of a page")
+    assert fleet.current_url.endswith("#/incidents/sensors%3A0%3A500%3A0")
+    fleet.refresh()
+    find(fleet, "code", "sensors:0:500:0")
+    fleet.back()
+    assert "host-5" in find(fleet, ".row.chosen").text
 
-    point(plot_in(browser, "#timeline .chart"), 0.994, 0.9).click().perform()
-    assert plot_in(browser, "#incident-40 .feature").is_displayed()
 
-    find(browser, "#entities input").send_keys("HOST-987")
-    [shown] = browser.find_elements(By.CSS_SELECTOR, "#entities details:not([hidden]) .what")
-    assert shown.text == "host-987"
+def test_the_search_finds_a_name_a_date_an_id_or_a_state_and_says_if_nothing_matches(fleet):
+    box = find(fleet, "input[type=search]")
+    for words, hosts in [
+        ("HOST-38", [38]),
+        ("2024-05-06 16:05", [3]),
+        ("sensors:0:3700:0", [37]),
+        ("open", [39]),
+        ("2024-05-07", []),
+    ]:
+        box.clear()
+        box.send_keys(words)
+        until(fleet, lambda hosts=hosts: listed(fleet) == [f"host-{i}" for i in hosts])
+    find(fleet, "p", "No incidents match.")
+
+
+def test_a_zoom_narrows_the_list_and_a_click_on_a_bar_opens_its_incident(fleet):
+    assert len(listed(fleet)) == 25
+    drag(plot := plot_in(fleet, TIMELINE), 0.91, 0.95)
+    until(fleet, lambda: listed(fleet) == ["host-36", "host-37"])
+    across = places_of(plot, "mild")[:, 0].min()
+    point(plot, across + 0.01, 0.97).click().perform()
+    find(fleet, "code", "sensors:0:3600:0")
+
+
+def test_the_keyboard_goes_along_the_timeline_and_opens_an_incident(fleet):
+    plot = plot_in(fleet, TIMELINE)
+    tab_to(find(fleet, ".timeline .chart"))
+    press(fleet, Keys.RIGHT, Keys.RIGHT, Keys.RIGHT)
+    assert "host-2 · flow fell" in readout(plot)
+    press(fleet, "+")
+    assert "from=" in fleet.current_url
+    press(fleet, "0", Keys.LEFT, Keys.ENTER)
+    find(fleet, "code", "sensors:0:100:0")
+    plot = plot_in(fleet, CAUSE)
+    tab_to(find(fleet, ".series .chart"))
+    press(fleet, Keys.LEFT, Keys.LEFT)
+    assert readout(plot) == "2024-05-06 16:02:57 GMT+9 · measured 32 · expected 32"
 
 
 @pytest.mark.parametrize("values", [[None], [0], [1e308, -1e308], [1e17, 1e17 + 16], [5e-324, 0]])
 def test_odd_values_are_drawn_without_an_error(browser, tmp_path, values):
     incident, line = record(40, 60), values * (60 // len(values))
-    incident["evidence"]["features"]["flow"] = {"values": line, "expected": line}
-    show(browser, tmp_path, [incident, result(0, "anomaly", orthogonal_distance=1e308)])
-    assert "measured" in hover(plot_in(browser, "#incident-1 .feature"), 0.5)
-    assert "score 0.8" in hover(plot_in(browser, "#entity-1 .scores"), 0.5)
+    incident["evidence"]["features"]["flow"] = {"values": line, "expected": line[::-1]}
+    invalid = result(1, "invalid", error="not JSON")
+    show(browser, tmp_path, [incident, result(0, "anomaly", orthogonal_distance=1e308), invalid])
+    assert "measured" in hover(plot_in(browser, CAUSE), 0.5)
+    assert "score 0.8" in hover(plot_in(browser, ".scores"), 0.5)
+    assert texts(browser, ".plain li")[-1] == "1 row not JSON"

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from rocpca_connectors._report.thinning import extremes, one_per_cell, slices_of
-from rocpca_connectors._report.timeline import MOST_LANES
+from rocpca_connectors._views.thinning import extremes, one_per_cell, slices_of
+from rocpca_connectors._views.timeline import MOST_LANES
 from tests.connectors.report.pages import START, Page, record, result, with_incident
 
 
@@ -48,7 +48,7 @@ def test_the_threshold_is_drawn_as_it_moves_and_no_line_bridges_a_silence():
 
 
 def test_a_feature_is_drawn_against_the_expected_before_during_and_after():
-    [chart] = Page([record(40, 60)]).charts["feature"]
+    [chart] = Page([record(40, 60)]).charts["series"]
     assert chart["x"] == [START + offset for offset in range(20, 80)]
     assert (chart["values"], chart["expected"]) == ([32] * 20 + [31] * 20 + [32] * 20, [32] * 60)
     assert chart["spans"] == [[START + 40, START + 59]]
@@ -59,7 +59,7 @@ def test_rounding_hides_no_change(level, step):
     incident = record(40, 60)
     values = [level + step * (i % 3) for i in range(60)]
     incident["evidence"]["features"]["flow"] = {"values": values, "expected": [level] * 60}
-    [chart] = Page([incident]).charts["feature"]
+    [chart] = Page([incident]).charts["series"]
     assert chart["values"] == pytest.approx(values, rel=0, abs=step / 1000)
 
 
@@ -67,40 +67,42 @@ def test_an_incident_without_times_is_drawn_by_its_rows():
     incident = record(40, 60, started=None, ended=None)
     incident["evidence"] |= {"times": [None] * 60, "rows": list(range(-20, 40))}
     page = Page([incident])
-    [chart], [timeline] = page.charts["feature"], page.charts["timeline"]
+    [chart], timeline = page.charts["series"], page.timeline
     assert (chart["unit"], chart["x"][0], chart["spans"]) == ("row", -19, [[1, 20]])
-    assert (timeline["unit"], timeline["lanes"][0]["incidents"][0]["span"]) == ("offset", [40, 40])
-    assert page.incidents == ["pump flow fell offset 40 · 20 rows recovered"]
+    assert (timeline["unit"], timeline["lanes"][0]["bars"][0][:2]) == ("offset", [40, 40])
+    assert page.incidents == ["pump flow fell offset 40 recovered"]
 
 
 def test_results_carry_on_the_trace_of_an_incident_that_has_only_opened():
     page = Page([record(90, 93, feature="heat", event="opened"), *with_incident(90, 100)])
-    assert page.charts["feature"][0]["values"] == [32] * 20 + [31] * 3 + [95.5] * 7
-    assert page.incidents == ["pump heat fell 2024-05-06 07:01:30 · 9 s still open"]
+    assert page.charts["series"][0]["values"] == [32] * 20 + [31] * 3 + [95.5] * 7
+    assert page.incidents == ["pump heat fell 07:01:30 open"]
+    assert page.charts["series"][0]["spans"] == [[START + 90, START + 99]]
 
 
 def test_a_lane_shows_the_warm_up_a_mute_a_silence_and_the_incident():
     results = [result(i, "warming") for i in range(20)] + with_incident(40, 60)[20:]
     results += [result(i, muted=i >= 190) for i in range(150, 200)]
-    [lane] = Page(results).charts["timeline"][0]["lanes"]
+    [lane] = Page(results).timeline["lanes"]
     spans = {
         name: (np.array(lane[name]) - START).tolist() for name in ("warming", "scored", "muted")
     }
     assert spans == {"warming": [[0, 19]], "scored": [[20, 99], [150, 199]], "muted": [[190, 199]]}
-    assert lane["incidents"] == [{"span": [START + 40, START + 59], "open": False, "number": 1}]
+    assert [bar[:2] for bar in lane["bars"]] == [[START + 40, START + 59]]
 
 
 def test_the_timeline_holds_every_incident_of_a_large_fleet():
-    [timeline] = Page([record(i, 2 * i, f"e{i}") for i in range(1, 51)]).charts["timeline"]
+    timeline = Page([record(i, 2 * i, f"e{i}") for i in range(1, 51)]).timeline
     names = [lane["name"] for lane in timeline["lanes"]]
-    assert (len(names), names[0], names[-1]) == (MOST_LANES, "e50", "39 others")
-    numbers = [each["number"] for lane in timeline["lanes"] for each in lane["incidents"]]
-    assert numbers == list(range(1, 51))
+    assert (len(names), names[0], names[-1]) == (MOST_LANES, "e50", "others")
+    assert timeline["lanes"][-1]["n_entities"] == 39
+    entities = [bar[-1]["entity"] for lane in timeline["lanes"] for bar in lane["bars"]]
+    assert entities == [f"e{i}" for i in range(50, 0, -1)]
 
 
 def test_an_entity_that_cannot_be_put_on_the_timeline_is_said_to_be_missing():
     page = Page([result(0), result(1, entity="fan"), result(2, entity="mill", timestamp=None)])
-    assert "cannot be put on this axis: 1 entity" in page.text
+    assert page.timeline["n_off_axis"] == 1
 
 
 @pytest.mark.parametrize(
@@ -130,5 +132,5 @@ def test_the_axis_is_time_only_if_the_times_spread_the_rows_out(change, unit):
 )
 def test_a_long_name_keeps_the_part_that_tells_its_lane_from_the_others(pattern, label):
     page = Page([result(i, entity=pattern.format(i)) for i in (17, 27)])
-    [timeline] = page.charts["timeline"]
-    assert {lane["label"] for lane in timeline["lanes"]} == {label.format(17), label.format(27)}
+    labels = {lane["label"] for lane in page.timeline["lanes"]}
+    assert labels == {label.format(17), label.format(27)}

@@ -1,5 +1,3 @@
-import re
-
 import orjson
 import pytest
 from hypothesis import given, settings
@@ -7,34 +5,41 @@ from hypothesis import strategies as st
 
 from rocpca_connectors._errors import InputError
 from tests.connectors.pipeline.fuzzing import edited
-from tests.connectors.report.pages import Page, page_of, record, result, with_incident
+from tests.connectors.report.pages import (
+    START,
+    Page,
+    page_of,
+    page_record,
+    record,
+    result,
+    with_incident,
+)
 
 
 def test_results_alone_give_an_incident_its_sentence_and_its_flagged_values():
     page = Page(with_incident(40, 61, blame=("heat", "flow")))
     assert page.incidents == [
         "pump heat rose to 95.5, where 70.2 was expected; flow rose to 95.5, where 70.2 was "
-        "expected 2024-05-06 07:00:40 · 20 s closed"
+        "expected 07:00:40 to 07:01:00 closed"
     ]
     assert page.text.startswith("1 incident title")
     assert "100 rows scored, 21.0% flagged" in page.text
-    assert "heat high, 70% of the blame" in page.text
-    assert [chart["values"] for chart in page.charts["feature"]] == [[95.5] * 21] * 2
+    assert page.charts["series"][0]["remark"] == "high, 70% of the blame"
+    assert [chart["values"] for chart in page.charts["series"]] == [[95.5] * 21] * 2
 
 
 def test_an_incident_in_results_lasts_from_its_first_abnormal_row_to_its_last():
     results = with_incident(40, 50)
     results[37:40] = [result(i, "anomaly") for i in range(37, 40)]
     results[50:90] = [result(i, incident="sensors:0:40:0") for i in range(50, 90)]
-    assert Page(results).incidents[0].endswith("07:00:37 · 12 s closed")
+    assert Page(results).incidents[0].endswith("07:00:37 to 07:00:49 closed")
 
 
 def test_the_anomalies_that_led_up_to_an_incident_are_not_lone_ones():
     results = with_incident(40, 60)
     results[37] = result(37, "anomaly")
-    heading = "Strongest anomalies outside an incident"
-    assert heading in Page([*results, record(40, 60)]).text
-    assert heading not in Page([*results, record(37, 60, incident="sensors:0:40:0")]).text
+    assert Page([*results, record(40, 60)]).lone_anomalies
+    assert not Page([*results, record(37, 60, incident="sensors:0:40:0")]).lone_anomalies
 
 
 def test_a_sentence_from_results_gives_the_value_that_was_farthest_off():
@@ -47,7 +52,7 @@ def test_a_sentence_from_results_gives_the_value_that_was_farthest_off():
 def test_the_closing_record_speaks_for_an_incident_in_any_order(order):
     opening = record(40, 43, event="opened", summary="too early to tell")
     page = Page([opening, *with_incident(40, 60), record(40, 60), record(40, 60)][::order])
-    assert page.incidents == ["pump flow fell 2024-05-06 07:00:40 · 19 s recovered"]
+    assert page.incidents == ["pump flow fell 07:00:40 to 07:00:59 recovered"]
 
 
 def test_incidents_are_listed_by_severity():
@@ -68,7 +73,7 @@ def test_incidents_are_listed_by_severity():
 def test_a_counter_is_said_to_be_a_rate():
     incident = record(40, 60)
     incident["causes"][0]["rate"] = "second"
-    assert "flow per second" in Page([incident]).text
+    assert Page([incident]).charts["series"][0]["rate"] == "second"
 
 
 def test_the_same_records_give_the_same_page():
@@ -128,7 +133,7 @@ def test_of_many_entities_the_most_troubled_come_first_and_no_incident_is_lost()
     page = Page([*quiet, *faulty, *with_incident(1, 2, 2, entity="open")])
     assert [line.split()[0] for line in page.entities[:3]] == ["open", "e29", "e28"]
     assert (len(page.incidents), len(page.charts["outliers"])) == (31, 1000)
-    assert "1,000 of 1,131 are listed" in page.text
+    assert "1,000 of 1,131 entities are listed" in page.text
 
 
 def test_without_incidents_the_entity_with_flags_comes_first():
@@ -140,7 +145,7 @@ def test_without_incidents_the_entity_with_flags_comes_first():
 def test_only_the_features_of_the_sentence_are_drawn():
     told = record(40, 50)
     told["causes"].append(told["causes"][0] | {"share": 0.2})
-    assert len(Page([told]).charts["feature"]) == 1
+    assert len(Page([told]).charts["series"]) == 1
 
 
 def test_of_very_many_incidents_the_most_severe_are_listed():
@@ -153,7 +158,7 @@ def test_of_very_many_incidents_the_most_severe_are_listed():
 
 def test_only_chooses_entities_and_names_the_nearest():
     records = [result(0), record(40, 60), result(1, entity="fan")]
-    assert "pump" not in Page(records, only=["fan"]).text
+    assert b"pump" not in page_of([*records, page_record("p", records[1:2])], only=["fan"])
     with pytest.raises(InputError, match=r"no result has the entity 'pmup'.*pump"):
         Page(records, only=["pmup"])
 
@@ -197,29 +202,30 @@ def test_an_entity_that_is_still_warming_up_is_not_counted_as_quiet():
 
 
 @pytest.mark.parametrize(
-    ("results", "words"),
+    ("results", "n_lone", "last"),
     [
-        ([result(0)], "No incident"),
-        ([result(0, "anomaly", orthogonal_distance=1e308)], "Strongest anomalies"),
-        ([result(0), result(1, timestamp="9999-12-30T00:00:00Z")], "to 9999-12-30"),
+        ([result(0)], 0, START),
+        ([result(0, "anomaly", orthogonal_distance=1e308)], 1, START),
+        ([result(0), result(1, timestamp="9999-12-30T00:00:00Z")], 0, 253_402_128_000),
     ],
 )
-def test_odd_streams_get_a_page(results, words):
+def test_odd_streams_get_a_page(results, n_lone, last):
     page = Page(results)
-    assert words in page.text
+    assert page.text.startswith("No incident")
+    assert (len(page.lone_anomalies), page.overview["period"]) == (n_lone, [START, last])
     assert len(page.charts["scores"]) == 1
 
 
 @settings(max_examples=200, deadline=None)
-@given(st.data(), st.sampled_from([1, 4]))
+@given(st.data(), st.sampled_from([1, 4, 5]))
 def test_a_record_with_any_value_changed_gives_a_page_or_a_named_error(data, place):
-    records = [*with_incident(1, 3, 4), record(1, 3)]
+    records = [*with_incident(1, 3, 4), record(1, 3), page_record("p", [record(1, 3)])]
     try:
         records[place] = orjson.dumps(data.draw(edited(records[place])))
     except orjson.JSONEncodeError:
         return
     try:
-        text = Page(records).text
+        text = page_of(records).decode()
     except InputError as error:
         text = str(error)
     assert "sensors:0:1:0" in text or "upgrade" in text
@@ -229,8 +235,7 @@ def test_a_burst_of_lone_anomalies_is_listed_once_by_its_peak():
     scores = {10: 0.7, 11: 0.91, 13: 0.9, 50: 0.6}
     flagged = {i: result(i, "anomaly", score=score) for i, score in scores.items()}
     for results in ([flagged.get(i, result(i)) for i in range(100)], list(flagged.values())):
-        listed = Page(results).text.partition("Strongest anomalies")[2]
-        assert re.findall(r"score (0\.\d\d)", listed) == ["0.91", "0.60"]
+        assert [each["peak_score"] for each in Page(results).lone_anomalies] == [0.91, 0.6]
 
 
 @pytest.mark.parametrize(("n_flagged", "is_told"), [(3, False), (40, True)])
@@ -243,5 +248,39 @@ def test_many_flags_without_an_incident_are_not_passed_off_as_calm(n_flagged, is
 def test_results_continue_an_open_incidents_line_unless_it_is_a_rate(rate, highest):
     opened = record(40, 45, feature="heat", event="opened")
     opened["causes"][0]["rate"] = rate
-    [chart] = Page([*with_incident(40, 100), opened]).charts["feature"]
+    [chart] = Page([*with_incident(40, 100), opened]).charts["series"]
     assert max(chart["values"]) == highest
+
+
+@pytest.mark.parametrize(("stop", "is_told"), [(100, False), (456, True)])
+def test_a_model_that_flags_very_many_rows_is_said_to_fit_badly(stop, is_told):
+    text = Page(with_incident(10, stop, 1000)).text
+    assert ("pump (44.6%)" in text and "fits badly" in text) == is_told
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_it_opens_on_its_pages_each_by_its_latest_record_and_with_its_origins_chart(order):
+    first, second, other = record(40, 60, "b", "heat"), record(41, 90, "a"), record(70, 80, "c")
+    pages = [
+        page_record("storm", [first], severity=55),
+        page_record("storm", [first, second], "updated", summary="heat fell on 2 hosts"),
+        page_record("past", [other], "closed", severity=99),
+        page_record("past", [other], severity=99),
+    ]
+    page = Page([first, second, other, *pages][::order])
+    assert page.text.startswith("2 pages, 1 still open title 3 incidents on 3 entities")
+    assert page.pages == ["b a heat fell on 2 hosts", "c flow fell"]
+    assert [card["charts"][0]["feature"] for card in page.overview["cards"]] == ["heat", "flow"]
+    assert [each["entity"] for each in page.items["pages"][0]["members"]] == ["b", "a"]
+    assert {it["entity"]: it["page"] for it in page.items["incidents"]}["a"] == "storm"
+
+
+def test_a_page_without_its_incidents_still_names_its_entities():
+    page = Page([page_record("storm", [record(40, 60, "b"), record(41, 60, "a")])])
+    assert page.text == "1 page, still open title"
+    assert [each["entity"] for each in page.items["pages"][0]["members"]] == ["b", "a"]
+
+
+def test_incidents_that_share_an_id_have_addresses_of_their_own():
+    incidents = Page([record(40, 60, "a"), record(40, 60, "b")]).items["incidents"]
+    assert len({each.get("key", each["incident"]) for each in incidents}) == 2

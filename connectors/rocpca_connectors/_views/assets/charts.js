@@ -1,8 +1,8 @@
-// The four kinds of chart. Each takes what charts.py or timeline.py made, and gives uPlot's
-// options, its data, and `describe`, which words what lies under the pointer.
+// The charts of series, scores and outliers. Each takes the numbers that Python made, and gives
+// uPlot's options, its data, and `describe`, which words what lies under the pointer.
 
 const FONT = "12px system-ui, sans-serif";
-const LANE_HEIGHT = 22;
+const AXIS_HEIGHT = 40;
 
 function colour(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
@@ -21,9 +21,10 @@ function axis(options) {
 }
 
 function horizontalAxis(unit) {
-  if (unit === "time") return axis({ values: TIME_TICKS, incrs: TIME_STEPS, size: 40, space: 76 });
+  const size = AXIS_HEIGHT;
+  if (unit === "time") return axis({ values: TIME_TICKS, incrs: TIME_STEPS, size, space: 70 });
   const values = (_, ticks) => ticks.map((x) => (Number.isInteger(x) ? writePlace(unit, x) : ""));
-  return axis({ values, size: 24, space: 110 });
+  return axis({ values, size, space: 110 });
 }
 
 function verticalAxis() {
@@ -59,7 +60,6 @@ function lineOptions({ unit, spans }, series) {
     scales: { x: { time: unit === "time", range: (_, low, high) => widened(low, high) } },
     axes: [horizontalAxis(unit), verticalAxis()],
     series: [{}, ...series],
-    cursor: { y: false },
     hooks: { drawClear: [(plot) => fillSpans(plot, spans, colour("during"), 0, 1)] },
   };
 }
@@ -73,13 +73,25 @@ function dots(name, size) {
   return { stroke: fill, paths: () => null, points: { show: true, size, width: 0, fill } };
 }
 
-function featureChart(chart) {
+function seriesChart(chart) {
+  const { x, values, expected, reach } = chart;
   const line = (name, more) =>
-    chart.joined ? { stroke: colour(name), points: { show: false }, ...more } : dots(name, 4);
+    chart.is_joined ? { stroke: colour(name), points: { show: false }, ...more } : dots(name, 4);
+  const beside = (step) => expected.map((it) => (it === null ? null : it + step));
+  const bands = [
+    chart.peers.length && { name: "peers", edges: chart.peers },
+    reach && { name: "band", edges: [beside(-reach), beside(reach)] },
+  ].filter(Boolean);
+  const edges = bands.flatMap((band) => band.edges);
   const options = lineOptions(chart, [
-    line("normal", { width: 1.5 }),
-    line("ink", { width: 1.2, dash: [5, 4] }),
+    ...edges.map(() => ({ stroke: "transparent", points: { show: false } })),
+    line("ink", { width: 1, dash: [5, 4] }),
+    line("normal", { width: 1.75 }),
   ]);
+  options.bands = bands.map(({ name }, i) => ({
+    series: [2 * i + 2, 2 * i + 1],
+    fill: colour(name),
+  }));
   // uPlot's own range starts at zero more readily, which would flatten a dip from 32 to 31.
   options.scales.y = {
     range(_, low, high) {
@@ -89,14 +101,16 @@ function featureChart(chart) {
       return [low - margin, high + margin];
     },
   };
-  const write = (number, absent) => (number === null ? absent : writeNumber(number) + chart.suffix);
+  const write = (number, absent) => (number === null ? absent : writeNumber(number));
+  const peersAt = (i) => chart.peers.map((edge) => write(edge[i], "?")).join(" to ");
   return {
     options,
-    data: [chart.x, chart.values, chart.expected],
+    data: [x, ...edges, expected, values],
     describe: ({ cursor: { idx } }) => [
-      writePlace(chart.unit, chart.x[idx]),
-      `measured ${write(chart.values[idx], "nothing")}`,
-      `expected ${write(chart.expected[idx], "unknown")}`,
+      writePlace(chart.unit, x[idx]),
+      `measured ${write(values[idx], "nothing")}`,
+      `expected ${write(expected[idx], "unknown")}`,
+      Number.isFinite(chart.peers[0]?.[idx]) && `peers ${peersAt(idx)}`,
     ],
   };
 }
@@ -147,11 +161,11 @@ function outlierMap({ ok, anomalies }) {
       },
       axes: [
         distanceAxis("score distance: along the pattern", 24),
-        distanceAxis("orthogonal distance: off the pattern", 48),
+        distanceAxis("orthogonal distance: off it", 48),
       ],
       series: [{}, dots("normal", 3), dots("alarm", 3.5)],
-      cursor: { drag: { x: true, y: true }, points: { show: false } },
     },
+    heightAt: (plot, i) => plot.valToPos(plot.data[1][i] ?? plot.data[2][i] ?? 0, "y"),
     data: [0, 1, 2].map((column) => withMargins.map((point) => point[column])),
     describe(plot) {
       const away = ([x, calm, flagged]) =>
@@ -180,112 +194,3 @@ function distanceTicks(_, __, low, high) {
   const inView = round.filter((tick) => low <= tick && tick <= high);
   return inView.length > 1 ? inView : [low, high].map((end) => Number(end.toPrecision(3)));
 }
-
-// Cuts spans at each other's ends, and counts how many cover each piece.
-function atOnce(spans) {
-  const edges = spans
-    .flatMap(([start, end]) => [
-      [start, 1],
-      [end, -1],
-    ])
-    .sort((a, b) => a[0] - b[0] || b[1] - a[1]);
-  let count = 0;
-  const pieces = edges.map(([x, step], i) => ({
-    span: [x, edges[i + 1]?.[0]],
-    count: (count += step),
-  }));
-  return pieces.filter((piece) => piece.count > 0);
-}
-
-function timeline({ unit, lanes }) {
-  const spansOf = (incidents) => incidents.map((incident) => incident.span);
-  const ends = lanes.flatMap((lane) =>
-    [...lane.warming, ...lane.scored, ...spansOf(lane.incidents)].flat(),
-  );
-  const [first, last] = widened(
-    ends.reduce((a, b) => Math.min(a, b)),
-    ends.reduce((a, b) => Math.max(a, b)),
-  );
-  const margin = 0.004 * (last - first);
-  const mostAtOnce = (lane) =>
-    atOnce(spansOf(lane.incidents)).reduce((highest, { count }) => Math.max(highest, count), 1);
-  const names = lanes.map((lane) => {
-    if (!lane.shared) return lane.label;
-    const most = mostAtOnce(lane);
-    return most > 1 ? `${lane.name}\nup to ${writeNumber(most)} at once` : lane.name;
-  });
-  const sizes = lanes.map((lane) => (lane.shared ? 3 : 1));
-  const depth = sizes.reduce((a, b) => a + b);
-
-  function drawLanes(plot) {
-    lanes.forEach((lane, i) => {
-      const [bottom, full] = [(i + sizes[i] - 0.14) / depth, (sizes[i] - 0.28) / depth];
-      const fill = (spans, name, part = 1) =>
-        fillSpans(plot, spans, colour(name), bottom - part * full, part * full);
-      fill(lane.warming, "warming");
-      fill(lane.scored, "scored");
-      fill(lane.muted, "maintenance");
-      const [all, open] = [lane.incidents, lane.incidents.filter((incident) => incident.open)].map(
-        spansOf,
-      );
-      // Where entities share a lane, its bars are as high as the number of incidents at once.
-      const most = mostAtOnce(lane);
-      for (const [spans, name] of [
-        [all, "closed"],
-        [open, "alarm"],
-      ]) {
-        if (!lane.shared) fill(spans, name);
-        else
-          for (const { span, count } of atOnce(spans))
-            fill([span], name, Math.max(count / most, 0.1));
-      }
-    });
-  }
-
-  function pointedAt(plot) {
-    const { left, top } = plot.cursor;
-    const lane = lanes[Math.min(Math.floor(plot.posToVal(top, "y")), lanes.length - 1)] ?? lanes[0];
-    const incidents = lane.incidents.filter(({ span }) => {
-      const [start, end] = pixelsOf(plot, span);
-      return start - 3 <= left && left <= end + 3;
-    });
-    const rows = incidents.map(({ number }) => document.getElementById(`incident-${number}`));
-    return { lane, count: incidents.length, rows: rows.filter(Boolean) };
-  }
-
-  const lines = names.flatMap((name) => name.split("\n"));
-  const laneAxis = axis({
-    splits: () => sizes.map((size, i) => i + size / 2),
-    values: () => names,
-    size: 16 + 7.5 * Math.max(...lines.map((line) => line.length)),
-    stroke: colour("ink"),
-    grid: { show: false },
-    ticks: { show: false },
-  });
-  return {
-    height: LANE_HEIGHT * depth + 48,
-    options: {
-      scales: { x: { time: unit === "time" }, y: { range: [0, depth], dir: -1 } },
-      axes: [horizontalAxis(unit), laneAxis],
-      series: [{}, { paths: () => null, points: { show: false } }],
-      cursor: { y: false, points: { show: false } },
-      hooks: { draw: [drawLanes] },
-    },
-    data: [
-      [first - margin, last + margin],
-      [0, 0],
-    ],
-    target: (plot) => pointedAt(plot).rows[0],
-    describe(plot) {
-      const { lane, count, rows } = pointedAt(plot);
-      const sentences = rows.slice(0, 3).map((row) => row.querySelector(".what").textContent);
-      return [
-        `${writePlace(unit, plot.posToVal(plot.cursor.left, "x"))}, ${lane.name}`,
-        ...sentences,
-        count > Math.max(sentences.length, 1) && `${writeNumber(count)} incidents at once`,
-      ];
-    },
-  };
-}
-
-const CHARTS = { feature: featureChart, scores: scoreChart, outliers: outlierMap, timeline };

@@ -1,7 +1,9 @@
-"""An incident as the page tells it, and how to read one from an incident record."""
+"""An incident as the views tell it, and how to read one from an incident record."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +51,8 @@ class ReportedIncident:
     causes: list[ReportedCause]
     severity: int | None
     """Release 0.1.0 gave none."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    is_against_peers: bool = False
     has_record: bool = True
     places: tuple[int, int] | None = None
     """Its first and last abnormal rows among the entity's results, if those were given."""
@@ -101,14 +105,39 @@ def read_incident(record: Any) -> ReportedIncident:
         entity=None if record["entity"] is None else _text(record["entity"]),
         id=_text(record["incident"]),
         summary=_text(record["summary"]),
-        outcome=OPEN if record["event"] == "opened" else _text(record.get("outcome") or CLOSED),
+        outcome=OPEN if record["event"] != "closed" else _text(record.get("outcome") or CLOSED),
         started=started,
         ended=ended,
-        n_rows=max(int(record.get("rows") or 1), 1),
+        n_rows=max(_count(record.get("rows") or 1), 1),
         peak_score=float(record["peak_score"]),
         causes=[_read_cause(each, times, rows, evidence) for each in record["causes"]],
-        severity=None if record.get("severity") is None else int(record["severity"]),
+        severity=None if record.get("severity") is None else _count(record["severity"]),
+        labels=_labels(record),
+        is_against_peers=record.get("against") == "peers",
     )
+
+
+def read_page(record: Any) -> dict[str, Any]:
+    """The fields of a page's record that the views use. It raises as `read_incident` does."""
+    return {
+        **{name: _text(record[name]) for name in ("page", "event", "summary")},
+        **{name: iso_time(read_time(record.get(name))) for name in ("started", "ended")},
+        "severity": _count(record["severity"]),
+        "n_entities": _count(record["n_entities"]),
+        "entities": [None if name is None else _text(name) for name in record["entities"]],
+        "incidents": list(map(_text, record["incidents"])),
+        "labels": _labels(record),
+    }
+
+
+def iso_time(seconds: float | None) -> str | None:
+    if seconds is None or math.isnan(seconds):
+        return None
+    return f"{(datetime(1970, 1, 1) + timedelta(seconds=seconds)).isoformat()}Z"
+
+
+def _labels(record: Any) -> dict[str, str]:
+    return {name: _text(value) for name, value in (record.get("labels") or {}).items()}
 
 
 def _read_cause(cause: Any, times: Floats, rows: Floats, evidence: Any) -> ReportedCause:
@@ -124,6 +153,12 @@ def _read_cause(cause: Any, times: Floats, rows: Floats, evidence: Any) -> Repor
 
 def _numbers(items: Any, length: int) -> Floats:
     return np.array(items, dtype=float).reshape(length)
+
+
+def _count(value: Any) -> int:
+    if not 0 <= value < 2**53:
+        raise ValueError(f"{value!r} is no count")
+    return int(value)
 
 
 def _text(value: object) -> str:

@@ -1,0 +1,1 @@
+"""The service's HTTP side: the metrics, the probes, the API and the console."""
