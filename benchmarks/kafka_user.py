@@ -149,6 +149,7 @@ class Cluster(ExitStack):
         topics = _persistently(lambda: self.metadata(5)).topics
         places = [TopicPartition(name, n) for name in topics for n in topics[name].partitions]
         offsets = _persistently(lambda: self._onlookers[group].committed(places, 5))
+        offsets = [each for each in offsets if not each.topic.endswith("-rocpca-signals")]
         return sum(max(each.offset, 0) for each in offsets if topic in (None, each.topic))
 
     def group(self, group="rocpca"):

@@ -1,6 +1,8 @@
 """What the library hands to the connectors, beside its public names."""
 
+from rocpca_stream._online.compiled import Record, Records, array, entry_point, record_type, step
 from rocpca_stream._online.evidence.extremes import ABOVE, BELOW
+from rocpca_stream._online.evidence.weighing import severity_of
 from rocpca_stream._online.excerpts import Excerpt
 from rocpca_stream._online.incidents.course import (
     LEAST_OF_LEADING_SHARE,
@@ -37,10 +39,17 @@ __all__ = [
     "ModelView",
     "Moment",
     "Outcome",
+    "Record",
+    "Records",
     "Report",
+    "array",
     "clause",
     "compile_kernels",
+    "entry_point",
     "headline",
     "is_compiled",
+    "record_type",
+    "severity_of",
+    "step",
     "summarize",
 ]

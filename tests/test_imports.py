@@ -19,7 +19,7 @@ LAYERS = [
     [f"rocpca_connectors._{command}" for command in ("demo", "fit", "inspect", "score")],
     [f"rocpca_connectors._{name}" for name in ("kafka", "files", "report", "console")],
     ["rocpca_connectors._views"],
-    ["rocpca_connectors._prometheus"],
+    ["rocpca_connectors._prometheus", "rocpca_connectors._plan"],
     ["rocpca_connectors._metrics", "rocpca_connectors._samples"],
     ["rocpca_connectors._formats", "rocpca_connectors._paging"],
     ["rocpca_connectors._board"],

@@ -5,8 +5,8 @@ route:
   routes:
     - matchers: [alertname =~ "Rocpca.+"]
       receiver: rocpca-ticket
-      # A fault that hits many entities at once is one message that lists them all.
-      group_by: [alertname, namespace, job]
+      # One message for each page, and one for all the silent entities, say.
+      group_by: [alertname, namespace, job, page]
       group_wait: 10s
       group_interval: 1m
       repeat_interval: 4h

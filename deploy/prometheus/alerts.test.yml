@@ -3,91 +3,34 @@
 rule_files: [alerts.yml]
 
 tests:
-  - name: an incident names its entity and features, and fires once across a handover
+  - name: a page is one alert with its own labels, on two instances and across a restart
     interval: 1m
     input_series:
-      - series: rocpca_entity_incident_recent{job="j", instance="a", topic="t", partition="0", entity="pump \"7\""}
-        values: 0 0 1 1 stale
-      - series: rocpca_entity_incident_recent{job="j", instance="b", topic="t", partition="0", entity="pump \"7\""}
-        values: _x5 1 1 0x5
-      - series: rocpca_entity_incident_recent{job="j", instance="a", topic="t", partition="0", entity="pump-8"}
-        values: 0x12
-      - series: rocpca_entity_blame_ratio{job="j", instance="a", topic="t", partition="0", entity="pump \"7\"", feature="flow"}
-        values: _ _ 0.25 0.25 stale
-      - series: rocpca_entity_blame_ratio{job="j", instance="a", topic="t", partition="0", entity="pump \"7\"", feature="pressure"}
-        values: _ _ 0.7 0.7 stale
-      - series: rocpca_entity_blame_ratio{job="j", instance="a", topic="t", partition="0", entity="pump \"7\"", feature="heat"}
-        values: _ _ 0.05 0.05 stale
+      - series: rocpca_page_open{job="j", instance="a", pod="a", page="p", team="shop", page_instance="web-3:9100", entity="web \"3\"", causes="{{ 7 }} low"}
+        values: _ _ 1 1 stale
+      - series: rocpca_page_open{job="j", instance="b", pod="b", page="p", team="shop", page_instance="web-3:9100", entity="web \"3\"", causes="{{ 7 }} low"}
+        values: _ _ 1 stale _ 1 1 stale
+      - {series: 'rocpca_page_info{job="j", instance="a", page="p", summary="{{ 7 }} fell to 2", url="http://x/#/pages/p"}', values: _ _ 1 1 stale}
+      - {series: 'rocpca_page_severity{job="j", instance="a", page="p"}', values: _ _ 87 87 stale}
     alert_rule_test:
       - {alertname: RocpcaIncident, eval_time: 1m}
       - alertname: RocpcaIncident
         eval_time: 2m
         exp_alerts:
-          - exp_labels: &pump {severity: critical, job: j, topic: t, partition: "0", entity: pump "7"}
+          - exp_labels: &page
+              {severity: critical, job: j, page: p, team: shop, instance: "web-3:9100", entity: web "3", causes: "{{ 7 }} low"}
             exp_annotations:
-              summary: Incident on pump "7" (t/0)
-              description: >-
-                To blame: pressure 70%, flow 25%.
-      - &without_blame
+              summary: "{{ 7 }} fell to 2"
+              description: "Page p, severity 87: http://x/#/pages/p"
+              url: http://x/#/pages/p
+      - &without_sentence
         alertname: RocpcaIncident
         eval_time: 4m
         exp_alerts:
-          - exp_labels: *pump
-            exp_annotations:
-              summary: Incident on pump "7" (t/0)
-              description: Its anomalies in the output topic name the features to blame.
-      - {<<: *without_blame, eval_time: 5m}
+          - exp_labels: *page
+            exp_annotations: {summary: 'web "3": {{ 7 }} low', description: Page p, url: ""}
+      - {<<: *without_sentence, eval_time: 5m}
       - {alertname: RocpcaIncident, eval_time: 10m}
-
-  - name: an incident gives its causes and their values, and other causes are another alert
-    interval: 1m
-    input_series:
-      - {series: 'rocpca_entity_incident_recent{job="j", topic="t", partition="0", entity="e"}', values: 1x9}
-      - {series: 'rocpca_entity_incident_info{job="j", topic="t", partition="0", entity="e", causes="{{ 7 }} low"}', values: 1x2 stale}
-      - {series: 'rocpca_entity_incident_info{job="j", topic="t", partition="0", entity="e", causes="heat missing"}', values: _x3 1x6}
-      - {series: 'rocpca_entity_blame_ratio{job="j", topic="t", partition="0", entity="e", feature="{{ 7 }}"}', values: 1x2 stale}
-      - {series: 'rocpca_entity_cause_value{job="j", topic="t", partition="0", entity="e", feature="{{ 7 }}"}', values: 0.05x2 stale}
-      - {series: 'rocpca_entity_cause_expected{job="j", topic="t", partition="0", entity="e", feature="{{ 7 }}"}', values: 1.37x2 stale}
-      - {series: 'rocpca_entity_blame_ratio{job="j", topic="t", partition="0", entity="e", feature="heat"}', values: _x3 1x6}
-    alert_rule_test:
-      - alertname: RocpcaIncident
-        eval_time: 1m
-        exp_alerts:
-          - exp_labels: {severity: critical, job: j, topic: t, partition: "0", entity: e, causes: "{{ 7 }} low"}
-            exp_annotations:
-              summary: "Incident on e (t/0): {{ 7 }} low"
-              description: >-
-                To blame: {{ 7 }} 100% (0.05, expected 1.37).
-      - alertname: RocpcaIncident
-        eval_time: 8m
-        exp_alerts:
-          - exp_labels: {severity: critical, job: j, topic: t, partition: "0", entity: e, causes: heat missing}
-            exp_annotations:
-              summary: "Incident on e (t/0): heat missing"
-              description: >-
-                To blame: heat 100%.
-
-  - name: incidents beyond the cap on entities are counted, with a cap of zero too
-    interval: 1m
-    input_series:
-      - {series: 'rocpca_paging_entities{job="j", instance="a"}', values: 1x3 4x3}
-      - {series: 'rocpca_entity_incident_recent{job="j", instance="a", entity="e"}', values: 1x7}
-      - {series: 'rocpca_open_incidents{job="minor", instance="a"}', values: 5x7}
-      - {series: 'rocpca_paging_entities{job="minor", instance="a"}', values: 0x7}
-      - {series: 'rocpca_paging_entities{job="no-series", instance="a"}', values: 0x3 2x3}
-    alert_rule_test:
-      - {alertname: RocpcaUnlistedIncidents, eval_time: 3m}
-      - alertname: RocpcaUnlistedIncidents
-        eval_time: 6m
-        exp_alerts:
-          - exp_labels: {severity: critical, job: j}
-            exp_annotations:
-              summary: 3 entities of j have an incident but no series
-              description: &common Look for a common cause. The output topic names every entity.
-          - exp_labels: {severity: critical, job: no-series}
-            exp_annotations:
-              summary: 2 entities of no-series have an incident but no series
-              description: *common
 
   - name: an entity is silent, unless it is the instance that is not reading
     interval: 1m

@@ -1,43 +1,35 @@
 # docs/alerts.md says what to do about each alert. No rule depends on the job's name, and an alert
-# about an entity or a partition has no instance label, so a rebalance does not page again.
+# about a page, an entity or a partition has no label of an instance, so a rebalance does not page again.
 groups:
   - name: rocpca-detection
     rules:
       - alert: RocpcaIncident
-        # These series are there only for an incident that has reached --page-severity. The two
-        # minutes bridge a restart, during which the entity has none. The causes are a label, so
-        # that a different fault on the same entity pages again.
+        # One alert for each page. Every instance has the group's pages, so the labels that tell
+        # instances apart are taken off, and the page's own take their places. The two minutes
+        # bridge a restart.
         expr: >-
-          max by (namespace, job, topic, partition, entity, causes) (max_over_time(rocpca_entity_incident_info[2m]))
-          or on (namespace, job, topic, partition, entity)
-          max by (namespace, job, topic, partition, entity) (max_over_time(rocpca_entity_incident_recent[2m])) == 1
+          max without (page_instance, page_pod, page_container, page_service, page_endpoint, page_node) (
+            label_replace(label_replace(label_replace(label_replace(label_replace(label_replace(
+              max without (instance, pod, container, service, endpoint, node) (max_over_time(rocpca_page_open[2m])),
+              "instance", "$1", "page_instance", "(.+)"),
+              "pod", "$1", "page_pod", "(.+)"),
+              "container", "$1", "page_container", "(.+)"),
+              "service", "$1", "page_service", "(.+)"),
+              "endpoint", "$1", "page_endpoint", "(.+)"),
+              "node", "$1", "page_node", "(.+)")
+          )
         labels:
           severity: critical
         annotations:
           summary: >-
-            Incident on {{ $labels.entity }} ({{ $labels.topic }}/{{ $labels.partition }})
-            {{- with $labels.causes }}: {{ . }}{{ end }}
+            {{ with printf "rocpca_page_info{page=%q}" $labels.page | query }}{{ first . | label "summary" }}
+            {{- else }}{{ with $labels.entity }}{{ . }}: {{ end }}{{ $labels.causes }}{{ end }}
           description: >-
-            {{ $of := printf "namespace=%q, job=%q, topic=%q, partition=%q, entity=%q" $labels.namespace $labels.job $labels.topic $labels.partition $labels.entity -}}
-            {{ with printf "sort_desc(max by (feature) (rocpca_entity_blame_ratio{%s}) > 0.1)" $of | query -}}
-            To blame:{{ range $i, $cause := . }}{{ if $i }},{{ end }} {{ $cause.Labels.feature }} {{ humanizePercentage $cause.Value }}
-            {{- $one := printf "%s, feature=%q" $of $cause.Labels.feature }}
-            {{- with printf "max(rocpca_entity_cause_value{%s})" $one | query }} ({{ first . | value | printf "%.6g" }}
-            {{- with printf "max(rocpca_entity_cause_expected{%s})" $one | query }}, expected {{ first . | value | printf "%.6g" }}{{ end }})
-            {{- end }}{{ end }}.
-            {{- else }}Its anomalies in the output topic name the features to blame.{{ end }}
-
-      - alert: RocpcaUnlistedIncidents
-        expr: >-
-          sum by (namespace, job) (rocpca_paging_entities)
-          - (sum by (namespace, job) (rocpca_entity_incident_recent) or 0 * sum by (namespace, job) (rocpca_paging_entities))
-          > 0
-        for: 1m
-        labels:
-          severity: critical
-        annotations:
-          summary: "{{ $value }} entities of {{ $labels.job }} have an incident but no series"
-          description: Look for a common cause. The output topic names every entity.
+            Page {{ $labels.page }}
+            {{- with printf "rocpca_page_severity{page=%q}" $labels.page | query }}, severity {{ first . | value }}{{ end }}
+            {{- with printf "rocpca_page_info{page=%q}" $labels.page | query }}: {{ first . | label "url" }}{{ end }}
+          url: >-
+            {{ with printf "rocpca_page_info{page=%q}" $labels.page | query }}{{ first . | label "url" }}{{ end }}
 
       - alert: RocpcaEntitySilent
         expr: >-

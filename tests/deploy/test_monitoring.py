@@ -125,9 +125,9 @@ def test_the_fault_reaches_the_pager_with_its_entity_and_its_cause(stack):
     (alert,) = message["alerts"]
     assert (path, alert["status"]) == ("/page", "firing")
     assert (alert["labels"]["alertname"], alert["labels"]["entity"]) == ("RocpcaIncident", FAULTY)
-    assert alert["annotations"]["summary"] == f"Incident on {FAULTY} (in/0): sensor_2 high"
-    blame = r"To blame: sensor_2 \S+% \((\S+), expected (\S+)\)"
-    value, expected = map(float, re.match(blame, alert["annotations"]["description"]).groups())
+    assert alert["annotations"]["url"].endswith(f"/#/pages/{alert['labels']['page']}")
+    blame = rf"{FAULTY}: sensor_2 rose to (\S+), where (\S+) was expected"
+    value, expected = map(float, re.match(blame, alert["annotations"]["summary"]).groups())
     assert value - expected == pytest.approx(30, abs=3)
 
 

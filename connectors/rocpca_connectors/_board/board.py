@@ -12,6 +12,7 @@ import orjson
 import zstandard
 
 from rocpca_connectors._board.posts import ListedEntity, PagePost, Post, Roster
+from rocpca_stream._online.envelope import Envelope
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +21,9 @@ MOST_CLOSED = 10_000
 
 Record = dict[str, Any]
 T = TypeVar("T")
+
+_ENVELOPE = Envelope("saved board", b"ROCPCA-B", version=1)
+_MOST_SAVED = 1000
 
 
 class ListedPage(NamedTuple):
@@ -105,6 +109,26 @@ class Board:
                     self._is_complete,
                 )
             return self._snapshot
+
+    def to_bytes(self) -> bytes:
+        """The closed pages and incidents that are newest, for a service that has no topic."""
+        with self._lock:
+            pages, incidents = (
+                list(shelf.closed.items())[-_MOST_SAVED:]
+                for shelf in (self._pages, self._incidents)
+            )
+        return _ENVELOPE.seal({}, [msgspec.msgpack.encode([dict(pages), dict(incidents)])])
+
+    def load(self, data: bytes) -> None:
+        shape = tuple[dict[str, ListedPage], dict[str, ListedIncident]]
+        try:
+            pages, incidents = msgspec.msgpack.decode(b"".join(_ENVELOPE.open(data)[1]), type=shape)
+        except msgspec.DecodeError as error:
+            raise _ENVELOPE.damaged(str(error)) from error
+        with self._lock:
+            self._pages.closed.update(pages)
+            self._incidents.closed.update(incidents)
+            self._snapshot = None
 
     def _post_roster(self, name: str, value: bytes | None) -> None:
         if value is None:

@@ -20,6 +20,7 @@ EXAMPLES = """
 rocpca score readings.csv --ignore label > results.jsonl
 rocpca score readings.csv -o results.jsonl --incidents incidents.jsonl --report page.html
 rocpca score fleet.csv --entity pump --anomalies-only -o anomalies.csv
+rocpca score pods.csv --entity pod --peers service --pages pages.jsonl -o results.jsonl
 rocpca score tuesday.csv.gz --state models.bin
 rocpca score --prometheus http://localhost:9090 --match '{job="node"}' --since 7d -o week.jsonl
 tail -n +1 -f readings.jsonl | rocpca score -
@@ -40,21 +41,20 @@ def run(
     if output.report:
         require_extra("report")
     from rocpca_connectors._files.reader import read_rows
-    from rocpca_connectors._formats.renaming import stored_names
     from rocpca_connectors._pipeline.first_model import with_settings_of_model
+    from rocpca_connectors._plan import Plan
     from rocpca_connectors._score.scoring import score_file, score_rows
 
     if detector.frozen and not (pipeline.model or output.state):
         raise SettingError("--frozen learns nothing, so it needs --model or --state")
-    detector = with_settings_of_model(detector, pipeline)
-    renamer = partial(stored_names, formats, columns)
+    plan = Plan(formats, columns, pipeline, with_settings_of_model(detector, pipeline))
     if prometheus.prometheus:
         from rocpca_connectors._prometheus.history import History
 
         history = History(prometheus, formats, columns, pipeline.max_entities)
-        score_rows(history.rows(), history.name, output, pipeline, detector, renamer)
+        score_rows(history.rows(), history.name, output, plan)
         return
     read = partial(
         read_rows, file=input_, columns=columns, formats=formats, max_entities=pipeline.max_entities
     )
-    score_file(input_.file, read, output, pipeline, detector, renamer)
+    score_file(input_.file, read, output, plan)

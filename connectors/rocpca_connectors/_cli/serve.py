@@ -48,25 +48,29 @@ def run(
 ) -> None:
     _check_source(service, prometheus, files)
     with stop_on_signals() as stop:
+        from rocpca_connectors._board.desk import Desk
         from rocpca_connectors._console.server import Server
         from rocpca_connectors._metrics.service import ServiceMetrics
         from rocpca_connectors._pipeline.detector import compile_detector
         from rocpca_connectors._pipeline.first_model import with_settings_of_model
+        from rocpca_connectors._plan import Plan
 
         counts = ServiceMetrics(metrics)
-        detector = with_settings_of_model(detector, pipeline)
-        shared = formats, columns, pipeline, detector, counts, stop
+        plan = Plan(formats, columns, pipeline, with_settings_of_model(detector, pipeline))
+        desk: Desk
         if prometheus.prometheus:
             from rocpca_connectors._score.following import Follower
 
-            work = partial(Follower(prometheus, files, *shared).run, service.checkpoint_seconds)
+            desk = follower = Follower(prometheus, files, plan, counts, stop)
+            work = partial(follower.run, service.checkpoint_seconds)
         else:
-            from rocpca_connectors._kafka.clients import Clients
+            from rocpca_connectors._kafka.desk import KafkaDesk
             from rocpca_connectors._kafka.service import serve
 
             # A bad --kafka is refused before a port is opened.
-            work = partial(serve, service, *shared, Clients(service))
-        with Server(counts, metrics):
+            desk = KafkaDesk(service, counts)
+            work = partial(serve, service, plan, counts, stop, desk)
+        with Server(counts, metrics, desk):
             compile_detector()  # before the join, or a first batch could outlast the session
             work()
 

@@ -1,4 +1,4 @@
-"""Give the running service, or a state file, an operator's command on an entity.
+"""Give the running service, or a state file, an operator's command on some entities.
 
 normal  the incident was planned: close it, learn it, and do not page for the like again
 fault   it was a fault: never learn it, however long it lasts or often it returns
@@ -7,9 +7,8 @@ mute    maintenance: learn nothing and page nobody, for an hour unless told othe
 """
 
 import logging
-import re
 import sys
-import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -23,13 +22,11 @@ EXAMPLES = """
 rocpca tell normal pump-7 --bootstrap-servers localhost:9092 --input-topic sensors
 rocpca tell fault pump-7 --incident sensors:0:809:0 --input-topic sensors
 rocpca tell mute pump-7 --since 2027-01-09T22:00+01:00 --until 4h --input-topic sensors
+rocpca tell mute 'web-*' --label zone=b --until 30m --input-topic telegraf
 rocpca tell normal pump-7 --state models.bin >> incidents.jsonl
 """
 
-UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
-USUAL_MUTE = "1h"
-
-_DURATION = re.compile(r"([0-9]{1,9}(?:\.[0-9]+)?) ?([smhd])")
+_MOST_NAMED = 20
 
 log = logging.getLogger(__name__)
 
@@ -39,11 +36,15 @@ class CommandSettings:
     kind: CommandKind = setting(
         "normal", "normal, fault, reset or mute", positional=True, metavar="COMMAND"
     )
-    name: str = setting(
-        "",
-        'the entity, as results name it; "" if they name none',
+    name: str | None = setting(
+        None,
+        'the entity as results name it, or a pattern with * and ?; "" if they name none',
         positional=True,
+        optional=True,
         metavar="ENTITY",
+    )
+    label: Mapping[str, str] | None = setting(
+        None, "only the entities with this label; the value may be a pattern", metavar="LABEL=VALUE"
     )
     incident: str | None = setting(
         None, "the incident to mark; the entity's latest when not given", metavar="ID"
@@ -73,26 +74,39 @@ class AddressSettings(ClusterSettings):
 
 
 def run(command: CommandSettings, cluster: AddressSettings) -> None:
+    if command.name is None and not command.label:
+        raise SettingError("give an ENTITY or a --label; see rocpca tell --help")
+    try:
+        given = command.label, command.incident, command.since, command.until
+        typed = Command.as_typed(command.kind, command.name, *given)
+    except ValueError as error:
+        cause = str(error)
+        raise SettingError("--" * cause.startswith(("since", "until")) + cause) from None
     if cluster.state_file is None:
-        _tell_service(command, cluster)
-        return
+        _tell_service(typed, cluster)
+    else:
+        _tell_state(typed, cluster.state_file)
+
+
+def _tell_state(command: Command, path: Path) -> None:
     from rocpca_connectors._score import at_rest
 
-    for record in at_rest.tell(cluster.state_file, _command_of(command)):
-        sys.stdout.buffer.write(record + b"\n")
+    names, records = at_rest.tell(path, command)
+    sys.stdout.buffer.writelines(record + b"\n" for record in records)
+    if command.is_pattern and not names and command.kind != "mute":
+        raise InputError(f"{path} has no entity {_selection(command)}")
+    if command.is_pattern:
+        log.log(logging.INFO if names else logging.WARNING, "%s", _matched(command, names))
 
 
-def _tell_service(command: CommandSettings, cluster: ClusterSettings) -> None:
+def _tell_service(command: Command, cluster: ClusterSettings) -> None:
     from rocpca_connectors._kafka.commands import Answer, send_command
 
-    spoken, group = _command_of(command), cluster.group_id
-    answer = send_command(cluster, spoken)
-    if answer is Answer.NO_SUCH_ENTITY:
-        if not set(command.name).isdisjoint("*?"):
-            raise InputError(f"group {group} has no entity {command.name!r}; a name is no pattern")
-        if spoken.kind != "mute":
-            raise InputError(f"group {group} has no entity {command.name!r}")
-    until = "" if spoken.end is None else f" until {datetime.fromtimestamp(spoken.end, UTC):%F %TZ}"
+    group, selection = cluster.group_id, _selection(command)
+    answer, names = send_command(cluster, command)
+    if answer is Answer.NO_SUCH_ENTITY and command.kind != "mute":
+        raise InputError(f"group {group} has no entity {selection}")
+    until = f" until {datetime.fromtimestamp(command.end, UTC):%F %TZ}" if command.end else ""
     outcome = {
         Answer.FOUND: "the instance that has the entity logs what it did",
         Answer.NO_SUCH_ENTITY: "it has no such entity yet, so the mute waits for one of that name",
@@ -101,31 +115,21 @@ def _tell_service(command: CommandSettings, cluster: ClusterSettings) -> None:
         Answer.NOT_ALLOWED: "to have the name checked, grant Describe on the group",
     }[answer]
     level = logging.INFO if answer is Answer.FOUND else logging.WARNING
-    log.log(level, "told group %s: %s %r%s; %s", group, spoken.kind, command.name, until, outcome)
+    if names:
+        log.info("%s", _matched(command, names))
+    log.log(level, "told group %s: %s %s%s; %s", group, command.kind, selection, until, outcome)
 
 
-def _command_of(given: CommandSettings) -> Command:
-    now = time.time()
-    start = None if given.since is None else _moment("--since", given.since, now)
-    until = given.until or (USUAL_MUTE if given.kind == "mute" else None)
-    end = None if until is None else _moment("--until", until, start or now)
-    try:
-        return Command(given.kind, given.name or None, given.incident, start, end)
-    except ValueError as error:
-        raise SettingError(str(error)) from None
+def _selection(command: Command) -> str:
+    labels = "".join(f" with {name}={value}" for name, value in command.labels.items())
+    return f"{command.entity or ''!r}{labels}"
 
 
-def _moment(option: str, text: str, origin: float) -> float:
-    if length := _DURATION.fullmatch(text.strip()):
-        return origin + float(length[1]) * UNIT_SECONDS[length[2]]
-    try:
-        moment = datetime.fromisoformat(text.strip())
-    except ValueError:
-        moment = None
-    # The operator's zone and the service's often differ, so none is assumed.
-    if moment is None or moment.tzinfo is None:
-        raise SettingError(
-            f"{option} must be a length such as 2h, or a time with its zone such as"
-            f" 2027-01-09T22:00Z, not {text!r}"
-        )
-    return moment.timestamp()
+def _matched(command: Command, names: list[str | None]) -> str:
+    from rocpca_connectors._wording import listed
+
+    if not names:
+        return f"{_selection(command)} matches no entity yet; the mute holds for any that comes"
+    count = f"{len(names):,} {'entity' if len(names) == 1 else 'entities'}"
+    some = listed(sorted(name or "" for name in names), _MOST_NAMED)
+    return f"{_selection(command)} matches {count}: {some}"

@@ -41,6 +41,7 @@ class Server:
         address, self.port = self._socket.getsockname()[:2]
         self.url = f"http://[{host}]:{self.port}" if ":" in host else f"http://{host}:{self.port}"
         self._access = Access(host, address, settings.external_url, token)
+        metrics.console_url = (settings.external_url or self.url).rstrip("/")
         self._console_url: str | None = None
         rest: ASGIApp = PlainTextResponse(_NO_CONSOLE, HTTPStatus.NOT_FOUND)
         if desk is not None and has_extra("report"):

@@ -5,6 +5,7 @@ import time
 from collections.abc import Generator
 from concurrent.futures import wait
 from contextlib import closing
+from functools import partial
 from typing import Self
 
 from rocpca_connectors._demo.topics import read_results
@@ -12,10 +13,12 @@ from rocpca_connectors._errors import BrokerError
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._kafka.background import in_background
+from rocpca_connectors._kafka.desk import KafkaDesk
 from rocpca_connectors._kafka.service import serve
 from rocpca_connectors._kafka.settings import ServiceSettings
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._pipeline.settings import PipelineSettings
+from rocpca_connectors._plan import Plan
 from rocpca_stream._online.settings import DetectorSettings
 
 STOP_SECONDS = 15
@@ -34,15 +37,14 @@ class BackgroundService:
         pipeline: PipelineSettings | None = None,
     ) -> None:
         self._settings, self._stop = settings, threading.Event()
-        self._serve = lambda: serve(
-            settings,
+        plan = Plan(
             formats or FormatSettings(),
             columns or ColumnSettings(),
             pipeline or PipelineSettings(),
             DetectorSettings(),
-            metrics,
-            self._stop,
         )
+        self.desk = KafkaDesk(settings, metrics)
+        self._serve = partial(serve, settings, plan, metrics, self._stop, self.desk)
 
     def __enter__(self) -> Self:
         self._running = in_background(self._serve)

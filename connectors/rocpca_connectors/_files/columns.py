@@ -176,6 +176,8 @@ class ColumnSet:
             for column in self.all:
                 if column.place < 3 or column.name in ("_start", "_stop"):
                     column.given = Role.BOOKKEEPING
+        for option in self._rejoin(settings.peers):
+            self.find(option, "--peers").given = Role.PEERS
         for option in self._rejoin(split_names(settings.entity)):
             self.find(option, "--entity").given = Role.ENTITY
         if settings.timestamp:

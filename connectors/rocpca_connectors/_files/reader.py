@@ -166,7 +166,8 @@ class _Reader:
         batches = watch_rows(batches, is_watched)
         if self._is_live:
             return batches if self._file.row_order else order.warn_of_disorder(batches)
-        parts = order.in_parts(batches, self._file.row_order == "time")
+        has_peers = bool(self._columns.peers)
+        parts = order.in_parts(batches, self._file.row_order == "time" or has_peers)
         held = next(parts)
         parts = chain([held], parts)
         if len(self._tables) > 1 and order.first_step_back(held):
@@ -174,7 +175,7 @@ class _Reader:
             return self._assemble(FileAssembler.add_rows, chain.from_iterable(parts))
         if self._file.row_order == "file":
             return chain.from_iterable(parts)
-        return order.warn_of_disorder(order.in_time_order(parts))
+        return order.warn_of_disorder(order.in_time_order(parts, has_peers))
 
     def _assemble(
         self, add: Callable[[FileAssembler, T], None], items: Iterable[T]

@@ -13,8 +13,9 @@ from rocpca_connectors._formats.naming import entity_name
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._ingest.columns import MAX_FEATURES, MAX_NAME_LENGTH
 from rocpca_connectors._ingest.file_times import FileTimes
+from rocpca_connectors._ingest.labelling import is_label, labels_of
 from rocpca_connectors._ingest.roles import N_JUDGED, Role
-from rocpca_connectors._ingest.rows import Cause, Floats, Invalid, InvalidError, Rows
+from rocpca_connectors._ingest.rows import Cause, Floats, Invalid, InvalidError, Labels, Rows
 from rocpca_connectors._ingest.values import read_number
 from rocpca_stream._online.settings import WARM_UP_ROWS
 
@@ -49,6 +50,7 @@ class TableReader:
             times=self._times.read(chunk),
             invalid=chunk.invalid,
             resets=_read_resets(self.columns.having(Role.RESET), chunk),
+            labels=_read_labels(self.columns, chunk),
         )
         if self.long:
             names = self.long.read_names(chunk.cells)
@@ -101,6 +103,15 @@ def _read_entities(columns: list[Column], chunk: Chunk) -> list[str | None] | No
         if entity is None:
             chunk.invalid.setdefault(row, problems.get(keys[row], empty))
     return entities
+
+
+def _read_labels(table: ColumnSet, chunk: Chunk) -> list[Labels] | None:
+    columns = [it for it in table.all if is_label(it.name, it.role, not it.is_numeric)]
+    if not columns:
+        return None
+    names = tuple(column.name for column in columns)
+    keys = list(zip(*(chunk.cells[column.place] for column in columns), strict=True))
+    return list(map({key: labels_of(names, key) for key in set(keys)}.__getitem__, keys))
 
 
 def _read_resets(columns: list[Column], chunk: Chunk) -> set[int]:

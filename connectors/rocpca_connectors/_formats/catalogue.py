@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from rocpca_connectors._formats.batch import SAMPLE, Key, Table
 from rocpca_connectors._formats.samples import GAUGE, LEVEL, RESET, Series
 from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.labelling import group_of
 from rocpca_connectors._ingest.names import RESET_FIELD, fold
 from rocpca_connectors._ingest.roles import Roles
 from rocpca_connectors._ingest.rows import Floats
@@ -60,6 +61,8 @@ class Catalogue(dict[Hashable, int]):
         """The first few names that --features and --ignore have left out."""
         self._describe = describe
         self._hashes = array("I")
+        self._routes = array("I")
+        self._peers = columns.peers
         self._is_wanted = array("B")
         self._sizes = array("q")
         self._seen_at = array("d")
@@ -84,6 +87,8 @@ class Catalogue(dict[Hashable, int]):
         self.entities += [entity and intern(entity)] * len(keys)
         self._is_wanted.extend(map(self._wants, names))
         self._hashes.extend([entity_hash(entity)] * len(keys))
+        group = group_of(dict(labels), self._peers) if self._peers else None
+        self._routes.extend([entity_hash(group or entity)] * len(keys))
         self._sizes.extend([size] * len(keys))
         self._seen_at.extend([time.monotonic()] * len(keys))
         self._n_bytes += size * len(keys)
@@ -107,8 +112,8 @@ class Catalogue(dict[Hashable, int]):
         self.update(zip(identities, (widths[stays].cumsum() - widths[stays]).tolist(), strict=True))
         self.series_keys = list(compress(self.series_keys, is_kept))
         self.entities = list(compress(self.entities, is_kept))
-        columns: list[array[Any]] = [self._hashes, self._is_wanted, self._sizes, self._seen_at]
-        for column in columns:
+        columns: list[array[Any]] = [self._hashes, self._routes, self._is_wanted]
+        for column in (*columns, self._sizes, self._seen_at):
             column[:] = array(column.typecode, compress(column, is_kept))
         if self._roles is not None:
             self._roles.clear()
@@ -136,6 +141,10 @@ class Catalogue(dict[Hashable, int]):
     def hashes(self, table: Table) -> NDArray[np.uint32]:
         """Give the hash of each sample's entity."""
         return np.frombuffer(self._hashes, np.uint32).take(table["series"])
+
+    def routes(self, table: Table) -> NDArray[np.uint32]:
+        """Give the hash of each sample's group of peers, or else of its entity."""
+        return np.frombuffer(self._routes, np.uint32).take(table["series"])
 
     def _kind(self, name: str, kind: str) -> str:
         if name == RESET_FIELD:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from rocpca_connectors._formats.framed import FramedRows
 from rocpca_connectors._formats.logical import logical_value
-from rocpca_connectors._formats.naming import as_label
 from rocpca_connectors._formats.samples import MALFORMED
 from rocpca_connectors._ingest.decoder import Message, time_of
+from rocpca_connectors._ingest.labelling import as_label
 from rocpca_connectors._ingest.notices import Notices
 from rocpca_connectors._ingest.parsing import parse_json, rows_of
 from rocpca_connectors._ingest.rows import Cause, InvalidError

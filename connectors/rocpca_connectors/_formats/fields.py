@@ -6,11 +6,12 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from rocpca_connectors._formats.naming import as_label
+from rocpca_connectors._formats.labels import Labels
 from rocpca_connectors._formats.samples import CACHED_TIMES, SampleFormat
 from rocpca_connectors._formats.settings import split_names
 from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._ingest.decoder import Layouts, Message, RowFormat, TimeReader, time_reader
+from rocpca_connectors._ingest.labelling import as_label
 from rocpca_connectors._ingest.layout import Layout
 from rocpca_connectors._ingest.names import fold
 from rocpca_connectors._ingest.notices import Notices
@@ -78,11 +79,11 @@ class RowSamples(SampleFormat):
         rows, time = self._rows.timed_rows(message)
         return [(row, entity, time) for row in rows]
 
-    def _labels_of(self, entity: str | None) -> dict[str, str]:
-        """Give the fields that name an entity, unless a comma in one of them hides its end."""
+    def _labels_of(self, entity: str | None, fields: Labels) -> dict[str, str]:
+        """Add the fields that name an entity, unless a comma in one of them hides its end."""
         tags = self._entity_tags
         texts = [] if entity is None else [entity] if len(tags) == 1 else entity.split(",")
-        return dict(zip(tags, texts, strict=True)) if len(tags) == len(texts) else {}
+        return dict(fields) | dict(zip(tags, texts, strict=True) if len(tags) == len(texts) else ())
 
     def _open(self, record: Record) -> tuple[Layout, list[Any], str | None, float]:
         """A row's own time comes first here: its message's may be that of a batch or a retry."""

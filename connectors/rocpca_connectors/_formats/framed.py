@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from rocpca_connectors._formats.naming import as_label, entity_name
+from rocpca_connectors._formats.naming import entity_name
 from rocpca_connectors._ingest.decoder import Message, RowFormat, time_of
+from rocpca_connectors._ingest.labelling import as_label
 from rocpca_connectors._ingest.parsing import checked_message, parse_json, rows_of
 
 if TYPE_CHECKING:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from rocpca_connectors._formats.fields import LabelFields, Record, RowSamples, find_field
+from rocpca_connectors._formats.labels import Labels
 from rocpca_connectors._formats.samples import LEVEL, Point, Series, as_number
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._ingest.columns import ColumnSettings
@@ -59,8 +60,10 @@ class LongRows(RowSamples):
             entity = None
         value, values[place] = as_number(values[place]), None
         layout.watch(values, entity, time)
-        return self.ids[entity, name], time, (value,)
+        return self.ids[entity, name, tuple(layout.labels(values).items())], time, (value,)
 
-    def describe(self, identity: tuple[str | None, str]) -> Series:
-        entity, name = identity
-        return Series(entity, (name,), LEVEL, tuple(sorted(self._labels_of(entity).items())))
+    def describe(self, identity: tuple[str | None, str, Labels]) -> Series:
+        entity, name, fields = identity
+        return Series(
+            entity, (name,), LEVEL, tuple(sorted(self._labels_of(entity, fields).items()))
+        )

@@ -6,8 +6,9 @@ from typing import Any
 
 from rocpca_connectors._formats.fields import entity_fields
 from rocpca_connectors._formats.labels import PROCESS_FIELDS, SERVER, Labels
-from rocpca_connectors._formats.naming import as_label, as_labels, labelled_series
+from rocpca_connectors._formats.naming import as_labels, labelled_series
 from rocpca_connectors._formats.samples import Series
+from rocpca_connectors._ingest.labelling import as_label
 from rocpca_connectors._ingest.rows import Features
 
 HOST = entity_fields(("host.name",))

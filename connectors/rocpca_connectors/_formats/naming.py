@@ -10,21 +10,14 @@ from rocpca_connectors._formats.labels import RUN, Labels, fingerprint, sort_lab
 from rocpca_connectors._formats.samples import COUNTER, GAUGE, LEVEL, Origin, Series
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._ingest.columns import MAX_FEATURES, MAX_NAME_LENGTH
+from rocpca_connectors._ingest.labelling import LONGEST_LABEL, as_label, split_name
 from rocpca_connectors._ingest.names import is_among
 from rocpca_connectors._ingest.parsing import checked_name
 from rocpca_connectors._ingest.rows import Cause, InvalidError
 
-_LONGEST_LABEL = 256
 _MOST_LABELS = 64
-_NEXT_LABEL = re.compile(r",(?=[\w./-]+=)")
 _RANDOM_UUID = re.compile(r"(?i)[\da-f]{8}-?[\da-f]{4}-?4[\da-f]{3}-?[\da-f]{4}-?[\da-f]{12}")
 _NAMESPACES = {"k8s.namespace.name": "k8s.pod.name", "service.namespace": "service.name"}
-
-
-def as_label(value: Any) -> str:
-    if type(value) is float and value.is_integer():
-        value = int(value)
-    return "" if value is None else str(value).strip()
 
 
 def as_labels(tags: Iterable[tuple[str, Any]]) -> dict[str, str]:
@@ -62,7 +55,7 @@ def labelled_series(
         error = f"the record has more than the limit of {MAX_FEATURES} fields"
         raise InvalidError(Cause.TOO_MANY_FEATURES, error)
     lasting, run, release, replica = sort_labels(labels)
-    variant = {tag: _cut(text, _LONGEST_LABEL) for tag, text in {**release, **variant}.items()}
+    variant = {tag: _cut(text, LONGEST_LABEL) for tag, text in {**release, **variant}.items()}
     return Series(
         entity,
         feature_names(stems, lasting),
@@ -78,15 +71,6 @@ def feature_names(stems: Iterable[str], labels: Mapping[str, str]) -> tuple[str,
     return tuple(
         checked_name(stem, "a series' name", MAX_NAME_LENGTH // 2) + suffix for stem in stems
     )
-
-
-def split_name(name: str) -> tuple[str, dict[str, str]]:
-    """Undo `feature_names`."""
-    stem, _, rest = name.partition("{")
-    if not rest.endswith("}"):
-        return name, {}
-    pairs = (pair.partition("=") for pair in _NEXT_LABEL.split(rest[:-1]))
-    return stem, {tag: text for tag, _, text in pairs}
 
 
 def lane_names(name: str, variant: Labels, rivals: Collection[Labels]) -> Iterator[str]:
@@ -117,7 +101,7 @@ def _cut(text: str, n_bytes: int, end: str = "") -> str:
 
 
 def _as_data(labels: Mapping[str, str]) -> Labels:
-    short = (pair for pair in sorted(labels.items()) if max(map(len, pair)) <= _LONGEST_LABEL)
+    short = (pair for pair in sorted(labels.items()) if max(map(len, pair)) <= LONGEST_LABEL)
     return tuple(
         (checked_name(tag, "a label"), checked_name(text, "a label")) for tag, text in short
     )[:_MOST_LABELS]

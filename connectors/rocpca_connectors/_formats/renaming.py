@@ -15,13 +15,13 @@ from rocpca_connectors._formats.naming import (
     labelled_series,
     lane_names,
     namespace_of,
-    split_name,
     told_kind,
 )
 from rocpca_connectors._formats.prometheus import UNTYPED_COUNTERS
 from rocpca_connectors._formats.samples import COUNTER, GAUGE, LEVEL, Origin
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._ingest.columns import ColumnSettings
+from rocpca_connectors._ingest.labelling import split_name
 from rocpca_connectors._ingest.names import fold
 from rocpca_connectors._ingest.roles import Roles
 

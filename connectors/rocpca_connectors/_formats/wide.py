@@ -24,12 +24,14 @@ class WideRows(RowSamples):
         else:
             layout.watch(values, entity, time)
         reset = [1.0] if layout.asks_for_reset(values) else []
-        series = self.ids[entity, names, labels, bool(reset)]
+        series = self.ids[entity, names, labels, tuple(layout.labels(values).items()), bool(reset)]
         return series, time, reset + array("d", layout.numbers(values)).tolist()
 
-    def describe(self, identity: tuple[str | None, Features, Labels | None, bool]) -> Series:
-        entity, names, labels, resets = identity
-        own = self._labels_of(entity)
+    def describe(
+        self, identity: tuple[str | None, Features, Labels | None, Labels, bool]
+    ) -> Series:
+        entity, names, labels, fields, resets = identity
+        own = self._labels_of(entity, fields)
         if labels is None:
             series = Series(entity, names, LEVEL * len(names), tuple(sorted(own.items())))
         else:

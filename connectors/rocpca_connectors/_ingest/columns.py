@@ -31,6 +31,9 @@ class ColumnSettings:
     entity: str | None = setting(
         None, "the column or field that names the entity; each has its own model", metavar="COLUMN"
     )
+    peers: tuple[str, ...] = setting(
+        (), "a label or column; entities with the same value judge each other", metavar="LABEL"
+    )
     timestamp: str | None = setting(
         None, "the column or field that holds the row's time", metavar="COLUMN"
     )
@@ -60,6 +63,7 @@ class ColumnSettings:
         if self.timezone:
             find_zone(self.timezone)
         others = {"ignore": self.ignore, "entity": [self.entity], "timestamp": [self.timestamp]}
+        others["peers"] = self.peers
         chosen = {fold(name) for name in self.features}
         for option, names in others.items():
             for name in names:

@@ -98,7 +98,7 @@ class Layouts(dict[Shape, Layout]):
 
     def _check_options(self, names: Features) -> None:
         settings = self._roles.settings
-        for option in (*settings.ignore, *settings.features):
+        for option in (*settings.ignore, *settings.features, *settings.peers):
             if not any(is_among(name, [option]) for name in names):
                 self._notify(f"the first row has no field {option!r}")
 
@@ -178,4 +178,5 @@ class JsonDecoder:
         layout.watch(values, entity, time, may_refuse)
         if layout.asks_for_reset(values):
             draft.reset_at_next_row()
-        draft.add(layout.names, layout.numbers(values), entity, time)
+        labels = layout.labels(values)
+        draft.add(layout.names, layout.numbers(values), entity, time, labels=labels)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from rocpca_connectors._ingest.rows import Features, Invalid, Rows
+from rocpca_connectors._ingest.rows import NO_LABELS, Features, Invalid, Labels, Rows
 
 
 class Draft:
     """What several rows share is noted once, with their number, and spread out at the end."""
 
     def __init__(self) -> None:
-        self._runs: list[tuple[Features, str | None, float, int]] = []
+        self._runs: list[tuple[Features, str | None, float, Labels, int]] = []
         self._messages: list[tuple[int, bytes | None, int]] = []
         self._cells = bytearray()
         self._invalid: dict[int, Invalid] = {}
@@ -21,9 +21,15 @@ class Draft:
         self._n_rows = self._message_start = 0
 
     def add(
-        self, features: Features, cells: bytes, entity: str | None, time: float, n_rows: int = 1
+        self,
+        features: Features,
+        cells: bytes,
+        entity: str | None,
+        time: float,
+        n_rows: int = 1,
+        labels: Labels = NO_LABELS,
     ) -> None:
-        self._runs.append((features, entity, time, n_rows))
+        self._runs.append((features, entity, time, labels, n_rows))
         self._cells += cells
         self._n_rows += n_rows
 
@@ -43,7 +49,7 @@ class Draft:
         cells = np.frombuffer(self._cells)
         for code in missing_codes:
             cells[cells == code] = np.nan
-        features, entities, times = self._spread(self._runs, n_columns=3)
+        features, entities, times, labels = self._spread(self._runs, n_columns=4)
         positions, keys = self._spread(self._messages, n_columns=2)
         return Rows(
             features=features,
@@ -55,6 +61,7 @@ class Draft:
             keys=keys,
             invalid=self._invalid,
             resets=self._resets,
+            labels=labels,
         )
 
     def _spread(self, runs: Sequence[tuple[Any, ...]], n_columns: int) -> list[Sequence[Any]]:

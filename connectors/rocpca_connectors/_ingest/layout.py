@@ -9,6 +9,7 @@ from itertools import starmap
 from operator import itemgetter
 from typing import Any
 
+from rocpca_connectors._ingest.labelling import NAMING_ROLES, is_label, labels_of
 from rocpca_connectors._ingest.names import (
     RESET_FIELD,
     fold,
@@ -19,7 +20,7 @@ from rocpca_connectors._ingest.names import (
 )
 from rocpca_connectors._ingest.parsing import checked_name
 from rocpca_connectors._ingest.roles import Role, Roles
-from rocpca_connectors._ingest.rows import Cause, Features, InvalidError
+from rocpca_connectors._ingest.rows import NO_LABELS, Cause, Features, InvalidError, Labels
 from rocpca_connectors._ingest.suspicions import Label
 from rocpca_connectors._ingest.times import doubt_epoch, looks_like_epoch, spells_time
 from rocpca_connectors._ingest.values import read_number
@@ -50,6 +51,10 @@ class Layout:
         self._times.sort(key=lambda i: not is_plainly_time(names[i]))
         self._features_or_times = [i for i in self._times if i not in given]
         self._answers = [i for i in unnamed if i not in given and suggests_answer(names[i])]
+        self._label_places = [
+            i for i, name in enumerate(names) if is_label(name, given.get(i), True)
+        ]
+        self._naming = {i for i, role in given.items() if role in NAMING_ROLES}
         self._missing = set(map(fold, settings.missing))
         self._labels = {
             i: Label(names[i], notify, holds_numbers=i not in given)
@@ -73,6 +78,12 @@ class Layout:
             error = f"the entity field {self._settings.entity!r} is missing or empty"
             raise InvalidError(Cause.NO_ENTITY, error)
         return name
+
+    def labels(self, values: list[Any]) -> Labels:
+        if not self._label_places:
+            return NO_LABELS
+        places = [i for i in self._label_places if type(values[i]) is str or i in self._naming]
+        return labels_of(tuple(self.names[i] for i in places), tuple(values[i] for i in places))
 
     def time(self, values: list[Any], default: float, read_time: Callable[[Any], float]) -> float:
         """Give the time in the chosen field; with no default, a field named like a time serves."""

@@ -27,6 +27,13 @@ _MACHINE_WORDS = frozenset({
     "instance", "inverter", "location", "machine", "meter", "node", "plant", "pod", "pump",
     "sensor", "server", "site", "station", "turbine", "vehicle",
 })  # fmt: skip
+# Other text may be anything, and must not get into an alert.
+_GROUPING_WORDS = frozenset({
+    "app", "application", "area", "az", "building", "cluster", "datacenter", "dc", "deployment",
+    "env", "environment", "factory", "fleet", "group", "job", "line", "location", "namespace",
+    "node", "owner", "plant", "pool", "rack", "region", "role", "service", "site", "team", "tier",
+    "zone",
+})  # fmt: skip
 _LABEL_WORDS = frozenset({"id", "key", "name", "no", "nr", "number", "serial"})
 _NUMBERING_WORDS = _MACHINE_WORDS | _LABEL_WORDS | {"core", "cpu", "gpu", "index", "line", "unit"}
 _SERIES_WORDS = frozenset({
@@ -81,6 +88,14 @@ def suggests_entity(name: str, holds_numbers: bool = False) -> bool:
     if len(words) > 1 and words[-1] in _LABEL_WORDS:
         return words[-2] in _MACHINE_WORDS or words[-2] == "unit"
     return not holds_numbers and bool(words) and words[-1] in _MACHINE_WORDS
+
+
+def suggests_group(name: str) -> bool:
+    """Say whether a name is one for where a machine is or whose it is, such as `zone`."""
+    words = words_of(name)
+    if len(words) > 1 and words[-1] in _LABEL_WORDS:
+        words.pop()
+    return not _GROUPING_WORDS.isdisjoint(words[-1:])
 
 
 def may_number_entities(name: str) -> bool:

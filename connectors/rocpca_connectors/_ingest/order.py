@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._ingest.rows import Floats, Rows
+from rocpca_connectors._ingest.rows import NO_LABELS, Floats, Rows
 
 T = TypeVar("T")
 
@@ -24,17 +24,19 @@ log = logging.getLogger(__name__)
 class LatestTimes:
     """Each entity's latest time. A file may hold one entity after another and be in order."""
 
-    def __init__(self) -> None:
+    def __init__(self, across_entities: bool = False) -> None:
+        """Peers are compared moment by moment, so they must be in order across entities too."""
+        self._across_entities = across_entities
         self._times: dict[str | None, float] = {}
 
     def find_step_back(self, rows: Rows) -> int | None:
         """Give the position of the first row that is older than one before it."""
         if len(self._times) > HELD_VALUES // _ROW_OVERHEAD:  # more than a held part has: a pipe
             self._times.clear()
-        if rows.entities.count(rows.entities[0]) == len(rows):
-            before = self._times.get(rows.entities[0], math.nan)
-            latest = np.fmax.accumulate(np.append(before, rows.times))
-            self._times[rows.entities[0]] = latest[-1]
+        if self._across_entities or rows.entities.count(rows.entities[0]) == len(rows):
+            name = None if self._across_entities else rows.entities[0]
+            latest = np.fmax.accumulate(np.append(self._times.get(name, math.nan), rows.times))
+            self._times[name] = latest[-1]
             behind = np.flatnonzero(rows.times < latest[:-1])
             return rows.positions[behind[0]] if len(behind) else None
         for row, (entity, time) in enumerate(zip(rows.entities, rows.times.tolist(), strict=True)):
@@ -45,8 +47,8 @@ class LatestTimes:
         return None
 
 
-def first_step_back(batches: Iterable[Rows]) -> int | None:
-    return next(filter(None, map(LatestTimes().find_step_back, batches)), None)
+def first_step_back(batches: Iterable[Rows], across_entities: bool = False) -> int | None:
+    return next(filter(None, map(LatestTimes(across_entities).find_step_back, batches)), None)
 
 
 def warn_of_disorder(batches: Iterator[Rows]) -> Iterator[Rows]:
@@ -81,10 +83,10 @@ def in_parts(batches: Iterator[Rows], is_unbounded: bool) -> Iterator[list[Rows]
     yield held
 
 
-def in_time_order(parts: Iterable[list[Rows]]) -> Iterator[Rows]:
+def in_time_order(parts: Iterable[list[Rows]], across_entities: bool) -> Iterator[Rows]:
     has_told = False
     for part in parts:
-        line = first_step_back(part)
+        line = first_step_back(part, across_entities)
         if line and not has_told:
             has_told = True
             log.info("line %d goes back in time, so the rows are sorted; see --row-order", line)
@@ -125,6 +127,7 @@ def _joined(part: list[Rows]) -> Rows:
         keys=join("keys"),
         invalid={start + row: why for start, rows in starts for row, why in rows.invalid.items()},
         resets={start + row for start, rows in starts for row in rows.resets},
+        labels=[each for rows in part for each in rows.labels or [NO_LABELS] * len(rows)],
     )
 
 
@@ -147,5 +150,5 @@ def taken(rows: Rows, order: NDArray[np.intp], ends: NDArray[np.intp]) -> Rows:
         keys=take(rows.keys),
         invalid={new: rows.invalid[old] for new, old in enumerate(places) if old in rows.invalid},
         resets={new for new, old in enumerate(places) if old in rows.resets},
-        labels=rows.labels,
+        labels=rows.labels and take(rows.labels),
     )

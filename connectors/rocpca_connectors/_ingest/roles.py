@@ -45,6 +45,7 @@ class Role(StrEnum):
     IGNORED = "ignored"
     NOT_CHOSEN = "not chosen"
     ENTITY = "the entity"
+    PEERS = "names the peers"
     NAME = "names the reading"
     QUALITY = "a quality, so a bad reading is scored as it is"
     BOOKKEEPING = "bookkeeping"
@@ -56,7 +57,8 @@ class Roles(dict[str, Role | None]):
 
     def __init__(self, settings: ColumnSettings) -> None:
         self.settings = settings
-        options = {
+        options: dict[str | None, Role] = dict.fromkeys(settings.peers, Role.PEERS)
+        options |= {
             RESET_FIELD: Role.RESET,
             settings.entity: Role.ENTITY,
             settings.timestamp: Role.TIME,

@@ -1,7 +1,7 @@
 """A batch of decoded rows: what a source hands to the pipeline."""
 
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum, auto
 from typing import NamedTuple, Self
 
@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Features = tuple[str, ...]
+Labels = Mapping[str, str]
+
+NO_LABELS: Labels = {}
 
 
 class Cause(StrEnum):
@@ -72,8 +75,8 @@ class Rows:
     resets: Set[int]
     partitions: Sequence[Partition] | None = None
     """Where each row's message lies, if the rows were regrouped from several partitions."""
-    labels: Mapping[str | None, Mapping[str, str]] = field(default_factory=dict)
-    """For each entity whose rows were made of samples, the labels that all its series share."""
+    labels: Sequence[Labels] | None = None
+    """Those that all the series of a row's entity share. Equal ones are mostly one object."""
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -89,6 +92,7 @@ class Rows:
         times: Floats | None = None,
         invalid: Mapping[int, Invalid] | None = None,
         resets: Set[int] = frozenset(),
+        labels: Sequence[Labels] | None = None,
     ) -> Self:
         """Make a batch of an (n, p) array with distinct names, in which NaN is a missing value."""
         n_rows = len(lines)
@@ -102,4 +106,5 @@ class Rows:
             keys=[None] * n_rows,
             invalid=invalid or {},
             resets=resets,
+            labels=labels,
         )

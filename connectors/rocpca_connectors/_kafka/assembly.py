@@ -11,6 +11,7 @@ from rocpca_connectors._kafka.clients import Clients
 from rocpca_connectors._kafka.commands import CommandReader
 from rocpca_connectors._kafka.consumer import Assignor
 from rocpca_connectors._kafka.delivery import AtLeastOnce, ExactlyOnce
+from rocpca_connectors._kafka.desk import KafkaDesk
 from rocpca_connectors._kafka.failures import during, persistently
 from rocpca_connectors._kafka.loop import Loop
 from rocpca_connectors._kafka.members import Job
@@ -27,15 +28,22 @@ class Assembly:
     """Holds what outlives the clients."""
 
     def __init__(
-        self, scoring: Scoring, clients: Clients, metrics: ServiceMetrics, instance_id: str
+        self,
+        scoring: Scoring,
+        clients: Clients,
+        metrics: ServiceMetrics,
+        desk: KafkaDesk,
+        instance_id: str,
     ) -> None:
         self._scoring = scoring
         self._service = service = scoring.service
         self._clients = clients
         self._metrics = metrics
+        self._desk = desk
         self._instance_id = instance_id
         self._topics = TopicKeeper(service, clients, repartitions=scoring.samples_topic is not None)
-        written = service.output_topic, service.incidents_to, service.checkpoint_topic
+        written = service.output_topic, service.incidents_to, service.page_topic
+        own = service.checkpoint_topic, service.signals_topic, service.board_topic
         topics = frozenset(scoring.topics_read)
         self._job = Job(instance_id, topics, service.output_topic, time.time())
         self.watch = ClusterWatch(
@@ -43,7 +51,7 @@ class Assembly:
             service,
             self._job,
             scoring.topics_read,
-            list(filter(None, (*written, scoring.samples_topic))),
+            list(filter(None, (*written, *own, scoring.samples_topic))),
         )
         self.kept: Kept = {}
 
@@ -53,7 +61,7 @@ class Assembly:
         commands = CommandReader(
             self._reader(held, fetch_max_wait_ms=500), service.checkpoint_topic
         )
-        assignor = Assignor(self._scoring.samples_topic, self._job)
+        assignor = Assignor(self._scoring.samples_topic, service.signals_topic, self._job)
         consumer = held.add(clients.consumer(self._instance_id, assignor))
         protocol = ExactlyOnce if service.exactly_once else AtLeastOnce
         delivery = protocol(service, clients, held, consumer)
@@ -62,7 +70,14 @@ class Assembly:
         consumer.subscribe(self._scoring.topics_read, listener=assignment)
         pauses = Pauses(consumer, assignment)
         return Loop(
-            consumer, assignment, pauses, commands, status, retry_budget, service.checkpoint_seconds
+            consumer,
+            assignment,
+            pauses,
+            commands,
+            status,
+            retry_budget,
+            service.checkpoint_seconds,
+            self._desk,
         )
 
     def _new_recovery(self, held: ClientSet) -> Recovery:

@@ -24,6 +24,7 @@ from rocpca_connectors._kafka.output import Output
 from rocpca_connectors._kafka.partition import OwnedPartition, label
 from rocpca_connectors._kafka.recovery import Recovery
 from rocpca_connectors._kafka.scored import ScoredPartition
+from rocpca_connectors._kafka.stateful import StatefulPartition
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._wording import counted
@@ -66,6 +67,8 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
         self._claims: dict[TopicPartition, Claim] = {}
         self._loading: tuple[Claim, Future[OwnedPartition | None]] | None = None
         self.loaded: dict[TopicPartition, OwnedPartition] = {}
+        self.signals = recovery.scoring.signals
+        self.n_takeovers = 0
 
     @property
     def restoring(self) -> Collection[TopicPartition]:
@@ -74,6 +77,10 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
     @property
     def scored(self) -> list[ScoredPartition]:
         return [each for each in self.loaded.values() if isinstance(each, ScoredPartition)]
+
+    @property
+    def stateful(self) -> list[StatefulPartition]:
+        return [each for each in self.loaded.values() if isinstance(each, StatefulPartition)]
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         log.info("assigned %s", _labels(assigned))
@@ -85,7 +92,7 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
         """Every result is committed by now. A last checkpoint spares the next owner a replay."""
         if self._consumer.was_evicted or not (self.loaded or self._claims):
             return  # the client also says this as it closes
-        leaving = [partition for partition in self.scored if partition.source in revoked]
+        leaving = [partition for partition in self.stateful if partition.source in revoked]
         handover = in_background(partial(self._hand_over, leaving))
         # Heartbeats stop meanwhile, so a large state does not get to finish first.
         wait([handover], min(LONGEST_HANDOVER_SECONDS, self._consumer.session_timeout / 4))
@@ -122,11 +129,12 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
         for output in outputs:
             self.loaded[output.source].delivered()
 
-    def begin_checkpoint(self, partition: ScoredPartition) -> None:
+    def begin_checkpoint(self, partition: StatefulPartition) -> None:
+        assert partition.position == partition.committed, "it never runs ahead of the commits"
         log.debug("%s: checkpoint at offset %d", label(partition.source), partition.position)
         partition.begin_checkpoint(self._recovery.store)
 
-    def save(self, partition: ScoredPartition) -> None:
+    def save(self, partition: StatefulPartition) -> None:
         """Bring its checkpoints up to date, however long that takes."""
         partition.checkpointer.go_on()
         if partition.is_unsaved:
@@ -150,7 +158,8 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
     def _start_loading(self, claim: Claim) -> Future[OwnedPartition | None]:
         source, kept = claim.source, self._kept.get(claim.source)
         # Here and not on that thread, which may outlive these clients.
-        observer = Observer() if kept else self._metrics.partition_observer(*source)
+        is_counted = not kept and source != self.signals
+        observer = self._metrics.partition_observer(*source) if is_counted else Observer()
 
         def take_over() -> OwnedPartition | None:
             with during(f"taking over {label(source)}"):
@@ -182,34 +191,36 @@ class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
             return
         if partition.pending:
             self.deliver([partition.pending])
-        models = ""
-        if isinstance(partition, ScoredPartition):
+        if isinstance(partition, StatefulPartition):
             partition.end_replay()
             checkpointer = partition.checkpointer
             if not checkpointer.chain or any(entry.is_whole for entry in checkpointer.leftovers):
-                # Before any result, so that the next owner arrives at the same models.
+                # Before any result, so that the next owner arrives at the same state.
                 self.begin_checkpoint(partition)
                 checkpointer.go_on()
-            partition.pipeline.announce()
-            models = f", with {counted(partition.pipeline.n_entities, 'model')} restored"
         if not partition.commit.is_marked:
             partition.pending = Output(source, partition.new_commit())
             self.deliver([partition.pending])
+        work, models = "paging" if source == self.signals else "repartitioning", ""
         if isinstance(partition, ScoredPartition):
+            partition.pipeline.announce()
             # A mute that was sent during the downtime must hold for the backlog too.
             self.apply(partition, partition.known_commands)
+            work = "scoring"
+            models = f", with {counted(partition.pipeline.n_entities, 'model')} restored"
         self._consumer.seek(source, partition.committed)
         partition.is_live = True
         del self._claims[source]
         seconds = time.monotonic() - claim.since
-        self._metrics.restored(seconds)
+        if source != self.signals:
+            self._metrics.restored(seconds)
+        self.n_takeovers += 1
         log.info(
             "%s: %s from offset %d%s in %.1f s",
-            *(label(source), "scoring" if models else "regrouping", partition.committed),
-            *(models, seconds),
+            *(label(source), work, partition.committed, models, seconds),
         )
 
-    def _hand_over(self, leaving: Iterable[ScoredPartition]) -> None:
+    def _hand_over(self, leaving: Iterable[StatefulPartition]) -> None:
         for partition in leaving:
             try:
                 self.save(partition)

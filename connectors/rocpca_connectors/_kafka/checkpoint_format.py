@@ -4,8 +4,9 @@
     another one       TOPIC/PARTITION/ID/N    chunk N: first the data, then the sealed `Checkpoint`
     partition 0       word:TOPIC:ID           an operator's command
 
-The state is a list of items: the pipeline's outline, the open rows, and then each entity. A
-checkpoint's data holds the pieces of them that the checkpoints it builds on lack. The data of such
+The state is a list of items: the pipeline's outline, the open rows, and then each entity.
+That of the signals topic has the pager's in the outline's place, and nothing else. A checkpoint's
+data holds the pieces of them that the checkpoints it builds on lack. The data of such
 a chain, end to end, is one stream, in which the checkpoint's extents find each item.
 
 Each checkpoint has an ID of its own. So no key of a half-written one is a key of a whole one, and

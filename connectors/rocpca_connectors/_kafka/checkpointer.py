@@ -48,7 +48,7 @@ class Checkpointer:
     def __init__(
         self,
         source: TopicPartition,
-        pipeline: Pipeline,
+        pipeline: Pipeline | None,
         chain: list[Entry],
         leftovers: list[Entry],
         next_word: int,
@@ -66,7 +66,8 @@ class Checkpointer:
         self._draft: Draft | None = None
         self._failure: Exception | None = None
         self._ended_at, self._took = time.monotonic(), 0.0
-        pipeline.watch(self._before_change)
+        if pipeline:
+            pipeline.watch(self._before_change)
 
     @property
     def is_writing(self) -> bool:
@@ -78,24 +79,26 @@ class Checkpointer:
         return time.monotonic() - self._ended_at >= interval
 
     def begin(
-        self, store: CheckpointStore, checkpoint: Checkpoint, open_rows: Callable[[], bytes]
+        self, store: CheckpointStore, checkpoint: Checkpoint, *items: Callable[[], bytes]
     ) -> None:
+        """`items` give the parts of the state that are no entity's."""
+        entities = self._pipeline.entities if self._pipeline else ()
         started = time.monotonic()
         if not self._is_worth_building_on():
             self._stored, self._unchanged = {}, set()
         base = self.chain if self._stored else []
         start, expected = sum(it.data_size for it in base), sum(it.size for it in self.chain)
         writer = CheckpointWriter(store, self._source, checkpoint.offset, start, expected)
-        keys: list[Key] = [0, 1, *self._pipeline.names]
+        keys: list[Key] = [*range(len(items)), *(entity.name for entity in entities)]
         draft = self._draft = Draft(store, writer, checkpoint, base, keys, self._stored)
-        for entity in self._pipeline.entities:
+        for entity in entities:
             if entity in self._unchanged:
                 draft.stored[entity.name] = self._stored[entity.name]
             else:
                 draft.waiting[entity] = None
-        self._unchanged = set(self._pipeline.entities)
-        draft.add(0, self._pipeline.outline())
-        draft.add(1, open_rows())
+        self._unchanged = set(entities)
+        for number, item in enumerate(items):
+            draft.add(number, item())
         draft.seconds += time.monotonic() - started
 
     def go_on(self, seconds: float = math.inf) -> None:

@@ -10,13 +10,18 @@ from typing import NamedTuple
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 from kafka.consumer.fetcher import ConsumerRecord
 from kafka.errors import AuthorizationError, KafkaError
+from kafka.producer.future import FutureRecordMetadata
 
+from rocpca_connectors._board.board import Board
+from rocpca_connectors._board.posts import ListedEntity, Post
 from rocpca_connectors._errors import BrokerError, SettingError
 from rocpca_connectors._kafka.checkpoint_format import INDEX_PARTITION
 from rocpca_connectors._kafka.clients import Clients
 from rocpca_connectors._kafka.failures import RETRY_SECONDS, during
 from rocpca_connectors._kafka.members import jobs_of
 from rocpca_connectors._kafka.output import Commit
+from rocpca_connectors._kafka.producer import Producer
+from rocpca_connectors._kafka.reading import log_range, read_span
 from rocpca_connectors._kafka.settings import ClusterSettings
 from rocpca_connectors._kafka.topics import describe_topic
 from rocpca_connectors._pipeline.commands import Command
@@ -41,9 +46,18 @@ class Answer(Enum):
     NOT_ALLOWED = auto()
 
 
-def send_command(settings: ClusterSettings, command: Command) -> Answer:
-    topic = settings.checkpoint_topic
+def produce_command(
+    producer: Producer, settings: ClusterSettings, command: Command
+) -> FutureRecordMetadata:
     key = f"word:{','.join(settings.input_topic)}:{uuid.uuid4().hex}".encode()
+    return producer.send(
+        settings.checkpoint_topic, command.to_bytes(), key, partition=INDEX_PARTITION
+    )
+
+
+def send_command(settings: ClusterSettings, command: Command) -> tuple[Answer, list[str | None]]:
+    """For a pattern, it also gives the entities on the board that match."""
+    topic = settings.checkpoint_topic
     with Clients(settings) as clients, clients.admin() as admin:
         if not describe_topic(admin, topic, "Write").n_partitions:
             raise BrokerError(
@@ -52,15 +66,32 @@ def send_command(settings: ClusterSettings, command: Command) -> Answer:
         for source in settings.input_topic:
             if not describe_topic(admin, source, "Describe").n_partitions:
                 raise BrokerError(f"the input topic {source} does not exist")
+        listed = _listed_entities(clients, admin, settings) if command.is_pattern else []
+        names = [each.entity for each in listed if command.matches(each.entity, each.labels)]
         with clients.producer() as producer, during("sending", needs=f"Write on topic {topic}"):
-            send = producer.send(topic, command.to_bytes(), key, partition=INDEX_PARTITION)
+            send = produce_command(producer, settings, command)
             producer.confirm([send], settings.broker_timeout)
         deadline = time.monotonic() + min(LONGEST_WAIT_SECONDS, settings.broker_timeout)
         while True:
             answer = _answer(admin, settings, send.value.offset)
             if answer is not Answer.NOT_YET or time.monotonic() > deadline:
-                return answer
+                return answer, names
             time.sleep(RETRY_SECONDS)
+
+
+def _listed_entities(
+    clients: Clients, admin: KafkaAdminClient, settings: ClusterSettings
+) -> list[ListedEntity]:
+    board, source = Board(), TopicPartition(settings.board_topic, 0)
+    if not describe_topic(admin, source.topic, "Read").n_partitions:
+        raise BrokerError(f"group {settings.group_id} is of a release that takes no patterns")
+    reading = during(f"reading {source.topic}", needs=f"Read on topic {source.topic}")
+    with clients.reader(isolation_level="read_uncommitted") as reader, reading:
+        span = range(*log_range(admin, source, settings.broker_timeout))
+        for record in read_span(reader, source, span, settings.broker_timeout):
+            if (record.key or b"").startswith(b"roster:"):
+                board.post(Post(record.key, record.value))
+    return board.snapshot().entities
 
 
 def _answer(admin: KafkaAdminClient, settings: ClusterSettings, command_at: int) -> Answer:

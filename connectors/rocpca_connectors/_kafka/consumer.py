@@ -1,5 +1,6 @@
 """The member of the consumer group."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
@@ -22,10 +23,10 @@ NO_GENERATION = -1
 class Assignor(CooperativeStickyAssignor):  # type: ignore[misc]
     """Moves as few partitions as it can, and keeps the two stages of a partition together."""
 
-    def __init__(self, samples_topic: str | None, job: Job) -> None:
+    def __init__(self, samples_topic: str | None, signals_topic: str, job: Job) -> None:
         super().__init__()
         self._job = job
-        self._samples_topic = samples_topic
+        self._samples_topic, self._signals_topic = samples_topic, signals_topic
         self.member_assignment: list[TopicPartition] | None = None
         self.generation_of_member: Callable[[], int] = lambda: NO_GENERATION
         self.was_evicted = False
@@ -41,6 +42,26 @@ class Assignor(CooperativeStickyAssignor):  # type: ignore[misc]
         return subscription
 
     def assign(self, cluster: Any, members: Sequence[Any]) -> Mapping[str, Any]:
+        """Paging is little work, so its partition counts for no member's share, and stays put."""
+        topic = self._signals_topic
+        readers = [member for member in members if topic in member.metadata.topics]
+        claims = {}
+        for member in readers:
+            subscription = member.metadata
+            owned = subscription.owned_partitions or ()
+            subscription.topics = [each for each in subscription.topics if each != topic]
+            subscription.owned_partitions = [each for each in owned if each.topic != topic]
+            claims[member.member_id] = len(owned) - len(subscription.owned_partitions)
+        assignments = dict(self._share_out(cluster, members))
+        if claims and cluster.partitions_for_topic(topic):
+            pager = max(sorted(claims), key=claims.__getitem__)
+            shares = defaultdict(list, {topic: [0]})
+            for name, number in assignments[pager].partitions():
+                shares[name].append(number)
+            assignments[pager] = type(assignments[pager])(self.version, list(shares.items()), b"")
+        return assignments
+
+    def _share_out(self, cluster: Any, members: Sequence[Any]) -> Mapping[str, Any]:
         """An input partition follows the partition of samples with its number.
 
         So each instance has a share of both stages, and sees from the second how far the

@@ -82,7 +82,7 @@ class ProducerNetwork(Network):
 
 class BulkProducer(KafkaProducer):  # type: ignore[misc]
     def send_all(
-        self, topic: str, records: Iterable[tuple[int, bytes | None, bytes]]
+        self, topic: str, records: Iterable[tuple[int, bytes | None, bytes | None]]
     ) -> list[FutureRecordMetadata]:
         """Queue (partition, key, value) records in order.
 

@@ -12,11 +12,12 @@ from rocpca_connectors._formats.registry import RegistryUnavailableError
 from rocpca_connectors._kafka.assignment import Assignment
 from rocpca_connectors._kafka.commands import CommandReader
 from rocpca_connectors._kafka.consumer import Batch, GroupConsumer
+from rocpca_connectors._kafka.desk import KafkaDesk
 from rocpca_connectors._kafka.output import Output
 from rocpca_connectors._kafka.partition import label
 from rocpca_connectors._kafka.pauses import Pauses
 from rocpca_connectors._kafka.retry_budget import RetryBudget
-from rocpca_connectors._kafka.scored import ScoredPartition
+from rocpca_connectors._kafka.stateful import StatefulPartition
 from rocpca_connectors._kafka.status import Status
 
 log = logging.getLogger(__name__)
@@ -36,6 +37,7 @@ class Loop:
     status: Status
     retry_budget: RetryBudget
     checkpoint_seconds: float
+    desk: KafkaDesk
     _tick_at: float = 0.0
 
     def run(self, stop: threading.Event) -> None:
@@ -48,6 +50,7 @@ class Loop:
                 self._tick()
                 self._checkpoint()
                 self.pauses.update()
+                self.desk.attend(self.assignment)
             self.status.update(self.pauses.waiting_for)
         self._checkpoint_all()
 
@@ -73,7 +76,7 @@ class Loop:
             if offset < partition.position:
                 log.warning("%s: the log was cut back to offset %d", label(source), offset)
                 self.assignment.rewind(source, offset)
-            elif isinstance(partition, ScoredPartition) and not partition.is_live:
+            elif isinstance(partition, StatefulPartition) and not partition.is_live:
                 partition.replay(messages)
                 self.retry_budget.progressed()
             else:
@@ -100,7 +103,7 @@ class Loop:
 
     def _checkpoint(self) -> None:
         """One at a time, and a little of it in each turn, so that results keep flowing."""
-        partitions = self.assignment.scored
+        partitions = self.assignment.stateful
         if not self._is_checkpointing():
             for partition in partitions:
                 if partition.is_due(self.checkpoint_seconds, len(partitions)):
@@ -110,9 +113,9 @@ class Loop:
             partition.checkpointer.go_on(CHECKPOINT_TURN_SECONDS)
 
     def _is_checkpointing(self) -> bool:
-        return any(partition.checkpointer.is_writing for partition in self.assignment.scored)
+        return any(partition.checkpointer.is_writing for partition in self.assignment.stateful)
 
     def _checkpoint_all(self) -> None:
-        for partition in self.assignment.scored:
+        for partition in self.assignment.stateful:
             self.status.beat()
             self.assignment.save(partition)

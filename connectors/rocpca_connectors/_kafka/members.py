@@ -1,7 +1,7 @@
 """What each member of the group is doing. Two jobs in one group would split each other's input."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any, NamedTuple
 
 
@@ -16,10 +16,10 @@ class Job(NamedTuple):
         told = {"output_topic": self.output_topic, "started_at": self.started_at}
         return json.dumps({"schema": 1, **told, "rebalances": n_rebalances_asked}).encode()
 
-    def is_rival_of(self, other: "Job", samples_topic: str) -> bool:
+    def is_rival_of(self, other: "Job", own_topics: Set[str]) -> bool:
         """Inputs that overlap are one job, to which a rolling update is adding a topic."""
         writes_elsewhere = self.output_topic not in (None, other.output_topic)
-        reads_elsewhere = not self.topics & other.topics - {samples_topic}
+        reads_elsewhere = not self.topics & other.topics - own_topics
         return self.instance_id != other.instance_id and (writes_elsewhere or reads_elsewhere)
 
 

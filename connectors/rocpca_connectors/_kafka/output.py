@@ -70,7 +70,7 @@ class Commit(NamedTuple):
 
 class Outgoing(NamedTuple):
     topic: str
-    records: list[tuple[int | None, bytes | None, bytes]]
+    records: list[tuple[int | None, bytes | None, bytes | None]]
     """The partition, or None to choose it by the key; the key; the value."""
 
 

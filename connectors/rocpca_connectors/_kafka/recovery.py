@@ -1,24 +1,27 @@
 """Take over a partition: where to resume, from which checkpoint, and what to replay."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 
 from rocpca_connectors._errors import InputError
+from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._kafka.checkpoint_format import Checkpoint, Entry
 from rocpca_connectors._kafka.checkpoint_store import CheckpointStore, Index, Restored
 from rocpca_connectors._kafka.checkpointer import Checkpointer
 from rocpca_connectors._kafka.failures import during
 from rocpca_connectors._kafka.output import Commit
+from rocpca_connectors._kafka.paging import PagingPartition
 from rocpca_connectors._kafka.partition import OwnedPartition, label
 from rocpca_connectors._kafka.reading import log_range
 from rocpca_connectors._kafka.repartitioned import RepartitionedInput
 from rocpca_connectors._kafka.retry_budget import RetryBudget
 from rocpca_connectors._kafka.scored import ScoredPartition
 from rocpca_connectors._kafka.scoring import Scoring
+from rocpca_connectors._kafka.stateful import StatefulPartition
 from rocpca_connectors._kafka.watch import ClusterWatch
 from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._pipeline.settings import changed_settings
@@ -65,12 +68,13 @@ class Recovery:
             partition.commit = Commit(kept.committed, "")
         elif found.commit != kept.commit:
             return None
-        if isinstance(partition, ScoredPartition):
+        if isinstance(partition, StatefulPartition):
             index = self.store.index(kept.source)
             known = [*partition.checkpointer.chain, *partition.checkpointer.leftovers]
             if any(entry.is_whole and entry not in known for entry in index.entries):
                 return None
             partition.checkpointer.start_over(index.entries)
+        if isinstance(partition, ScoredPartition):
             partition.next_word = min(partition.next_word, index.end)
             partition.applied = [it for it in partition.applied if it.next_word <= index.end]
             partition.found = [offset for offset in partition.found if offset < index.end]
@@ -82,8 +86,10 @@ class Recovery:
     ) -> OwnedPartition:
         found = self._look_up(source)
         commit = _usable_commit(found) if rewound_to is None else Commit(rewound_to, "")
+        if source == self.scoring.signals:
+            return self._load_pager(found, commit)
         if not self.scoring.is_repartitioned(source):
-            return self._load_models(found, commit, self.store.index(source), observer)
+            return self._load_models(found, commit, observer)
         commit = commit or self._first_commit(found)
         return RepartitionedInput(
             source=source,
@@ -92,35 +98,24 @@ class Recovery:
             commit=commit,
             end=found.end,
             repartitioner=self.scoring.new_repartitioner(source, self.samples_limit),
-            samples_topic=self.scoring.service.samples_topic,
+            service=self.scoring.service,
             watch=self.watch,
         )
 
     def _load_models(
-        self, found: Log, commit: Commit | None, index: Index, observer: Observer
+        self, found: Log, commit: Commit | None, observer: Observer
     ) -> ScoredPartition:
-        source = found.source
-        decoder, pipeline = self.scoring.new_decoder(), self.scoring.new_pipeline(source, observer)
-        basis: list[Entry] = []
-        next_word = index.end
-        if usable := self._newest_usable(found, index.entries, commit):
-            checkpoint, chain, items = usable
-            try:
-                outline, open_rows = items.pop(0), items.pop(0)
-                pipeline.load(outline, _drained(items))
-                if isinstance(decoder, Assembler):
-                    decoder.load(bytes(open_rows))
-            except StateError as error:
-                raise InputError(f"checkpoint {chain[-1].key} cannot be loaded: {error}") from error
-            commit = commit or _commit_at(found, checkpoint)
-            start, next_word = _replay_start(found, checkpoint, commit), checkpoint.next_word
-            if self._same_settings(source, checkpoint) and start == checkpoint.offset:
-                basis = chain
-        elif commit:
-            start = _rebuild_start(found, commit)
-        else:
-            commit = self._first_commit(found)
-            start = _rebuild_start(found._replace(first=commit.offset), commit)
+        source, index = found.source, self.store.index(found.source)
+        decoder = self.scoring.new_decoder()
+        pipeline = self.scoring.plan.new_pipeline(observer, Partition(*source))
+
+        def load(items: list[memoryview]) -> None:
+            outline, open_rows = items.pop(0), items.pop(0)
+            pipeline.load(outline, _drained(items))
+            if isinstance(decoder, Assembler):
+                decoder.load(bytes(open_rows))
+
+        start, commit, basis, next_word = self._restore(found, commit, index, load)
         leftovers = [entry for entry in index.entries if entry not in basis]
         return ScoredPartition(
             source=source,
@@ -131,12 +126,54 @@ class Recovery:
             scoring=self.scoring,
             decoder=decoder,
             pipeline=pipeline,
+            watch=self.watch,
             checkpointer=Checkpointer(source, pipeline, basis, leftovers, next_word),
             next_word=next_word,
             applied=[each for each in commit.applied if each.next_word <= index.end],
             found=[offset for offset in commit.found if offset < index.end],
             known_commands=index.commands,
+            has_lost_its_past=not basis,
         )
+
+    def _load_pager(self, found: Log, commit: Commit | None) -> PagingPartition:
+        pager, index = self.scoring.plan.new_pager(), self.store.index(found.source)
+        start, commit, basis, _ = self._restore(found, commit, index, lambda it: pager.load(it[0]))
+        leftovers = [entry for entry in index.entries if entry not in basis]
+        return PagingPartition(
+            source=found.source,
+            topic_id=found.topic_id,
+            position=start,
+            commit=commit,
+            end=found.end,
+            scoring=self.scoring,
+            pager=pager,
+            checkpointer=Checkpointer(found.source, None, basis, leftovers, 0),
+        )
+
+    def _restore(
+        self,
+        found: Log,
+        commit: Commit | None,
+        index: Index,
+        load: Callable[[list[memoryview]], None],
+    ) -> tuple[int, Commit, list[Entry], int]:
+        """Give the offset to replay from, the commit, the chain to go on, and the next command."""
+        if usable := self._newest_usable(found, index.entries, commit):
+            checkpoint, chain, items = usable
+            try:
+                load(items)
+            except StateError as error:
+                raise InputError(f"checkpoint {chain[-1].key} cannot be loaded: {error}") from error
+            commit = commit or _commit_at(found, checkpoint)
+            start = _replay_start(found, checkpoint, commit)
+            is_exact = self._same_settings(found.source, checkpoint) and start == checkpoint.offset
+            return start, commit, chain if is_exact else [], checkpoint.next_word
+        if commit:
+            return _rebuild_start(found, commit), commit, [], index.end
+        commit = self._first_commit(found)
+        if found.source != self.scoring.signals:
+            log.info("%s: no state yet, so its entities will warm up here", label(found.source))
+        return commit.offset, commit, [], index.end
 
     def _look_up(self, source: TopicPartition) -> Log:
         seconds = self.retry_budget.deadline
@@ -148,7 +185,9 @@ class Recovery:
         return Log(source, self.watch.topic_ids.get(source.topic), first, end, commit)
 
     def _first_commit(self, found: Log) -> Commit:
-        skips = self.new_group_skips_backlog and found.source.topic != self.scoring.samples_topic
+        skips = (
+            self.new_group_skips_backlog and found.source.topic in self.scoring.service.input_topic
+        )
         return Commit(found.end if skips else found.first, "")
 
     def _newest_usable(

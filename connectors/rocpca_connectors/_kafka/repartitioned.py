@@ -9,6 +9,7 @@ from kafka.consumer.fetcher import ConsumerRecord
 
 from rocpca_connectors._kafka.output import Outgoing
 from rocpca_connectors._kafka.partition import OwnedPartition
+from rocpca_connectors._kafka.settings import ServiceSettings
 from rocpca_connectors._kafka.watch import FRESH_SECONDS, ClusterWatch
 from rocpca_connectors._samples.horizon import PATIENCE_SECONDS
 from rocpca_connectors._samples.repartition import Repartitioner
@@ -19,18 +20,20 @@ class RepartitionedInput(OwnedPartition):
     """It has no state worth a checkpoint."""
 
     repartitioner: Repartitioner
-    samples_topic: str
+    service: ServiceSettings
     watch: ClusterWatch
     _looked_at: float = -math.inf
     _in_sight_since: float = math.inf
 
     def _results(self, messages: Sequence[ConsumerRecord], reached: int) -> list[Outgoing]:
-        inputs = dict(self.watch.widths)
-        n_destinations = inputs.pop(self.samples_topic)
+        widths = self.watch.widths
+        inputs = {topic: widths[topic] for topic in self.service.input_topic}
+        n_destinations = widths[self.service.samples_topic]
         packed = self.repartitioner.pack(
             messages, inputs, n_destinations, time.time(), self._is_caught_up(reached)
         )
-        return [Outgoing(self.samples_topic, [(place, None, value) for place, value in packed])]
+        records = [(place, None, value) for place, value in packed]
+        return [Outgoing(self.service.samples_topic, list(records))]
 
     def _is_caught_up(self, reached: int) -> bool:
         """Not straight after an outage: producers have yet to send what they held back."""

@@ -1,43 +1,29 @@
 """All that decides the results, besides the messages."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import asdict
-from functools import partial
 from typing import Any
 
 from kafka import TopicPartition
 
 from rocpca_connectors._formats.decoders import RowDecoder, row_decoder, sample_reader
-from rocpca_connectors._formats.renaming import stored_names
-from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._kafka.settings import ServiceSettings
-from rocpca_connectors._pipeline.observer import Observer
-from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.settings import PipelineSettings
+from rocpca_connectors._plan import Plan
 from rocpca_connectors._samples.assembler import Assembler
 from rocpca_connectors._samples.repartition import Repartitioner
-from rocpca_stream._online.settings import DetectorSettings
 
 
 class Scoring:
-    """Whole rows are scored where they lie. Samples are first regrouped by entity."""
+    """Whole rows are scored where they lie. Samples, and peers' rows, are first repartitioned."""
 
-    def __init__(
-        self,
-        service: ServiceSettings,
-        formats: FormatSettings,
-        columns: ColumnSettings,
-        pipeline: PipelineSettings,
-        detector: DetectorSettings,
-    ) -> None:
-        self.service = service
-        self._formats = formats
-        self._columns = columns
-        self._pipeline = pipeline
-        self._detector = detector
-        self.samples_topic = service.samples_topic if formats.reads_samples else None
+    def __init__(self, service: ServiceSettings, plan: Plan) -> None:
+        self.service, self.plan = service, plan
+        formats, columns, pipeline, detector = plan
+        is_repartitioned = formats.reads_samples or columns.peers
+        self.samples_topic = service.samples_topic if is_repartitioned else None
+        self.signals = TopicPartition(service.signals_topic, 0)
         self._sample_reader = sample_reader(formats, columns) if self.samples_topic else None
         self._row_decoder = None if self.samples_topic else row_decoder(formats, columns)
         self.settings: dict[str, Any] = {
@@ -51,20 +37,19 @@ class Scoring:
 
     @property
     def topics_read(self) -> list[str]:
-        return [*self.service.input_topic, *filter(None, [self.samples_topic])]
+        return [*self.service.input_topic, *filter(None, [self.samples_topic]), self.signals.topic]
 
     def is_repartitioned(self, source: TopicPartition) -> bool:
-        return self.samples_topic not in (None, source.topic)
+        return self.samples_topic is not None and source.topic in self.service.input_topic
+
+    def scored_sources(self, widths: Mapping[str, int]) -> list[str]:
+        topics = [self.samples_topic] if self.samples_topic else self.service.input_topic
+        return [f"{topic}:{number}" for topic in topics for number in range(widths[topic])]
 
     def new_repartitioner(self, source: TopicPartition, message_limit: int) -> Repartitioner:
         assert self._sample_reader is not None
         return Repartitioner(self._sample_reader, Partition(*source), message_limit)
 
     def new_decoder(self) -> RowDecoder | Assembler:
-        return self._row_decoder or Assembler(
-            self._formats, self._pipeline.max_entities, self._columns
-        )
-
-    def new_pipeline(self, source: TopicPartition, observer: Observer) -> Pipeline:
-        renamer = partial(stored_names, self._formats, self._columns)
-        return Pipeline(self._detector, self._pipeline, Partition(*source), observer, renamer)
+        formats, columns, pipeline, _ = self.plan
+        return self._row_decoder or Assembler(formats, pipeline.max_entities, columns)

@@ -10,18 +10,16 @@ from functools import partial
 from kafka.admin import MemberToRemove
 from kafka.errors import FencedInstanceIdError, KafkaError
 
-from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._kafka.assembly import Assembly
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.client_set import ClientSet
 from rocpca_connectors._kafka.clients import Clients
+from rocpca_connectors._kafka.desk import KafkaDesk
 from rocpca_connectors._kafka.failures import is_final
 from rocpca_connectors._kafka.scoring import Scoring
 from rocpca_connectors._kafka.settings import ServiceSettings
 from rocpca_connectors._metrics.service import ServiceMetrics
-from rocpca_connectors._pipeline.settings import PipelineSettings
-from rocpca_stream._online.settings import DetectorSettings
+from rocpca_connectors._plan import Plan
 
 log = logging.getLogger(__name__)
 
@@ -31,24 +29,26 @@ BEAT_SECONDS = 120.0
 
 def serve(
     service: ServiceSettings,
-    formats: FormatSettings,
-    columns: ColumnSettings,
-    pipeline: PipelineSettings,
-    detector: DetectorSettings,
+    plan: Plan,
     metrics: ServiceMetrics,
     stop: threading.Event,
+    desk: KafkaDesk,
     clients: Clients | None = None,
 ) -> None:
     """Run until `stop` is set; then finish the batch, commit, checkpoint and leave the group."""
-    scoring = Scoring(service, formats, columns, pipeline, detector)
-    with clients or Clients(service) as connected:
-        Supervisor(scoring, connected, metrics, stop).run()
+    with clients or Clients(service) as connected, closing(desk):
+        Supervisor(Scoring(service, plan), connected, metrics, desk, stop).run()
     log.info("stopped")
 
 
 class Supervisor:
     def __init__(
-        self, scoring: Scoring, clients: Clients, metrics: ServiceMetrics, stop: threading.Event
+        self,
+        scoring: Scoring,
+        clients: Clients,
+        metrics: ServiceMetrics,
+        desk: KafkaDesk,
+        stop: threading.Event,
     ) -> None:
         self._service = scoring.service
         self._clients = clients
@@ -57,7 +57,7 @@ class Supervisor:
         # A static member's new client takes its old one's place at once, with no rebalance.
         self._is_named = "group_instance_id" in clients.options
         self._instance_id = clients.options.get("group_instance_id", f"rocpca-{uuid.uuid4()}")
-        self._assembly = Assembly(scoring, clients, metrics, self._instance_id)
+        self._assembly = Assembly(scoring, clients, metrics, desk, self._instance_id)
         self._has_started = False
 
     def run(self) -> None:

@@ -52,6 +52,14 @@ class ClusterSettings:
     def samples_topic(self) -> str:
         return self._own_topic("samples")
 
+    @property
+    def signals_topic(self) -> str:
+        return self._own_topic("signals")
+
+    @property
+    def board_topic(self) -> str:
+        return self._own_topic("board")
+
     def _own_topic(self, purpose: str) -> str:
         """Begins with the group's name, so that one prefixed ACL covers all that a group owns."""
         group = re.sub(r"[^A-Za-z0-9._-]", "-", self.group_id)[:200]
@@ -77,6 +85,8 @@ class ClusterSettings:
             raise ValueError(f"{name} must not be {topic}, which holds the checkpoints")
         if topic == self.samples_topic:
             raise ValueError(f"{name} must not be {topic}, in which samples are regrouped")
+        if topic in (self.signals_topic, self.board_topic):
+            raise ValueError(f"{name} must not be {topic}, which is the service's own")
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,6 +96,9 @@ class ServiceSettings(ClusterSettings):
         None,
         "topic for the records of incidents; GROUP-rocpca-incidents when not given",
         metavar="TOPIC",
+    )
+    page_topic: str | None = setting(
+        None, "topic for the records of pages, which are made without it too", metavar="TOPIC"
     )
     exactly_once: bool = setting(False, "publish results and commit offsets in one transaction")
     checkpoint_seconds: float = setting(
@@ -101,6 +114,8 @@ class ServiceSettings(ClusterSettings):
         if self.output_topic is None:
             raise ValueError("output_topic is required: give --output-topic TOPIC")
         written = {"output_topic": self.output_topic, "incident_topic": self.incidents_to}
+        if self.page_topic is not None:
+            written["page_topic"] = self.page_topic
         for name, topic in written.items():
             self._check_topic(name, topic)
             if topic in self.input_topic:
@@ -109,6 +124,8 @@ class ServiceSettings(ClusterSettings):
                 )
         if self.incidents_to == self.output_topic:
             raise ValueError("incident_topic must differ from output_topic: their records differ")
+        if self.page_topic in (self.output_topic, self.incidents_to):
+            raise ValueError("page_topic must be a topic of its own: its records differ")
         if not self.checkpoint_seconds > 0:
             raise ValueError(f"checkpoint_seconds must be above 0, not {self.checkpoint_seconds}")
         if self.replication_factor is not None and not 1 <= self.replication_factor < 2**15:

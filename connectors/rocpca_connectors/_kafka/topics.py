@@ -33,6 +33,11 @@ CHECKPOINT_CONFIG = {
     "delete.retention.ms": "3600000",
 }
 SAMPLES_CONFIG = {"cleanup.policy": "delete", "max.message.bytes": "1048588"}
+BOARD_CONFIG = {
+    "cleanup.policy": "compact,delete",
+    "retention.ms": "1209600000",  # two weeks
+    "segment.ms": "3600000",
+}
 SAFE_REPLICAS = 3
 BROKERS_DEFAULT = -1
 KAFKA_MESSAGE_LIMIT = 1_000_000
@@ -69,7 +74,7 @@ class TopicKeeper:
     def __init__(self, settings: ServiceSettings, clients: Clients, repartitions: bool) -> None:
         self._settings = settings
         self._clients = clients
-        self._regroups = repartitions
+        self._repartitions = repartitions
         self._has_prepared = False
         self.samples_limit = KAFKA_MESSAGE_LIMIT
 
@@ -78,7 +83,11 @@ class TopicKeeper:
         width = max(self._count_input(admin, topic) for topic in settings.input_topic)
         for topic in filter(None, (settings.output_topic, settings.incidents_to)):
             self._ensure(admin, topic, "Write", width, {})
-        if self._regroups:
+        if settings.page_topic:
+            self._ensure(admin, settings.page_topic, "Write", 1, {})
+        self._ensure(admin, settings.signals_topic, "Read and Write", 1, SAMPLES_CONFIG)
+        self._ensure(admin, settings.board_topic, "Read and Write", 1, BOARD_CONFIG)
+        if self._repartitions:
             self._ensure(admin, settings.samples_topic, "Read and Write", width, SAMPLES_CONFIG)
             self.samples_limit = _message_limit(_read_config(admin, settings.samples_topic))
         found = self._ensure(

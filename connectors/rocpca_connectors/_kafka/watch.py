@@ -41,7 +41,8 @@ class ClusterWatch:
     ) -> None:
         self._clients = clients
         self._group = settings.group_id
-        self._samples_topic = settings.samples_topic
+        self._own_topics = {settings.samples_topic, settings.signals_topic}
+        self._signals_topic = settings.signals_topic
         self._job = job
         self._rivals: list[Job] = []
         self._read = read
@@ -79,7 +80,7 @@ class ClusterWatch:
         """Of two jobs that have joined one group at once, the later leaves."""
         for rival in self._rivals:
             if rival.started_at < (started_before or self._job.started_at):
-                reads = ", ".join(sorted(rival.topics - {self._samples_topic}))
+                reads = ", ".join(sorted(rival.topics - self._own_topics))
                 writes = f" and writes {rival.output_topic}" if rival.output_topic else ""
                 raise SettingError(
                     f"group {self._group} has a member that reads {reads}{writes}; give this"
@@ -150,11 +151,10 @@ class ClusterWatch:
         except KafkaError:
             self.group_is_rebalancing, self.group_lost_at = False, time.monotonic()
             raise
-        self._rivals = [
-            it for it in jobs_of(group) if it.is_rival_of(self._job, self._samples_topic)
-        ]
+        self._rivals = [it for it in jobs_of(group) if it.is_rival_of(self._job, self._own_topics)]
         self.group_is_rebalancing = group["group_state"].endswith("Rebalance")
-        everything = {(topic, n) for topic, width in self.widths.items() for n in range(width)}
+        widths = {**self.widths, self._signals_topic: 1}
+        everything = {(topic, n) for topic, width in widths.items() for n in range(width)}
         if self.group_is_rebalancing or everything <= _assigned(group["members"]):
             self.unassigned_since = None
         else:

@@ -3,6 +3,8 @@
 import time
 from collections.abc import Mapping
 
+from rocpca_connectors._board.posts import ListedEntity, Status
+from rocpca_connectors._ingest.rows import Labels
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.mute import Mute
 from rocpca_stream import ROCPCADetector
@@ -30,7 +32,10 @@ class EntityState:
         "_peak",
         "_period",
         "detector",
+        "group",
         "is_listed",
+        "is_replaced",
+        "labels",
         "model",
         "mute",
         "n_flagged",
@@ -50,7 +55,9 @@ class EntityState:
         """A scrape reads only its counts, each of which is one number."""
         self.model: ModelView | None = None
         self.mute: Mute | None = None
-        self.is_listed = False
+        self.labels: Labels = {}
+        self.group: str | None = None
+        self.is_listed = self.is_replaced = False
         self.noticed = 0.0
         """When its alert began, by the wall clock. It stands in for a row that has no time."""
         self._open: Course | None = None
@@ -66,6 +73,12 @@ class EntityState:
         paging = [course for course in watched if course.severity >= page_severity]
         if self._open and self.severity >= page_severity:
             paging.append(self._open)
+        if entity.peer_incident:
+            course = entity.peer_record().course
+            self._open, self.severity = self._open or course, max(self.severity, course.severity)
+            paging += [course] * (course.severity >= page_severity)
+        self.labels, self.is_replaced = entity.labels, entity.is_replaced
+        self.group = entity.peers[0].name if entity.peers else None
         if paging and not self._lasting:
             self._lasting_at, self.noticed = now, time.time()
         self._lasting = paging
@@ -118,7 +131,19 @@ class EntityState:
 
     def is_silent(self, now: float, after: float) -> bool:
         # A key that came a few times and never again is not a source that has failed.
-        return self.model is not None and now - self.seen_at > after and not self.is_muted
+        is_missed = self.model is not None and not (self.is_muted or self.is_replaced)
+        return is_missed and now - self.seen_at > after
+
+    def listed(self, name: str | None, now: float, silent_after: float) -> ListedEntity:
+        status: Status = "ok" if self.model is not None or self.n_scored else "warming"
+        if self.is_replaced:
+            status = "replaced"
+        elif self.is_silent(now, silent_after):
+            status = "silent"
+        elif self._open or self._lasting:
+            status = "incident"
+        mute = self.mute if self.mute and self.mute.end > time.time() else None
+        return ListedEntity(name, status, dict(self.labels), self.group, mute)
 
 
 def _is_history(seconds: float) -> bool:

@@ -22,6 +22,10 @@ GAUGES = {
 }
 
 
+# A live partition has a few messages waiting too.
+_BACKLOG = 1000
+
+
 class PartitionObserver(Observer):
     def __init__(self, totals: Totals, lock: AbstractContextManager[bool], clock: Clock) -> None:
         self._totals = totals
@@ -30,6 +34,10 @@ class PartitionObserver(Observer):
         self.entities: dict[str | None, EntityState] = {}
         # Empty until the service knows them: a lag of 0 during a restore would be a lie.
         self.gauges: dict[str, float] = {}
+
+    @property
+    def is_behind(self) -> bool:
+        return self.gauges.get("lag_messages", 0) > _BACKLOG
 
     def updated(self, entity: Entity) -> None:
         with self._lock:

@@ -18,9 +18,12 @@ from prometheus_client import (
 )
 from prometheus_client.core import GaugeMetricFamily
 
+from rocpca_connectors._board.board import Board
+from rocpca_connectors._board.posts import Roster
 from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._metrics.health import Clock, Health
 from rocpca_connectors._metrics.listing import Candidate, Listing
+from rocpca_connectors._metrics.pages import page_families
 from rocpca_connectors._metrics.partition import GAUGES, PartitionObserver
 from rocpca_connectors._metrics.settings import MetricsSettings
 from rocpca_connectors._metrics.totals import Totals
@@ -44,6 +47,9 @@ class ServiceMetrics:
         self._totals = Totals()
         self._partitions: dict[Partition, PartitionObserver] = {}
         self.health = Health(clock)
+        self.board = Board()
+        self.console_url = ""
+        """Where the links of alerts lead."""
         self.registry = CollectorRegistry(auto_describe=True)
         self.registry.register(self)
         self._register_loop_metrics()
@@ -99,7 +105,22 @@ class ServiceMetrics:
                 for entity, state in observer.entities.items()
             ]
             listing = Listing(candidates, self._settings, self._clock())
-            return [*self._totals.families(), *listing.families(), *self._partition_families()]
+            own = [*self._totals.families(), *listing.families(), *self._partition_families()]
+        return [*own, *page_families(self.board.snapshot(), self.console_url, time.time())]
+
+    def rosters(self) -> list[Roster]:
+        """One for each partition that has been loaded."""
+        now, after = self._clock(), self._settings.silent_seconds
+        with self._lock:
+            return [
+                Roster(
+                    f"{topic}:{partition}",
+                    [state.listed(name, now, after) for name, state in observer.entities.items()],
+                    observer.is_behind,
+                )
+                for (topic, partition), observer in self._partitions.items()
+                if observer.gauges
+            ]
 
     def _partition_families(self) -> Iterator[Metric]:
         meaning = "Partitions that this instance owns."

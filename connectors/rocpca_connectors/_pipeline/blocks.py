@@ -71,6 +71,10 @@ class BlockCutter:
         listed: list[int] = counts.tolist()
         return listed
 
+    def values_of(self, row: int) -> Floats:
+        start = self._starts.item(row)
+        return self._cells[start : start + len(self._features[row])]
+
     def cut(self, rows: list[int]) -> Iterable[Block]:
         """Give these rows, in order, in as few blocks as memory allows."""
         if len(rows) == 1:

@@ -10,6 +10,7 @@ from fnmatch import fnmatchcase
 from typing import Literal, Self, get_args
 
 from rocpca_connectors._ingest.columns import MAX_NAME_LENGTH
+from rocpca_connectors._pipeline.mute import Mute
 
 SCHEMA = 2
 """A command for one entity is still written with schema 1, which has no pattern and no labels."""
@@ -75,6 +76,12 @@ class Command:
         if labels or not set(entity or "").isdisjoint("*?"):
             return cls(kind, entity or "*", incident, start, end, True, dict(labels or {}))
         return cls(kind, entity or None, incident, start, end)
+
+    @property
+    def mute(self) -> Mute | None:
+        if self.end is None:
+            return None
+        return Mute(None if self.start is None else float(self.start), float(self.end))
 
     def matches(self, name: str | None, labels: Mapping[str, str]) -> bool:
         if not self.is_pattern:

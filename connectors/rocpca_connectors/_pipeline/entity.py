@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from rocpca_connectors._ingest.rows import Labels
+from rocpca_connectors._peers.group import Group, Member
+from rocpca_connectors._peers.incident import PeerIncident
 from rocpca_connectors._pipeline.detector import TimedDetector
 from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.mute import Mute
@@ -24,15 +27,39 @@ class Entity:
     clock: float = float("nan")
     """The time that its own rows have reached."""
     n_arrived: int = 0
+    labels: Labels = field(default_factory=dict)
+    is_hushed: bool = False
+    """Whether a mute has ended its alerts."""
+    answered: list[str] = field(default_factory=list)
+    """The open incidents that a person has called a fault, and that page no more."""
+    peers: tuple[Group, Member] | None = None
+    peer_incident: PeerIncident | None = None
+    settling_rows: int = 0
+    """For so many more rows, the model that it has inherited opens no incident."""
+    is_replaced: bool = False
     is_dropped: bool = False
 
-    def record_of(self, course: Course, outcome: Outcome | None) -> IncidentRecord:
-        return IncidentRecord(self.name, self.incident_ids[course.opened.row], course, outcome)
+    def record_of(self, course: Course, outcome: Outcome | None = None) -> IncidentRecord:
+        name = self.incident_ids[course.opened.row]
+        return IncidentRecord(self.name, name, course, outcome, self.labels)
 
-    def open_incident(self, outcome: Outcome | None = None) -> IncidentRecord | None:
-        """As it stands after the latest row."""
+    def peer_record(self, outcome: Outcome | None = None) -> IncidentRecord:
+        assert self.peers is not None
+        assert self.peer_incident is not None
+        own = self.detector._excerpt(self.peer_incident.features)
+        course = self.peer_incident.course(self.peers[0], own)
+        return IncidentRecord(self.name, self.peer_incident.id, course, outcome, self.labels)
+
+    def open_incidents(self, outcome: Outcome | None = None) -> list[IncidentRecord]:
+        """Its own and that against its peers, as they stand after the latest row."""
         course = self.detector._open_incident()
-        return self.record_of(course, outcome) if course else None
+        own = [self.record_of(course, outcome)] if course else []
+        return [*own, self.peer_record(outcome)] if self.peer_incident else own
+
+    def alerts(self) -> list[IncidentRecord]:
+        """Of any severity: the incidents that are open, or whose causes are not back."""
+        records = [*map(self.record_of, self.detector._alerts[1]), *self.open_incidents()]
+        return [record for record in records if record.id not in self.answered]
 
     def forget_old_ids(self) -> None:
         """Keep those of the incidents that can be marked."""

@@ -24,6 +24,9 @@ class Journal:
         if why == "reset":
             self._log(logging.INFO, f"{entity} was reset, and warms up again")
             return
+        if why == "replaced":
+            self._log(logging.DEBUG, f"{entity} was replaced by another of its group")
+            return
         self._n_removed[why] += 1
         count = self._n_removed[why]
         # These come in floods, so only the 1st, 10th, 100th and so on are told.

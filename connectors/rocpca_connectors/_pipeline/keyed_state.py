@@ -6,15 +6,22 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import median_high
 
+from rocpca_connectors._ingest.rows import Labels
+from rocpca_connectors._peers.group import Group
+from rocpca_connectors._pipeline.commands import Command
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.mute import Mute
 from rocpca_connectors._pipeline.observer import Removal
 from rocpca_connectors._pipeline.settings import PipelineSettings
+from rocpca_connectors._pipeline.signals import Fleet
 
 Drop = Callable[[Entity, Removal], None]
 
 STALE_SECONDS = 86_400.0
 """A trained model that has been silent for this long is worth less than a newcomer."""
+
+_REPLACED_SECONDS = 3600.0
+_MOST_STANDING_MUTES = 100
 
 
 @dataclass
@@ -22,6 +29,8 @@ class KeyedState:
     settings: PipelineSettings
     create: Callable[[str | None], Entity]
     warm_up_rows: int
+    peers: tuple[str, ...] = ()
+    """The labels that name a group."""
     before_change: Callable[[Entity], None] = lambda _: None
     elapsed: float = 0.0
     """Record time, summed from each entity's own small steps. So no clock has to be right."""
@@ -29,13 +38,30 @@ class KeyedState:
     """The one that has been silent longest comes first."""
     early_mutes: dict[str | None, Mute] = field(default_factory=dict)
     """Of entities that have no model now, as one that is being installed or was just reset."""
+    standing_mutes: list[Command] = field(default_factory=list)
+    """Those with a pattern, which hold for entities that are yet to come too."""
+    groups: dict[str, Group] = field(default_factory=dict)
+    shared_labels: dict[str, str] | None = None
 
     def __post_init__(self) -> None:
         self._newcomers = OrderedDict.fromkeys(
             name for name, entity in self.entities.items() if entity.n_arrived < self.warm_up_rows
         )
+        self._replaced = dict.fromkeys(
+            name for name, entity in self.entities.items() if entity.is_replaced
+        )
         self._n_series = sum(entity.n_series for entity in self.entities.values())
         self._longest_step = (self.settings.idle_seconds or PipelineSettings.idle_seconds) / 2
+
+    @property
+    def fleet(self) -> Fleet:
+        return Fleet(len(self.entities) - len(self._replaced), self.shared_labels)
+
+    @property
+    def watermark(self) -> float:
+        """The time of the latest row. It may go back, so a wrong clock does not stick."""
+        latest = next(reversed(self.entities.values()), None)
+        return math.inf if latest is None or math.isnan(latest.clock) else latest.clock
 
     def arrive(self, name: str | None, time: float, n_series: int, drop: Drop) -> Entity:
         """Give the entity of the next row, and hand those that have to go to `drop`."""
@@ -45,6 +71,9 @@ class KeyedState:
         else:
             self.before_change(entity)
             self.entities.move_to_end(name)
+            if entity.is_replaced:
+                entity.is_replaced, entity.labels = False, {}
+                del self._replaced[name]
             if self._follow(entity, time):
                 entity.clock = time
         entity.last_seen = self.elapsed
@@ -60,11 +89,40 @@ class KeyedState:
             self._make_room(entity, time, drop)
         if self.elapsed > elapsed and self.settings.idle_seconds:
             self._expire(time, drop)
+        if self.elapsed > elapsed and self._replaced:
+            self._expire_replaced(drop)
         return entity
+
+    def label(self, entity: Entity, labels: Labels) -> None:
+        entity.labels = labels
+        shared = self.shared_labels if self.shared_labels is not None else labels
+        self.shared_labels = {
+            name: text for name, text in shared.items() if labels.get(name) == text
+        }
+        for command in self.standing_mutes if entity.n_arrived == 1 else ():
+            if command.matches(entity.name, labels):
+                entity.mute = command.mute
+
+    def join_group(self, entity: Entity, name: str) -> None:
+        if name not in self.groups:
+            self.groups[name] = Group(name)
+        entity.peers = self.groups[name], self.groups[name].admit(entity.name)
+
+    def leave_group(self, entity: Entity) -> None:
+        if entity.peers:
+            group, entity.peers = entity.peers[0], None
+            group.leave(entity.name)
+            if not group.members:
+                del self.groups[group.name]
+
+    def replace(self, entity: Entity) -> None:
+        """Another has taken its place. It is not missed, and its model expires early."""
+        self.leave_group(entity)
+        entity.is_replaced, self._replaced[entity.name] = True, None
 
     def reset(self, name: str | None, drop: Drop) -> None:
         if name in self.entities:
-            self._remove(self.entities[name], "reset", drop)
+            self.remove(self.entities[name], "reset", drop)
 
     def mute(self, name: str | None, mute: Mute) -> None:
         if name in self.entities:
@@ -74,6 +132,11 @@ class KeyedState:
         self.early_mutes[name] = mute
         if len(self.early_mutes) > self.settings.max_entities:
             del self.early_mutes[next(iter(self.early_mutes))]
+
+    def mute_newcomers(self, command: Command) -> None:
+        selection = command.entity, command.labels
+        others = [it for it in self.standing_mutes if (it.entity, it.labels) != selection]
+        self.standing_mutes = [*others, command][-_MOST_STANDING_MUTES:]
 
     def _admit(self, name: str | None, time: float) -> Entity:
         if self.entities:  # it has no step of its own yet
@@ -91,7 +154,7 @@ class KeyedState:
                 leaving = self.entities[next(iter(self._newcomers))]
             if leaving is entity:
                 return
-            self._remove(leaving, "evicted", drop)
+            self.remove(leaving, "evicted", drop)
 
     def _follow(self, entity: Entity, time: float) -> bool:
         """Count a small step ahead, and say whether the entity's clock should now show `time`.
@@ -107,16 +170,21 @@ class KeyedState:
         idle = self.settings.idle_seconds
         while self.elapsed - (entity := self._longest_silent()).last_seen > idle:
             if self._is_silent(entity, time, idle):
-                self._remove(entity, "expired", drop)
+                self.remove(entity, "expired", drop)
             elif entity.clock - time <= idle:
                 return
             elif self._is_outvoted(entity, time):
-                self._remove(entity, "expired", drop)
+                self.remove(entity, "expired", drop)
             else:  # another entity is sending its history
                 entity.last_seen = self.elapsed
                 self.entities.move_to_end(entity.name)
                 if entity.name in self._newcomers:
                     self._newcomers.move_to_end(entity.name)
+
+    def _expire_replaced(self, drop: Drop) -> None:
+        for name in list(self._replaced):
+            if self.elapsed - self.entities[name].last_seen > _REPLACED_SECONDS:
+                self.remove(self.entities[name], "replaced", drop)
 
     def _is_silent(self, entity: Entity, time: float, seconds: float) -> bool:
         """Both the steps since its last row and the time of this row must say so."""
@@ -134,12 +202,14 @@ class KeyedState:
         behind_by = median_high(ahead) - entity.clock
         return max(entity.clock - median_high(clocks), behind_by) > self._longest_step
 
-    def _remove(self, entity: Entity, why: Removal, drop: Drop) -> None:
+    def remove(self, entity: Entity, why: Removal, drop: Drop) -> None:
         self.before_change(entity)
         del self.entities[entity.name]
         self._newcomers.pop(entity.name, None)
+        self._replaced.pop(entity.name, None)
         self._n_series -= entity.n_series
         drop(entity, why)
+        self.leave_group(entity)
         entity.is_dropped = True
         if entity.mute:
             self.mute(entity.name, entity.mute)

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from rocpca_connectors._pipeline.incident_record import IncidentRecord
     from rocpca_connectors._pipeline.scored import ScoredRows
 
-Removal = Literal["evicted", "expired", "reset"]
+Removal = Literal["evicted", "expired", "replaced", "reset"]
 
 
 class Observer:

@@ -4,19 +4,20 @@ from collections.abc import Callable, Collection, Iterable
 
 from rocpca_connectors._ingest.rows import Partition, Rows
 from rocpca_connectors._pipeline import state
-from rocpca_connectors._pipeline.applying import apply
+from rocpca_connectors._pipeline.applying import apply, matching
 from rocpca_connectors._pipeline.commands import Command
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.first_model import detector_maker
 from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.journal import Journal
 from rocpca_connectors._pipeline.keyed_state import KeyedState
-from rocpca_connectors._pipeline.listeners import Listeners
+from rocpca_connectors._pipeline.listeners import Listeners, News
 from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._pipeline.results import Results, ResultWriter
 from rocpca_connectors._pipeline.runs import Runs
 from rocpca_connectors._pipeline.scoring import BatchScorer
 from rocpca_connectors._pipeline.settings import PipelineSettings
+from rocpca_connectors._pipeline.signals import Fleet, Signal
 from rocpca_stream._online.settings import DetectorSettings
 
 
@@ -34,6 +35,7 @@ class Pipeline:
         partition: Partition | None = None,
         observer: Observer | None = None,
         renamer: state.Renamer | None = None,
+        peers: tuple[str, ...] = (),
     ) -> None:
         self._renamer = renamer
         self._detector_settings = detector_settings
@@ -43,9 +45,13 @@ class Pipeline:
         self._observer.page_severity = settings.page_severity
         self._journal = Journal(partition, settings)
         new_detector = detector_maker(detector_settings, settings)
-        self._state = KeyedState(
-            settings, lambda name: Entity(name, new_detector()), detector_settings.warm_up_rows
-        )
+
+        def create(name: str | None) -> Entity:
+            entity = Entity(name, new_detector())
+            entity.detector._report_alerts_from(settings.page_severity)
+            return entity
+
+        self._state = KeyedState(settings, create, detector_settings.warm_up_rows, peers)
         self.runs = Runs()
 
     @property
@@ -60,34 +66,54 @@ class Pipeline:
     def names(self) -> Collection[str | None]:
         return self._state.entities.keys()
 
+    @property
+    def fleet(self) -> Fleet:
+        return self._state.fleet
+
+    @property
+    def watermark(self) -> float:
+        return self._state.watermark
+
+    def find(self, name: str | None) -> Entity | None:
+        return self._state.entities.get(name)
+
     def watch(self, before_change: Callable[[Entity], None]) -> None:
         """Have this called before a row or a command changes an entity. It must not raise."""
         self._state.before_change = before_change
 
     def process(self, batch: Rows) -> Results:
-        writer = ResultWriter(batch, self._partition, self.runs.mark)
-        listeners = Listeners(self._observer, self._journal)
+        writer, listeners = ResultWriter(batch, self._partition, self.runs.mark), self._listen()
         scored = BatchScorer(batch, writer, listeners).run(self._state)
-        return writer.finish(scored, listeners.records, self._settings.anomalies_only)
+        return writer.finish(scored, listeners.news, self._settings.anomalies_only)
 
     def replay(self, batch: Rows) -> None:
         """Change the state as `process` does, with no result, log line or call to the observer."""
         writer = ResultWriter(batch, self._partition, self.runs.mark)
         BatchScorer(batch, writer, listeners=None).run(self._state)
 
-    def apply(self, command: Command) -> list[IncidentRecord]:
-        """Between two batches. Gives the record of an incident that the command closes."""
-        listeners = Listeners(self._observer, self._journal)
-        self._apply(command, listeners)
-        return listeners.records
+    def matching(self, command: Command) -> list[Entity]:
+        return matching(command, self._state)
+
+    def apply(self, command: Command) -> News:
+        """Between two batches."""
+        apply(command, self._state, listeners := self._listen())
+        return listeners.news
 
     def replay_command(self, command: Command) -> None:
         """Change the state as `apply` does, in silence."""
-        self._apply(command, listeners=None)
+        apply(command, self._state, listeners=None)
 
     def open_incidents(self) -> list[IncidentRecord]:
         """The incidents that are still open, each as it stands after the latest row."""
-        return [record for entity in self.entities if (record := entity.open_incident())]
+        return [record for entity in self.entities for record in entity.open_incidents()]
+
+    def census(self) -> list[Signal]:
+        """A signal for each incident that pages now."""
+        listeners = self._listen()
+        for entity in self.entities:
+            for record in () if entity.is_hushed else entity.alerts():
+                listeners.signal(record, None, entity.clock)
+        return listeners.news.signals
 
     def announce(self) -> None:
         """Show the observer the entities that `load` and `replay` have brought."""
@@ -112,7 +138,7 @@ class Pipeline:
         if changes:
             self._journal.settings_changed(changes)
 
-    def _apply(self, command: Command, listeners: Listeners | None) -> None:
-        if entity := self._state.entities.get(command.entity):
-            self._state.before_change(entity)
-        apply(command, self._state, listeners)
+    def _listen(self) -> Listeners:
+        listeners = Listeners(self._observer, self._journal)
+        listeners.counted(self.fleet)
+        return listeners

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import orjson
@@ -14,6 +15,7 @@ from rocpca_connectors._pipeline.contributions import Contributions
 from rocpca_connectors._pipeline.encoding import Record as Record
 from rocpca_connectors._pipeline.encoding import encode
 from rocpca_connectors._pipeline.incident_record import IncidentRecord
+from rocpca_connectors._pipeline.listeners import News
 from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows, Table, flags_of
 from rocpca_stream._service import VERDICT, Report
 
@@ -24,6 +26,16 @@ WARMING, OK, ANOMALY, INVALID = range(len(STATUSES))
 _MEASURES = ("score", "threshold", "orthogonal_distance", "score_distance", "severity", "model")
 
 
+class PeerVerdict(NamedTuple):
+    """On a row of an entity that has an incident against its peers."""
+
+    score: float
+    threshold: float
+    incident: str
+    severity: int
+    contributions: list[Record]
+
+
 @dataclass(frozen=True)
 class Results:
     records: list[bytes]
@@ -32,11 +44,14 @@ class Results:
     """The key of each record's message."""
     counts: Counter[str]
     """Rows by status, those that have no record included."""
-    incidents: list[IncidentRecord]
-    """In the order of the rows that caused them."""
+    news: News
     times: Floats
     """Of the rows that were judged."""
     _statuses: Indices
+
+    @property
+    def incidents(self) -> list[IncidentRecord]:
+        return self.news.records
 
     @cached_property
     def notable(self) -> list[bytes]:
@@ -60,6 +75,9 @@ class ResultWriter:
         self._blame = Contributions()
         self._errors: dict[int, str] = {}
         self._muted: list[int] = []
+        self._peer_scores: list[tuple[int, float, float]] = []
+        self._peer_verdicts: dict[int, PeerVerdict] = {}
+        self._peer_blame: dict[int, list[Record]] = {}
 
     def source_id(self, row: int) -> str:
         """Give a row's source as one string, which is how an incident is named."""
@@ -78,20 +96,47 @@ class ResultWriter:
         flagged = flags_of(table).nonzero()[0]
         self._blame.add(block, flagged, report.explain(flagged))
 
+    def add_peer_score(self, row: int, score: float, threshold: float) -> None:
+        """It stands while the entity's own model warms up."""
+        self._peer_scores.append((row, score, threshold))
+
+    def add_peer_verdict(self, row: int, verdict: PeerVerdict) -> None:
+        self._peer_verdicts[row] = verdict
+        self.add_peer_score(row, verdict.score, verdict.threshold)
+
     def add_muted(self, rows: list[int]) -> None:
         self._muted += rows
 
     def add_invalid(self, row: int, invalid: Invalid) -> None:
         self._errors[row] = invalid.error
 
-    def finish(
-        self, scored: ScoredRows, incidents: list[IncidentRecord], anomalies_only: bool
-    ) -> Results:
+    def let_peers_judge(self, scored: ScoredRows) -> None:
+        """Where an entity's own model has no verdict, or no incident, its peers' stands."""
+        if not self._peer_scores:
+            return
+        table, places = scored.table, np.full(len(self._batch), -1)
+        places[scored.rows] = np.arange(len(table))
+        places[self._muted] = -1
+        rows, scores, thresholds = map(np.array, zip(*self._peer_scores, strict=True))
+        is_theirs = (places[rows] >= 0) & table["warming"][places[rows]]
+        for name, values in (("score", scores), ("threshold", thresholds), ("warming", 0 * rows)):
+            table[name][places[rows[is_theirs]]] = values[is_theirs]
+        theirs = set(rows[is_theirs].tolist())
+        for row, verdict in self._peer_verdicts.items():
+            if places[row] >= 0 and row not in self._incidents:
+                self._incidents[row], table["severity"][places[row]] = (
+                    verdict.incident,
+                    verdict.severity,
+                )
+            if row in theirs and verdict.score > verdict.threshold:
+                self._peer_blame[row] = verdict.contributions
+
+    def finish(self, scored: ScoredRows, news: News, anomalies_only: bool) -> Results:
         table = np.zeros(len(self._batch), VERDICT)
         table["threshold"], table["warming"] = NO_THRESHOLD, True
         table[scored.rows] = scored.table
+        blame = self._blame.by_row() | self._peer_blame
         statuses = np.where(table["warming"], WARMING, OK)
-        blame = self._blame.by_row()
         statuses[list(blame)] = ANOMALY
         statuses[list(self._errors)] = INVALID
         counts = Counter(dict(zip(STATUSES, np.bincount(statuses).tolist(), strict=False)))
@@ -99,7 +144,7 @@ class ResultWriter:
         records = self._records(rows, statuses[rows], table[rows], blame)
         times = self._batch.times[~table["warming"]]
         keys = [self._batch.keys[row] for row in rows.tolist()]
-        return Results(encode(records), keys, +counts, incidents, times, statuses[rows])
+        return Results(encode(records), keys, +counts, news, times, statuses[rows])
 
     def _records(
         self, rows: Indices, statuses: Indices, table: Table, blame: dict[int, list[Record]]

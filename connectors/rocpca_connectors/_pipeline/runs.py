@@ -52,6 +52,10 @@ class Runs:
     seen: dict[str | None, Seen] = field(default_factory=dict)
     position: bytes | None = None
     """The state of the source that a service follows. It is outdated once another run begins."""
+    pager: bytes | None = None
+    """The pages that they have left open."""
+    board: bytes | None = None
+    """What the console of a service showed."""
 
     def __post_init__(self) -> None:
         self._earlier = dict(self.seen)
@@ -92,8 +96,9 @@ class Runs:
 
     def describe(self) -> dict[str, Any]:
         seen = [(name, it.spans.tolist(), *it[1:]) for name, it in self.seen.items()]
-        position = self.position and b64encode(self.position).decode()
-        return {"count": self.count, "digests": self.digests, "seen": seen, "position": position}
+        sealed = {"position": self.position, "pager": self.pager, "board": self.board}
+        texts = {name: data and b64encode(data).decode() for name, data in sealed.items()}
+        return {"count": self.count, "digests": self.digests, "seen": seen, **texts}
 
     @classmethod
     def read(cls, saved: dict[str, Any]) -> Self:
@@ -104,8 +109,11 @@ class Runs:
                 raise ValueError("a span of times has no end")
             seen[optional(name, str)] = Seen(spans, required(n_at_end, int), bool(has_ties))
         digests = [required(digest, str) for digest in saved["digests"]]
-        position = b64decode(saved.get("position") or "", validate=True) or None
-        return cls(required(saved["count"], int), digests, seen, position)
+        sealed = (
+            b64decode(saved.get(name) or "", validate=True) or None
+            for name in ("position", "pager", "board")
+        )
+        return cls(required(saved["count"], int), digests, seen, *sealed)
 
     def _was_read(self, name: str | None, time: float) -> bool:
         seen = self._earlier.get(name)

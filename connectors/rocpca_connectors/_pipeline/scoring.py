@@ -1,18 +1,22 @@
 """The way of one batch through the detectors: each entity's rows are scored as one block."""
 
 from collections import Counter, defaultdict
+from functools import partial
 from itertools import groupby
 from operator import itemgetter
 
 from rocpca_connectors._ingest.columns import MAX_FEATURES
-from rocpca_connectors._ingest.rows import Cause, Invalid, Rows
+from rocpca_connectors._ingest.rows import NO_LABELS, Cause, Invalid, Labels, Rows
+from rocpca_connectors._pipeline.applying import hush
 from rocpca_connectors._pipeline.blocks import Block, BlockCutter
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.keyed_state import KeyedState
 from rocpca_connectors._pipeline.listeners import Listeners
 from rocpca_connectors._pipeline.observer import Removal
+from rocpca_connectors._pipeline.peering import Peering
 from rocpca_connectors._pipeline.results import ResultWriter
 from rocpca_connectors._pipeline.scored import NO_THRESHOLD, ScoredRows, Table
+from rocpca_connectors._pipeline.signals import Ending
 from rocpca_stream._service import Report
 
 _NO_NUMBER = Invalid(Cause.NO_NUMBER, "the row has no number to score")
@@ -40,36 +44,70 @@ class BatchScorer:
         for entity, rows in self._waiting.items():
             self._score_rows(entity, rows)
         if self._listeners:
+            self._writer.let_peers_judge(self._scored)
             self._listeners.observer.scored(self._scored)
             self._tell_of_unscored_rows(self._listeners)
         return self._scored
 
     def _sort_rows_by_entity(self, state: KeyedState) -> None:
-        batch, drop = self._batch, self._drop
+        batch, drop = self._batch, partial(self._drop, state)
+        peering = Peering(state, self._writer, self._listeners, self._catch_up, drop)
         resets = set(batch.resets).difference(self._invalid)
         unscored = self._bare_resets.union(self._invalid)
-        arrivals = zip(batch.entities, batch.times.tolist(), self._cutter.n_values(), strict=True)
-        for row, arrival in enumerate(arrivals):
+        columns = batch.entities, batch.times.tolist(), self._cutter.n_values()
+        arrivals = zip(*columns, batch.labels or [NO_LABELS] * len(batch), strict=True)
+        for row, (name, time, n_values, labels) in enumerate(arrivals):
             self._arriving_row = row
             if row in resets:
-                state.reset(arrival[0], drop)
-            if row not in unscored:
-                self._waiting[state.arrive(*arrival, drop)].append(row)
+                state.reset(name, drop)
+            if row in unscored:
+                continue
+            entity = state.arrive(name, time, n_values, drop)
+            if labels is not entity.labels:
+                self._label(entity, labels, state, peering)
+            if state.peers:
+                peering.take(entity, row, time, batch.features[row], self._cutter.values_of(row))
+            self._waiting[entity].append(row)
 
-    def _drop(self, entity: Entity, why: Removal) -> None:
+    def _label(self, entity: Entity, labels: Labels, state: KeyedState, peering: Peering) -> None:
+        """A row without labels, which may be one of another shape, leaves them as they are."""
+        is_new = entity.n_arrived == 1
+        if is_new or (labels and labels != entity.labels):
+            self._catch_up(entity)
+            state.label(entity, labels)
+            peering.seat(entity, self._arriving_row)
+            if self._listeners:
+                self._listeners.counted(state.fleet, self._arriving_row)
+                self._listeners.observer.updated(entity)
+        elif labels or not entity.labels:
+            entity.labels = labels
+
+    def _catch_up(self, entity: Entity) -> None:
         if entity in self._waiting:
             self._score_rows(entity, self._waiting.pop(entity))
+
+    def _drop(self, state: KeyedState, entity: Entity, why: Removal) -> None:
+        self._catch_up(entity)
         if self._listeners:
             self._listeners.removed(entity, why, self._arriving_row)
+            self._listeners.counted(state.fleet, self._arriving_row)
 
     def _score_rows(self, entity: Entity, rows: list[int]) -> None:
+        if 0 < entity.settling_rows < len(rows):
+            first, rest = rows[: entity.settling_rows], rows[entity.settling_rows :]
+            self._score_rows(entity, first)
+            self._score_rows(entity, rest)
+            return
         if entity.mute is None:
             for block in self._cutter.cut(rows):
                 self._score(entity, block, is_muted=False)
             return
-        covered, has_ended = entity.mute.split(self._batch.times.take(rows).tolist())
+        times = self._batch.times
+        covered, has_ended = entity.mute.split(times.take(rows).tolist())
         for is_muted, run in groupby(zip(covered, rows, strict=True), itemgetter(0)):
-            for block in self._cutter.cut([row for _, row in run]):
+            some = [row for _, row in run]
+            hush(entity, is_muted, times.item(some[0]), self._listeners, some[0])
+            for block in self._cutter.cut(some):
                 self._score(entity, block, is_muted)
         if has_ended:
             entity.mute = None
@@ -85,7 +123,10 @@ class BatchScorer:
                 return
         table = self._scored.add_block(entity, block.rows)
         alerts = detector._alerts
-        report = detector._process_into(block.features, block.values, block.times, table, is_muted)
+        is_held = is_muted or entity.settling_rows > 0
+        report = detector._process_into(block.features, block.values, block.times, table, is_held)
+        if entity.settling_rows:
+            entity.settling_rows = max(entity.settling_rows - len(block.rows), 0)
         if is_muted:
             table["threshold"], table["incident"], table["severity"] = NO_THRESHOLD, -1, 0
             self._writer.add_muted(block.rows)
@@ -116,9 +157,20 @@ class BatchScorer:
                     entity, entity.record_of(course, outcome), block.rows[place]
                 )
         if self._listeners:
+            self._signal(entity, block, report, self._listeners)
             self._writer.add_incidents(block, table, entity.incident_ids)
             self._listeners.observer.updated(entity)
         entity.forget_old_ids()
+
+    def _signal(self, entity: Entity, block: Block, report: Report, listeners: Listeners) -> None:
+        turns = {course for _, course, _ in report.turns}
+        for place, course, is_over in report.alerts:
+            record, row = entity.record_of(course), block.rows[place]
+            if not (is_over or course in turns):
+                listeners.worsened(record, row)
+            if not entity.is_hushed and record.id not in entity.answered:
+                ending: Ending | None = "recovered" if is_over else None
+                listeners.signal(record, ending, block.times.item(place), row)
 
     def _tell_of_unscored_rows(self, listeners: Listeners) -> None:
         for row, invalid in self._invalid.items():

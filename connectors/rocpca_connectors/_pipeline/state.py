@@ -10,17 +10,24 @@ from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
+from msgspec import Struct, convert, msgpack, structs
+
+from rocpca_connectors._ingest.labelling import group_of
+from rocpca_connectors._peers import saving as groups
+from rocpca_connectors._peers.group import Group
+from rocpca_connectors._peers.incident import PeerIncident
 from rocpca_connectors._pipeline import old_incidents
 from rocpca_connectors._pipeline.checks import optional, required, time_or_nan
+from rocpca_connectors._pipeline.commands import Command
 from rocpca_connectors._pipeline.detector import TimedDetector
 from rocpca_connectors._pipeline.entity import Entity
 from rocpca_connectors._pipeline.keyed_state import KeyedState
 from rocpca_connectors._pipeline.mute import Mute
 from rocpca_connectors._pipeline.quota import FeatureQuota
 from rocpca_connectors._pipeline.runs import Runs
-from rocpca_connectors._pipeline.settings import changed_settings
+from rocpca_connectors._pipeline.settings import PipelineSettings, changed_settings
 from rocpca_stream import StateError
 from rocpca_stream._online.envelope import Envelope
 from rocpca_stream._online.settings import DetectorSettings
@@ -31,10 +38,30 @@ Renamer = Callable[[str | None, Collection[str], bool], tuple[str | None, Mappin
 """Today's names for a stored entity and its features, given whether release 0.1.0 stored them."""
 
 Saved = tuple[Header, memoryview, memoryview]
-"""An entity's header, its detector and, in format 2, its evidence."""
+"""An entity's header, its detector, and its `_Standing` or, in format 2, its evidence."""
 
 _ENVELOPE = Envelope("saved state", b"ROCPCA-P", version=3)
 _ENTITY = Envelope("saved entity", b"ROCPCA-E", _ENVELOPE.version)
+
+
+class _Standing(Struct):
+    """An entity's place in the fleet."""
+
+    labels: dict[str, str]
+    is_hushed: bool
+    answered: list[str]
+    peer_incident: PeerIncident | None
+    settling_rows: int
+    is_replaced: bool
+
+
+class Recipe(NamedTuple):
+    """The settings that a state was saved with, and whether it has today's format."""
+
+    detector: DetectorSettings
+    page_severity: int
+    peers: tuple[str, ...]
+    is_current: bool
 
 
 def save(
@@ -44,10 +71,15 @@ def save(
         "settings": asdict(settings),
         "elapsed": state.elapsed,
         "early_mutes": list(state.early_mutes.items()),
+        "standing_mutes": [command.to_bytes().decode() for command in state.standing_mutes],
+        "page_severity": state.settings.page_severity,
+        "peers": state.peers,
+        "shared_labels": state.shared_labels,
+        "n_groups": len(state.groups),
         "runs": runs.describe(),
         "entities": list(map(_outline, state.entities.values())),
     }
-    return _ENVELOPE.seal(header, entities)
+    return _ENVELOPE.seal(header, [*map(groups.save, state.groups.values()), *entities])
 
 
 def save_entity(entity: Entity) -> bytes:
@@ -56,7 +88,8 @@ def save_entity(entity: Entity) -> bytes:
         "period_rows": entity.quota.n_rows,
         "incident_ids": list(entity.incident_ids.items()),
     }
-    return _ENTITY.seal(header, [entity.detector.to_bytes()])
+    standing = _Standing(**{name: getattr(entity, name) for name in _Standing.__struct_fields__})
+    return _ENTITY.seal(header, [entity.detector.to_bytes(), msgpack.encode(standing)])
 
 
 def load(
@@ -70,6 +103,8 @@ def load(
     header, parts = _ENVELOPE.open(data)
     given, version = asdict(settings), _ENVELOPE.version_of(data)
     try:
+        n_groups = required(header.get("n_groups", 0), int)
+        saved_groups, parts = list(map(groups.load, parts[:n_groups])), parts[n_groups:]
         if version == 1:
             header, parts = _from_format_1(header, parts)
         if version <= 2:
@@ -92,7 +127,13 @@ def load(
             elapsed=required(header["elapsed"], float),
             entities=OrderedDict((entity.name, entity) for entity in entities),
             early_mutes={optional(name, str): _read_mute(*m) for name, m in header["early_mutes"]},
+            standing_mutes=[Command.from_bytes(it) for it in header.get("standing_mutes", ())],
+            shared_labels=convert(header.get("shared_labels"), dict[str, str] | None),
+            groups={},
         )
+        _seat(state, saved_groups)
+        for entity in entities:
+            entity.detector._report_alerts_from(state.settings.page_severity)
         return state, Runs.read(header["runs"]), changes
     except StateError:
         raise
@@ -100,14 +141,30 @@ def load(
         raise _ENVELOPE.damaged(f"its header cannot be read ({error!r})") from error
 
 
-def settings_of(data: bytes) -> tuple[DetectorSettings, bool]:
-    """Those that it was saved with, and whether it has today's format."""
+def recipe_of(data: bytes) -> Recipe:
     header, _ = _ENVELOPE.open(data)
     try:
-        settings = DetectorSettings(**header["settings"])
+        return Recipe(
+            DetectorSettings(**header["settings"]),
+            required(header.get("page_severity", PipelineSettings.page_severity), int),
+            convert(header.get("peers", ()), tuple[str, ...]),
+            _ENVELOPE.version_of(data) == _ENVELOPE.version,
+        )
     except (KeyError, TypeError, ValueError) as error:
         raise _ENVELOPE.damaged(f"its settings cannot be read ({error!r})") from error
-    return settings, _ENVELOPE.version_of(data) == _ENVELOPE.version
+
+
+def _seat(state: KeyedState, saved: list[Group]) -> None:
+    """Members that were dropped, or that --peers now puts elsewhere, leave their groups."""
+    for group in saved:
+        for name, member in list(group.members.items()):
+            entity = state.entities.get(name)
+            if entity and group_of(entity.labels, state.peers) == group.name:
+                entity.peers, state.groups[group.name] = (group, member), group
+            else:
+                group.leave(name)
+    for entity in state.entities.values():
+        entity.peer_incident = entity.peers and entity.peer_incident
 
 
 def _from_format_1(header: Header, parts: list[memoryview]) -> tuple[Header, list[memoryview]]:
@@ -159,18 +216,20 @@ def _outline(entity: Entity) -> Header:
 
 
 def _open_entity(outline: Header, data: bytes | memoryview) -> Saved:
-    header, (detector,) = _ENTITY.open(data)
-    return outline | header, detector, memoryview(b"")
+    header, (detector, *standing) = _ENTITY.open(data)
+    return outline | header, detector, standing[0] if standing else memoryview(b"")
 
 
 def _read_entity(
-    saved: Header, saved_detector: memoryview, evidence: memoryview, settings: Header
+    saved: Header, saved_detector: memoryview, rest: memoryview, settings: Header
 ) -> Entity:
     detector = TimedDetector.from_bytes(saved_detector, **settings)
+    standing = {}
     if "incident_ids" in saved:
+        standing = structs.asdict(msgpack.decode(rest, type=_Standing)) if rest else {}
         ids = {required(n, int): required(name, str) for n, name in saved["incident_ids"]}
     elif "incidents" in saved:
-        ids = old_incidents.from_format_2(saved["incidents"], evidence, detector)
+        ids = old_incidents.from_format_2(saved["incidents"], rest, detector)
     else:
         ids = old_incidents.from_format_1(saved, detector)
     if detector.incident not in (-1, *ids):
@@ -186,6 +245,7 @@ def _read_entity(
         n_series=required(saved.get("n_series", 0), int),
         clock=time_or_nan(saved["clock"]),
         n_arrived=required(saved.get("n_arrived", detector.n_rows), int),
+        **standing,
     )
 
 

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from rocpca_connectors._formats import metadata, samples
 from rocpca_connectors._formats.labels import RUN, Labels, fingerprint
-from rocpca_connectors._formats.naming import split_name, told_kind
+from rocpca_connectors._formats.naming import told_kind
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._ingest.columns import MAX_FEATURES
+from rocpca_connectors._ingest.labelling import split_name
 from rocpca_connectors._ingest.rows import Features
 from rocpca_connectors._samples import tracks
 

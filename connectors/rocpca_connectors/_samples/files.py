@@ -16,7 +16,7 @@ from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._ingest.decoder import Line, Message, TimeReader
 from rocpca_connectors._ingest.names import RESET_FIELD
-from rocpca_connectors._ingest.rows import Cause, Features, Invalid, Rows
+from rocpca_connectors._ingest.rows import NO_LABELS, Cause, Features, Invalid, Labels, Rows
 from rocpca_connectors._samples.entities import Arrival, Entities
 from rocpca_connectors._samples.horizon import EntityClock
 from rocpca_connectors._samples.output import as_batch, refused_row
@@ -65,17 +65,26 @@ class FileAssembler:
         ]
         times = rows.times.copy()
         times[list(invalid)] = math.nan
-        ids, widths = self._ids(rows.entities, rows.features), list(map(len, rows.features))
+        labels = rows.labels or [NO_LABELS] * len(rows)
+        ids, widths = self._ids(rows.entities, rows.features, labels), list(map(len, rows.features))
         self._add(self._reader.tabulate(Points(ids, widths, times, *sources, rows.cells), refusals))
         for row in sorted(rows.resets):
-            ids = self._ids([rows.entities[row]], [(RESET_FIELD,)])
+            ids = self._ids([rows.entities[row]], [(RESET_FIELD,)], [labels[row]])
             line, place = ([it[row]] for it in sources)
             reset = Points(ids, [1], [times[row]], line, place, np.ones(1))
             self._add(self._reader.tabulate(reset, ()))
 
-    def _ids(self, entities: Sequence[str | None], features: Sequence[Features]) -> list[int]:
-        keys, catalogue = list(zip(entities, features, strict=True)), self._reader.catalogue
-        ids = {key: catalogue[Series(*key, LEVEL * len(key[1]))] for key in dict.fromkeys(keys)}
+    def _ids(
+        self, entities: Sequence[str | None], features: Sequence[Features], labels: Sequence[Labels]
+    ) -> list[int]:
+        keys, catalogue = (
+            list(zip(entities, features, map(id, labels), strict=True)),
+            self._reader.catalogue,
+        )
+        ids = {
+            key: catalogue[Series(*key[:2], LEVEL * len(key[1]), tuple(sorted(its.items())))]
+            for key, its in dict(zip(keys, labels, strict=True)).items()
+        }
         return list(map(ids.__getitem__, keys))
 
     def _add(self, samples: Samples) -> None:

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rocpca_connectors._formats.labels import RUN
-from rocpca_connectors._formats.naming import lane_names, split_name
+from rocpca_connectors._formats.naming import lane_names
+from rocpca_connectors._ingest.labelling import split_name
 from rocpca_connectors._samples import tracks
 from rocpca_connectors._samples.columns import NO_ROOM, Column, Columns
 from rocpca_stream._online.compiled import Records

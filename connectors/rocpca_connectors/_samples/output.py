@@ -27,6 +27,6 @@ def as_batch(rows: Sequence[Row], partitions: Sequence[Partition] = ()) -> Rows:
         keys=[entity and entity.encode() for entity in entities],
         invalid={row: each for row, each in enumerate(invalid) if each},
         resets={row for row, each in enumerate(resets) if each},
-        labels={entity: its for entity, its in zip(entities, labels, strict=True) if its},
+        labels=labels,
         partitions=[partitions[number] for number in numbers] if partitions else None,
     )

@@ -65,9 +65,8 @@ class Repartitioner:
             sum(inputs.values()) * n_destinations / _MOST_HEARTBEATS_A_SECOND,
         )
         values = []
-        for number, part in enumerate(
-            self._split(samples, hashes % n_destinations, n_destinations)
-        ):
+        destinations = self._reader.catalogue.routes(samples.table) % n_destinations
+        for number, part in enumerate(self._split(samples, destinations, n_destinations)):
             is_due = not 0 <= now - self._told_at.get(number, -math.inf) < heartbeat
             if len(part.table) or part.refusals or is_due:
                 self._told_at[number] = now

@@ -3,31 +3,35 @@
 import logging
 import threading
 import time
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from rocpca_connectors._board import desk
+from rocpca_connectors._board.posting import Rosters, incident_posts
+from rocpca_connectors._board.posts import SeriesQuery, SeriesReply
+from rocpca_connectors._board.series import describe_series
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.destination import check_destinations, open_output, write_whole
-from rocpca_connectors._formats.renaming import stored_names
-from rocpca_connectors._formats.settings import FormatSettings
-from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._ingest.rows import Partition, Rows
 from rocpca_connectors._metrics.service import ServiceMetrics
-from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.settings import PipelineSettings
+from rocpca_connectors._pipeline.commands import Command
+from rocpca_connectors._pipeline.listeners import News
+from rocpca_connectors._plan import Plan
 from rocpca_connectors._prometheus.client import UnavailableError
 from rocpca_connectors._prometheus.history import History
 from rocpca_connectors._prometheus.settings import PrometheusSettings
 from rocpca_connectors._prometheus.source import delay_of
+from rocpca_connectors._score.destinations import RecordFiles
 from rocpca_connectors._score.output import JsonWriter
+from rocpca_connectors._score.runner import Outcome, Runner
 from rocpca_connectors._score.settings import FollowingSettings
 from rocpca_connectors._score.state import only, reserved, resume
 from rocpca_connectors._wording import moment
 from rocpca_stream import StateError
-from rocpca_stream._online.settings import DetectorSettings
 
 # The labels of its metrics, so that the rules for Kafka serve here too.
 _PLACE = Partition("prometheus", 0)
@@ -37,6 +41,7 @@ _BEAT_SECONDS = 300.0
 # A backtest's state does not hold the counters' last readings, so they are read again.
 _OVERLAP_SECONDS = 600.0
 _MOST_TIME_ON_SAVES = 0.1
+_LONGEST_WAIT_FOR_TURN = 10.0
 
 log = logging.getLogger(__name__)
 
@@ -46,31 +51,34 @@ class _Stopped(Exception):
 
 
 class Follower:
-    """It saves only after the records are out, so a kill may repeat some, and loses none."""
+    """It saves only after the records are out, so a kill may repeat some, and loses none.
+
+    It is the console's `Desk` too. A request takes its turn between two batches.
+    """
 
     def __init__(
         self,
         server: PrometheusSettings,
         files: FollowingSettings,
-        formats: FormatSettings,
-        columns: ColumnSettings,
-        pipeline: PipelineSettings,
-        detector: DetectorSettings,
+        plan: Plan,
         metrics: ServiceMetrics,
         stop: threading.Event,
     ) -> None:
         assert files.state is not None
         # Its own metrics change with each incident, which would then feed itself.
-        columns = replace(columns, ignore=(*columns.ignore, "rocpca_*"))
-        observer = metrics.partition_observer(*_PLACE)
-        renamer = partial(stored_names, formats, columns)
-        self._pipeline = Pipeline(detector, pipeline, observer=observer, renamer=renamer)
+        plan = plan._replace(
+            columns=replace(plan.columns, ignore=(*plan.columns.ignore, "rocpca_*"))
+        )
+        self._pipeline = plan.new_pipeline(metrics.partition_observer(*_PLACE))
+        self._runner = Runner(self._pipeline, plan.new_pager(), is_live=True, clock=time.time)
         self._open_history = partial(
-            History, server, formats, columns, pipeline.max_entities, self._wait
+            History, server, plan.formats, plan.columns, plan.pipeline.max_entities, self._wait
         )
         self._files, self._path, self._metrics, self._stop = files, files.state, metrics, stop
-        self._delay = delay_of(formats)
+        self._delay = delay_of(plan.formats)
         self._save_at, self._is_unsaved = 0.0, False
+        self._turn, self._is_following = threading.Lock(), False
+        self.board, self._rosters = metrics.board, Rosters()
 
     def run(self, checkpoint_seconds: float) -> None:
         self._checkpoint_seconds = checkpoint_seconds
@@ -78,20 +86,62 @@ class Follower:
         check_destinations(None, files.paths)
         with ExitStack() as stack, suppress(_Stopped):
             stack.enter_context(reserved(self._path))
-            self._results, self._incidents = (
-                JsonWriter(stack.enter_context(open_output(path, appends=True))) if path else None
-                for path in (files.output, files.incidents)
-            )
-            resume(self._path, self._pipeline)
+            output = files.output and stack.enter_context(open_output(files.output, appends=True))
+            self._results = JsonWriter(output) if output else None
+            self._records = RecordFiles(files.incidents, files.pages, True, stack)
+            resume(self._path, self._runner)
+            self._restore_board()
             if self._pipeline.runs.position is None:
                 self._learn()
             else:
                 self._take_up(self._pipeline.runs.position)
             self._pipeline.announce()
+            self._post(
+                Outcome(
+                    None, News([], self._pipeline.open_incidents(), []), self._runner.open_pages()
+                )
+            )
+            self.board.complete()
             log.info("following the server from %s UTC", moment(self._source.read_until))
+            self._is_following = True
             with suppress(_Stopped):
                 self._follow()
-            self._save()
+            with self._turn:
+                self._is_following = False
+                self._save()
+
+    def send(self, commands: Sequence[Command]) -> None:
+        with self._taking_a_turn():
+            for command in commands:
+                self._publish(self._runner.apply(command))
+            # The source may be in mid-read. Its last place serves, since no row is learned twice.
+            self._write_state()
+            self._rosters.hurry()
+            self._post_rosters()
+
+    def series(self, query: SeriesQuery) -> SeriesReply:
+        with self._taking_a_turn():
+            if (entity := self._pipeline.find(query.entity)) is None:
+                raise desk.UnavailableError("there is no such entity")
+            return describe_series(entity, query)
+
+    @contextmanager
+    def _taking_a_turn(self) -> Iterator[None]:
+        if not self._turn.acquire(timeout=_LONGEST_WAIT_FOR_TURN):
+            raise desk.UnavailableError("the service is busy")
+        try:
+            if not self._is_following:
+                raise desk.UnavailableError("the service is still learning from history")
+            yield
+        finally:
+            self._turn.release()
+
+    def _restore_board(self) -> None:
+        try:
+            if saved := self._pipeline.runs.board:
+                self.board.load(saved)
+        except StateError as error:
+            raise InputError(f"cannot resume from {self._path}: {error}") from error
 
     def _learn(self) -> None:
         """In silence, since nobody is to be paged for the past."""
@@ -107,8 +157,8 @@ class Follower:
             self._wait(0)
         for entity in pipeline.entities:
             entity.detector._forget_watches()
-        if self._incidents:
-            self._incidents.write([record.value for record in pipeline.open_incidents()])
+        still_open = pipeline.open_incidents()
+        self._publish(self._runner.take_census()._replace(news=News(still_open, still_open, [])))
         self._is_unsaved = True
         self._save()
 
@@ -126,6 +176,9 @@ class Follower:
             except UnavailableError as error:
                 log.warning("%s; nothing is lost, and it is asked again", error)
                 self._metrics.health.set_unready("the server does not answer")
+            with self._turn:
+                self._publish(self._runner.idle())
+                self._post_rosters()
             self._wait(min(max(self._delay, _SHORTEST_PAUSE), _LONGEST_PAUSE))
 
     def _catch_up(self) -> None:
@@ -133,34 +186,51 @@ class Follower:
         for rows in self._source.read(until):
             self._metrics.set_lag(*_PLACE, int(until - self._source.read_until))
             self._metrics.health.set_ready()
-            if len(rows := self._unread(rows)):
-                self._score(rows)
-            if time.monotonic() >= self._save_at:
-                self._save()
+            with self._turn:
+                if len(rows := self._unread(rows)):
+                    self._score(rows)
+                self._post_rosters()
+                if time.monotonic() >= self._save_at:
+                    self._save()
             self._wait(0)
 
     def _score(self, rows: Rows) -> None:
-        started, results = time.monotonic(), self._pipeline.process(rows)
-        if self._results:
-            self._results.write(results.records)
-        if self._incidents:
-            self._incidents.write([record.value for record in results.incidents])
-        self._is_unsaved = True
+        started = time.monotonic()
+        self._publish(self._runner.process(rows))
         self._metrics.batch_done(time.monotonic() - started, len(rows), float(np.min(rows.times)))
+
+    def _publish(self, outcome: Outcome) -> None:
+        if self._results and outcome.results:
+            self._results.write(outcome.results.records)
+        self._records.write(outcome)
+        self._post(outcome)
+        self._is_unsaved |= bool(outcome.results or outcome.pages)
+
+    def _post(self, outcome: Outcome) -> None:
+        for post in (*incident_posts(outcome.news.updates), *(it.as_post for it in outcome.pages)):
+            self.board.post(post)
+
+    def _post_rosters(self) -> None:
+        for post in self._rosters.changes(self._metrics.rosters):
+            self.board.post(post)
 
     def _unread(self, rows: Rows) -> Rows:
         return only(rows, self._pipeline.runs.take_new(rows))
 
     def _save(self) -> None:
-        if not self._is_unsaved:
-            return
+        if self._is_unsaved:
+            self._pipeline.runs.position = self._source.to_bytes()
+            self._write_state()
+            self._is_unsaved = False
+
+    def _write_state(self) -> None:
         started, runs = time.monotonic(), self._pipeline.runs
         runs.settle(self._pipeline.names)
-        runs.position = self._source.to_bytes()
-        write_whole(self._path, data := self._pipeline.to_bytes())
+        runs.board = self.board.to_bytes()
+        write_whole(self._path, data := self._runner.to_bytes())
         self._metrics.set_checkpoint(*_PLACE, time.time(), len(data))
         pause = max(self._checkpoint_seconds, (time.monotonic() - started) / _MOST_TIME_ON_SAVES)
-        self._save_at, self._is_unsaved = started + pause, False
+        self._save_at = started + pause
 
     def _wait(self, seconds: float) -> None:
         self._metrics.health.beat(within=_BEAT_SECONDS)

@@ -11,51 +11,44 @@ from rocpca_connectors._files.progress import with_progress
 from rocpca_connectors._files.source import Source, open_source
 from rocpca_connectors._ingest.rows import Rows
 from rocpca_connectors._pipeline.detector import compile_detector
-from rocpca_connectors._pipeline.pipeline import Pipeline
-from rocpca_connectors._pipeline.settings import PipelineSettings
-from rocpca_connectors._pipeline.state import Renamer
+from rocpca_connectors._plan import Plan
 from rocpca_connectors._score.destinations import Destinations, leave_as_they_are
+from rocpca_connectors._score.runner import Runner
 from rocpca_connectors._score.settings import ResultSettings
 from rocpca_connectors._score.state import StateFile
 from rocpca_connectors._score.stop import Stop
 from rocpca_connectors._score.summary import Summary
 from rocpca_connectors._score.warm_up import WarmUpWatch
-from rocpca_stream._online.settings import DetectorSettings
 
 
 def score_file(
-    name: str,
-    read: Callable[[Source], Iterator[Rows]],
-    results: ResultSettings,
-    settings: PipelineSettings,
-    detector: DetectorSettings,
-    renamer: Renamer,
+    name: str, read: Callable[[Source], Iterator[Rows]], results: ResultSettings, plan: Plan
 ) -> None:
     with open_source(name) as source:
-        score_rows(read(source), source.name, results, settings, detector, renamer, source)
+        score_rows(read(source), source.name, results, plan, source)
 
 
 def score_rows(
     batches: Iterator[Rows],
     name: str,
     results: ResultSettings,
-    settings: PipelineSettings,
-    detector: DetectorSettings,
-    renamer: Renamer,
+    plan: Plan,
     source: Source | None = None,
 ) -> None:
     """`source` is the file or the pipe that the rows come from, if they do."""
+    settings, is_piped = plan.pipeline, source is not None and source.size is None
     summary = Summary(settings.page_severity, has_lines=source is not None)
-    warm_up = WarmUpWatch(settings, detector.window_size)
-    # The page draws the normal rows too.
-    all_for_the_page = replace(settings, anomalies_only=False) if results.report else settings
-    pipeline = Pipeline(detector, all_for_the_page, observer=warm_up, renamer=renamer)
+    warm_up = WarmUpWatch(settings, plan.detector.window_size)
+    if results.report:  # it draws the normal rows too
+        plan = plan._replace(pipeline=replace(settings, anomalies_only=False))
+    pipeline = plan.new_pipeline(warm_up)
+    runner = Runner(pipeline, plan.new_pager(), is_live=is_piped)
     with ExitStack() as stack:
         check_destinations(source, results.paths)
-        saved = StateFile(results.state, pipeline, source) if results.state else None
+        saved = StateFile(results.state, runner, source) if results.state else None
         # A file can be scored again. What a pipe has sent is gone, so keep what was made of it.
         stop = Stop()
-        if source and source.size is None and (results.state or results.report):
+        if is_piped and (results.state or results.report or results.pages):
             stack.enter_context(stop.on_signals())
         batches = stop.between(batches)
         if saved:
@@ -72,11 +65,12 @@ def score_rows(
         shown = with_progress(chain(first, batches), source, wanted=not destinations.is_terminal)
         with _telling_what_is_lost(results):
             for rows in stack.enter_context(closing(shown)):
-                scored = pipeline.process(rows)
-                destinations.write(scored)
-                summary.add(scored)
+                destinations.write(outcome := runner.process(rows))
+                summary.add(outcome)
                 if saved:
                     saved.keep_up(len(rows))
+            destinations.write(outcome := runner.take_census())
+            summary.add(outcome)
     still_open = pipeline.open_incidents()
     summary.tell(still_open)
     warm_up.tell(pipeline.entities, summary.counts)

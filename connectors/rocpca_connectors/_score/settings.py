@@ -18,7 +18,12 @@ class ResultSettings:
     incidents: Path | None = setting(
         None, "where to write a record when an incident opens, and another when it closes"
     )
-    report: Path | None = setting(None, "where to write a page that shows the incidents, in HTML")
+    pages: Path | None = setting(
+        None, "where to write a record when a page opens, grows and closes; one for each cause"
+    )
+    report: Path | None = setting(
+        None, "where to write a report of the pages and incidents, in HTML"
+    )
     state: Path | None = setting(
         None, "resume from the models in this file, if it exists, and save them there"
     )
@@ -32,9 +37,8 @@ class ResultSettings:
     @property
     def paths(self) -> dict[str, Path | None]:
         """The files that a run writes, by their flags."""
-        return {
-            f"--{name}": getattr(self, name) for name in ("output", "incidents", "report", "state")
-        }
+        names = "output", "incidents", "pages", "report", "state"
+        return {f"--{name}": getattr(self, name) for name in names}
 
     @property
     def is_csv(self) -> bool:
@@ -55,6 +59,9 @@ class FollowingSettings:
     )
     incidents: Path | None = setting(
         None, "with --prometheus, a file to append the records of incidents to"
+    )
+    pages: Path | None = setting(
+        None, "with --prometheus, a file to append the records of pages to"
     )
 
     @property

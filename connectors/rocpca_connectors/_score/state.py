@@ -15,7 +15,7 @@ from rocpca_connectors._files.destination import STANDARD_OUTPUT, write_whole
 from rocpca_connectors._files.source import Source
 from rocpca_connectors._ingest.order import taken
 from rocpca_connectors._ingest.rows import Rows
-from rocpca_connectors._pipeline.pipeline import Pipeline
+from rocpca_connectors._score.runner import Runner
 from rocpca_connectors._wording import counted
 from rocpca_stream import StateError
 
@@ -27,13 +27,13 @@ log = logging.getLogger(__name__)
 
 
 class StateFile:
-    def __init__(self, path: Path, pipeline: Pipeline, source: Source | None) -> None:
+    def __init__(self, path: Path, runner: Runner, source: Source | None) -> None:
         refuse_if_reserved(path)
         self._path = path
-        self._pipeline = pipeline
+        self._runner, self._pipeline = runner, runner.pipeline
         self._is_piped = source is not None and source.size is None
-        self.has_resumed = resume(path, pipeline)
-        self._is_new_input = pipeline.runs.begin(_digest(source))
+        self.has_resumed = resume(path, runner)
+        self._is_new_input = runner.pipeline.runs.begin(_digest(source))
         self.n_skipped = self._n_unsaved = 0
         self._saved_at, self._saving_took = time.monotonic(), 0.0
 
@@ -54,7 +54,7 @@ class StateFile:
         if is_due and waited * _MOST_TIME_ON_SAVES >= self._saving_took:
             self._pipeline.runs.settle(self._pipeline.names)
             if self._is_piped:
-                write_whole(self._path, self._pipeline.to_bytes())
+                write_whole(self._path, self._runner.to_bytes())
             self._n_unsaved, self._saved_at = 0, time.monotonic()
             self._saving_took = self._saved_at - started
 
@@ -65,18 +65,18 @@ class StateFile:
                 *(counted(self.n_skipped, "row"), self._path),
             )
         self._pipeline.runs.settle(self._pipeline.names)
-        write_whole(self._path, self._pipeline.to_bytes())
+        write_whole(self._path, self._runner.to_bytes())
         log.info("saved the state in %s", self._path)
 
 
-def resume(path: Path, pipeline: Pipeline) -> bool:
+def resume(path: Path, runner: Runner) -> bool:
     """Whether there was a state. A path that could not be replaced later is refused at once."""
     if path == STANDARD_OUTPUT or (path.exists() and not path.is_file()):
         raise SettingError(f"--state must name a file, not {path}")
     if not os.access(path.resolve().parent, os.W_OK):
         raise SettingError(f"--state {path} is in a folder that cannot be written")
     try:
-        pipeline.load(path.read_bytes())
+        runner.load(path.read_bytes())
     except FileNotFoundError:
         log.info("there is no state in %s yet: starting afresh", path)
         return False

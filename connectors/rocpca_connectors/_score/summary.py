@@ -11,12 +11,12 @@ import numpy as np
 from rocpca_connectors._ingest.times import as_datetimes
 from rocpca_connectors._pipeline.encoding import Record
 from rocpca_connectors._pipeline.incident_record import IncidentRecord
-from rocpca_connectors._pipeline.results import STATUSES, Results
+from rocpca_connectors._pipeline.results import STATUSES
+from rocpca_connectors._score.page_summary import PageSummary
+from rocpca_connectors._score.runner import Outcome
 from rocpca_connectors._wording import counted, duration, visible
 
 _MOST_SHOWN = 10
-_SEVERITIES = (30, 50, 70, 90)
-_DAY = 86_400
 _ENDINGS = {
     None: " and still open",
     "accepted": " and then taken as the new normal",
@@ -45,7 +45,7 @@ class _Found(NamedTuple):
         length = duration(seconds) if seconds > 0 else counted(incident.rows, "row")
         ending = _ENDINGS.get(record.outcome, "")
         where.append(f"severity {incident.severity}")
-        return f"{', '.join(where)}, for {length}{ending}: {incident.summary}"
+        return f"{', '.join(where)}, for {length}{ending}: {record.summary}"
 
 
 class Summary:
@@ -53,16 +53,18 @@ class Summary:
 
     def __init__(self, page_severity: int, has_lines: bool) -> None:
         self._has_lines = has_lines
-        self._page_severity = page_severity
-        self._severities: Counter[int] = Counter()
+        self._pages = PageSummary(page_severity)
         self._earliest, self._latest = np.inf, -np.inf
         self.counts: Counter[str] = Counter()
         self._first_invalid: Record | None = None
-        self._ranks: dict[str | None, int] = {}
+        self._ranks: dict[str, int] = {}
         self._worst: list[_Found] = []
         self._n_opened = self._n_found = 0
 
-    def add(self, results: Results) -> None:
+    def add(self, outcome: Outcome) -> None:
+        self._pages.add(outcome.pages)
+        if (results := outcome.results) is None:
+            return
         self.counts += results.counts
         self._earliest = np.fmin.reduce(results.times, initial=self._earliest)
         self._latest = np.fmax.reduce(results.times, initial=self._latest)
@@ -71,7 +73,7 @@ class Summary:
             if record.outcome:
                 self._keep(record)
             else:
-                self._ranks[record.entity] = self._n_opened
+                self._ranks[record.id] = self._n_opened
                 self._n_opened += 1
 
     def tell(self, still_open: Iterable[IncidentRecord]) -> None:
@@ -85,7 +87,7 @@ class Summary:
         for found in sorted(worst, key=lambda found: found.rank):
             log.info("  %s", found.told(self._has_lines))
         if self._n_found:
-            log.info("%s", self._pages())
+            self._pages.tell(self._latest - self._earliest)
         if invalid := self._first_invalid:
             log.warning(
                 "%s invalid; the first is on line %d: %s",
@@ -94,22 +96,10 @@ class Summary:
                 invalid["error"],
             )
 
-    def _pages(self) -> str:
-        def count(least: int) -> int:
-            return sum(n for severity, n in self._severities.items() if severity >= least)
-
-        n_pages, n_days = count(self._page_severity), (self._latest - self._earliest) / _DAY
-        daily = f", {n_pages / n_days:.2g} a day" if n_pages and n_days >= 1 else ""
-        others = (f"{count(it):,} at {it}" for it in _SEVERITIES if it != self._page_severity)
-        return (
-            f"{n_pages:,} would page at --page-severity {self._page_severity}{daily}; "
-            f"{', '.join(others)}"
-        )
-
     def _keep(self, record: IncidentRecord) -> None:
-        self._severities[record.course.severity] += 1
+        self._pages.add_incident(record)
         self._n_found += 1
-        found = _Found(record, self._ranks.pop(record.entity, -1))
+        found = _Found(record, self._ranks.pop(record.id, -1))
         self._worst = heapq.nlargest(_MOST_SHOWN, [*self._worst, found], key=_size)
 
 

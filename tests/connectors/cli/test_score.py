@@ -74,7 +74,7 @@ def test_the_summary_lists_only_the_most_severe_incidents(rocpca):
     assert "12 incidents; the 10 most severe" in err
     listed = [severities[pump] for pump in re.findall(r", (pump \d+),", err)]
     assert sorted(listed) == sorted(severities.values())[2:]
-    assert "12 would page at --page-severity 50; 12 at 30, 0 at 70" in err
+    assert "12 would page at --page-severity 50; about 12 at 30, 0 at 70" in err
 
 
 def test_an_option_that_matches_no_feature_is_reported(rocpca):

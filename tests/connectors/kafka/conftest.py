@@ -6,6 +6,7 @@ import pytest
 from benchmarks.apache_kafka import CHOSEN_VERSION, ApacheKafka
 from benchmarks.kafka_user import Cluster
 from benchmarks.service_rig import ServiceProcess
+from rocpca_connectors._kafka.scored import ScoredPartition
 from tests.connectors.kafka.harness import Service
 from tests.programs import find_program
 
@@ -52,6 +53,12 @@ def launch(cluster):
         yield lambda *flags, **how: running.enter_context(
             ServiceProcess(cluster.address, *flags, **how)
         )
+
+
+@pytest.fixture
+def no_notes(monkeypatch):
+    """For a test that counts the clients' calls, which the pager's heartbeats would add to."""
+    monkeypatch.setattr(ScoredPartition, "_notes", lambda *_, **__: [])
 
 
 @pytest.fixture(params=[False, True], ids=["at-least-once", "exactly-once"])

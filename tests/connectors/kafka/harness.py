@@ -17,12 +17,14 @@ from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.checkpoint_format import Checkpoint, Entry
 from rocpca_connectors._kafka.clients import Clients
+from rocpca_connectors._kafka.desk import KafkaDesk
 from rocpca_connectors._kafka.service import serve
 from rocpca_connectors._kafka.settings import ServiceSettings
 from rocpca_connectors._metrics.service import ServiceMetrics
 from rocpca_connectors._metrics.settings import MetricsSettings
 from rocpca_connectors._pipeline.pipeline import Pipeline
 from rocpca_connectors._pipeline.settings import PipelineSettings
+from rocpca_connectors._plan import Plan
 from rocpca_stream._online.settings import DetectorSettings
 
 DETECTOR = DetectorSettings(window_size=200, refit_every=50)
@@ -97,9 +99,10 @@ class Service:
         self.metrics = ServiceMetrics(MetricsSettings())
         self._stop = threading.Event()
         clients = InterferingClients(self.settings, interfere) if interfere else None
-        scoring = formats, columns, PipelineSettings(), detector
+        plan = Plan(formats, columns, PipelineSettings(), detector)
+        self.desk = KafkaDesk(self.settings, self.metrics)
         self._run = in_background(
-            lambda: serve(self.settings, *scoring, self.metrics, self._stop, clients)
+            lambda: serve(self.settings, plan, self.metrics, self._stop, self.desk, clients)
         )
 
     def __enter__(self):
@@ -177,15 +180,19 @@ def compacted(cluster, topic=CHECKPOINTS):
     return [record for record in last.values() if record.value is not None]
 
 
+def _is_pagers(record):
+    return b"-rocpca-signals/" in record.key
+
+
 def whole_checkpoints(cluster):
-    records = [it for it in compacted(cluster) if it.key.count(b"/") == 2]
+    records = [it for it in compacted(cluster) if it.key.count(b"/") == 2 and not _is_pagers(it)]
     entries = [Entry.from_bytes(it.key.decode(), it.value) for it in records]
     return [entry for entry in entries if entry.is_whole]
 
 
 def needless_keys(cluster):
     """Those that belong neither to the last checkpoint nor to one that it builds on."""
-    values = {record.key: record.value for record in compacted(cluster)}
+    values = {record.key: record.value for record in compacted(cluster) if not _is_pagers(record)}
     *earlier, last = whole_checkpoints(cluster)
     sealed = (values[last.chunk_key(n)] for n in range(last.n_data_chunks, last.n_chunks))
     checkpoint, _ = Checkpoint.open(b"".join(sealed))

@@ -13,6 +13,8 @@ from tests.connectors.kafka.harness import (
     undisturbed,
 )
 
+pytestmark = pytest.mark.usefixtures("no_notes")
+
 STREAM = interleaved(["pump", "fan"], 330)
 AT_LEAST_ONCE = ["send", "send", "confirm", "commit"]
 EXACTLY_ONCE = [

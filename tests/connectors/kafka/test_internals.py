@@ -180,7 +180,7 @@ def test_a_damaged_batch_is_refused_where_the_client_refuses_it():
 
 
 def test_a_member_can_start_a_rebalance(clients):
-    with clients.consumer("member", Assignor(None, JOB)) as consumer:
+    with clients.consumer("member", Assignor(None, "signals", JOB)) as consumer:
         consumer.subscribe(["in"])
         wait_for(lambda: consumer.next_batch(0.1) or consumer.assignment())
         generation = consumer.group_metadata().generation_id

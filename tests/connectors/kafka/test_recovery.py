@@ -139,6 +139,7 @@ def test_retention_that_overtakes_the_group_is_reported(cluster, start, checkpoi
     assert "retention removed offsets 800 to 899 before they were scored" in caplog.text
 
 
+@pytest.mark.usefixtures("no_notes")
 def test_retention_that_overtakes_a_running_service_is_reported(cluster, start, caplog):
     def overtake(name, _):
         if name == "commit" and len(cluster.records("out")) == 1:
@@ -244,7 +245,7 @@ def test_a_repaired_machine_is_reset_and_stays_so_after_a_crash(
 def test_a_damaged_checkpoint_is_named_and_the_models_are_rebuilt(
     cluster, start, checkpointed, caplog
 ):
-    chunk = compacted(cluster)[-1]
+    chunk = [record for record in compacted(cluster) if record.key.startswith(b"in/")][-1]
     cluster.feed(CHECKPOINTS, [(chunk.key, None)], chunk.partition)
     wait_for_compaction(cluster)
     finish(cluster, start, 800)

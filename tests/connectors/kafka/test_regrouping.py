@@ -14,7 +14,7 @@ from rocpca_connectors._formats.decoders import sample_reader
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._ingest.rows import Partition
-from rocpca_connectors._kafka import regrouped
+from rocpca_connectors._kafka import repartitioned
 from rocpca_connectors._kafka.output import Commit
 from rocpca_connectors._pipeline.pipeline import Pipeline
 from rocpca_connectors._pipeline.settings import PipelineSettings
@@ -94,16 +94,16 @@ def test_after_an_outage_producers_get_time_to_send_what_they_held(monkeypatch, 
         return partition.repartitioner.progress.is_caught_up
 
     clock, watch = SimpleNamespace(), SimpleNamespace(widths={"in": 1, SAMPLES: 1})
-    monkeypatch.setattr(regrouped, "time", clock)
+    monkeypatch.setattr(repartitioned, "time", clock)
     first = Repartitioner(sample_reader(INFLUX, ColumnSettings()), Partition(*FIRST))
-    partition = regrouped.RepartitionedInput(
+    partition = repartitioned.RepartitionedInput(
         source=FIRST,
         topic_id=None,
         position=0,
         commit=Commit(0),
         end=0,
         repartitioner=first,
-        samples_topic=SAMPLES,
+        service=SimpleNamespace(input_topic=["in"], samples_topic=SAMPLES),
         watch=watch,
     )
     seconds = [second for second in range(40) if is_watching or not 10 <= second < 29]

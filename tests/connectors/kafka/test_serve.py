@@ -69,7 +69,7 @@ def test_a_frozen_model_gives_the_verdicts_that_it_gave_in_python_across_a_kill(
     cluster.create("in")
     for end in (200, 400):
         cluster.feed("in", [(b"pump", row) for row in rows[400 + end : 600 + end]])
-        service = launch("--model", str(tmp_path / "model"))
+        service = launch("--model", str(tmp_path / "model"), "--kafka", "group_instance_id=one")
         service.until(lambda end=end: cluster.committed() == end)
         service.stop(signal.SIGKILL)
     wanted = [detector.process_one(row).score for row in rows[600:]]

@@ -137,7 +137,8 @@ def test_a_name_that_matches_nothing_is_reported(cluster, start, tell, capsys, i
     for words, code, said in [
         (("normal", "pump"), 0, "logs what it did"),
         (("normal", "pmup"), 3, "group rocpca has no entity 'pmup'"),
-        (("mute", "pu*"), 3, "a name is no pattern"),
+        (("fault", "fa*"), 3, "group rocpca has no entity 'fa*'"),
+        (("mute", "pu*", "--until", "0s"), 0, "logs what it did"),
         (("mute", "spare"), 0, "it has no such entity yet"),
     ]:
         assert (tell(*words), said in capsys.readouterr().err) == (code, True)
@@ -179,7 +180,7 @@ def test_a_reset_reaches_only_its_entity_and_topic(cluster, start, tell, caplog)
 def test_what_is_no_word_is_passed_over(cluster, start, caplog):
     service = start().ready()
     cluster.feed(CHECKPOINTS, [(b"word:in:1", b'{"schema": 99, "kind": "x", "entity": "y"}')], 0)
-    service.until(lambda: "this word has schema 99" in caplog.text)
+    service.until(lambda: "this command has schema 99" in caplog.text)
     cluster.feed("in", STREAM[:1])
     service.answered(1)
 

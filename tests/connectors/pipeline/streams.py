@@ -120,7 +120,7 @@ class Rig:
         return results
 
     def tell(self, *word, **details):
-        records = self.pipeline.apply(Command(*word, **details))
+        records = self.pipeline.apply(Command(*word, **details)).records
         self.incidents += (orjson.loads(record.value) for record in records)
 
     def results(self, messages, cuts=()):

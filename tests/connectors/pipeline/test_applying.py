@@ -73,7 +73,7 @@ def test_any_word_that_is_read_can_be_obeyed_and_saved(data):
     except (ValueError, orjson.JSONEncodeError):
         return
     rig = after(TWICE[:2])
-    assert rig.pipeline.apply(word) == []
+    assert rig.pipeline.apply(word) == ([], [], [])
     rig.pipeline.load(rig.pipeline.to_bytes())
 
 

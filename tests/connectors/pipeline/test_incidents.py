@@ -49,8 +49,8 @@ def test_a_fault_gives_two_records_with_its_true_start_and_end():
     results = rig.results(messages_of(rows, "pump"))
     opened, closed = rig.incidents
     assert list(opened) == list(closed) == [
-        "schema", "event", "incident", "entity", "started", "opened", "ended", "outcome", "rows",
-        "severity", "peak_score", "summary", "causes", "evidence",
+        "schema", "event", "incident", "entity", "labels", "started", "opened", "ended", "outcome",
+        "rows", "severity", "peak_score", "summary", "causes", "evidence",
     ]  # fmt: skip
     assert (opened["event"], opened["ended"], opened["outcome"]) == ("opened", None, None)
     assert (closed["event"], closed["outcome"], closed["entity"]) == ("closed", "recovered", "pump")
@@ -78,6 +78,7 @@ def test_records_keep_the_shape_of_schema_1_and_a_report_reads_the_stored_ones()
     for record in (*stored, *todays):
         record["evidence"]["features"] = record["evidence"]["features"]["heat"]
     assert [type(record.pop("severity")) for record in todays] == [int, int]
+    assert [record.pop("labels") for record in todays] == [{}, {}]
     assert list(map(shape_of, todays)) == list(map(shape_of, stored))
     assert [record["schema"] for record in todays] == [1, 1]
     [told] = Html(page_of(lines).decode()).incidents

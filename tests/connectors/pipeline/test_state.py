@@ -133,7 +133,7 @@ def test_restored_entities_are_announced_with_the_time_of_their_incident(saved):
     rig.pipeline.announce()
     announced = [(each.name, each.detector.n_rows) for each in rig.heard.updates]
     assert announced == [(None, 1), ("fan", 1), ("pump", 170)]
-    opened = rig.heard.updates[2].open_incident().course.opened.time
+    opened = rig.heard.updates[2].open_incidents()[0].course.opened.time
     [result] = rig.results([message(machine(1, fault=[0])[0], "pump")])
     assert opened == START + int(result["incident"].split(":")[2])
 

@@ -137,8 +137,9 @@ def test_thousands_of_open_descriptors_on_this_machine_reach_the_pager(tmp_path)
 
         def causes():
             pages = (message for path, message in webhook.received if path == "/page")
-            return [alert["labels"].get("causes") for page in pages for alert in page["alerts"]]
+            alerts = [alert["labels"] for page in pages for alert in page["alerts"]]
+            return [(it.get("causes"), it.get("instance"), it.get("exported_job")) for it in alerts]
 
-        service.until(lambda: "node_filefd_allocated{job=node} high" in causes())
+        service.until(lambda: ("node_filefd_allocated high", exporter, "node") in causes())
         named = {"feature": "node_filefd_allocated{job=node}"}
         service.until(lambda: service.metric("rocpca_entity_cause_value", **named) > n_held)

@@ -187,7 +187,7 @@ def test_an_entity_knows_the_labels_that_its_series_share():
     assembler = FileAssembler(FormatSettings("prometheus"), ColumnSettings())
     assembler.add_messages([scraped(0, "x", 1, role="web", disk=disk, pid=4) for disk in "cd"])
     (rows,) = assembler.finish()
-    assert rows.labels == {"a": {"instance": "a", "role": "web"}}
+    assert rows.labels[-1] == {"instance": "a", "role": "web"}
 
 
 def test_runs_that_come_and_go_leave_nothing_behind():

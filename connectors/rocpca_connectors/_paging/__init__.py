@@ -1,0 +1,1 @@
+"""One page for one cause: the reducer over the signals of all partitions."""

@@ -1,0 +1,1 @@
+"""Entities that should behave alike judge each other, round by round."""
