@@ -22,6 +22,8 @@ Record = Any
 Records = np.ndarray[Any, Any]
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+# A call passes each array as a dozen words, which costs more than a short loop.
+_STEP_OPTIONS = _OPTIONS | {"forceinline": True}
 _STEPS: set[Callable[..., Any]] = set()
 ENTRY_POINTS: list[tuple[Any, tuple[Any, ...]]] = []
 FLOAT, INT = numba.float64, numba.int64
@@ -34,13 +36,13 @@ def record_type(**fields: Any) -> np.dtype[Any]:
 def step(function: Function) -> Function:
     """A part of a kernel. Called from Python, it runs as plain Python."""
     _STEPS.add(function)
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(**_STEP_OPTIONS)(function)
 
 
 def summing_step(function: Function) -> Function:
     """A step whose sums may be vectorised. Their order is fixed once it is compiled."""
     _STEPS.add(function)
-    return register_jitable(fastmath={"reassoc"}, **_OPTIONS)(function)
+    return register_jitable(fastmath={"reassoc"}, **_STEP_OPTIONS)(function)
 
 
 @step

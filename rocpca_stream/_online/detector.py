@@ -136,20 +136,22 @@ class ROCPCADetector(base.AnomalyDetector):
 
     def score_one(self, x: Row, t: Any = None) -> float:
         """From 0 to 1, and 0.0 while warming up. Changes nothing."""
-        score: float = self._take_one(x, t, PEEK, explained=False)[0][0]
+        self._take_one(x, t, PEEK, None)
+        score: float = self._stream.verdict["score"].item()
         return score
 
     def explain_one(self, x: Row, t: Any = None) -> dict[Hashable, float]:
         """Each feature's share of the blame; all 0.0 while warming up. Changes nothing."""
-        report: Report = self._take_one(x, t, PEEK, explained=True)[1]
+        self._take_one(x, t, PEEK, report := Report(()))
         return report.explain_one(0, SHARES)
 
     def learn_one(self, x: Row, t: Any = None) -> None:
-        self._take_one(x, t, self._mode, explained=False)
+        self._take_one(x, t, self._mode, None)
 
     def process_one(self, x: Row, t: Any = None) -> Verdict:
         """Score a row, and then learn it."""
-        return Verdict(*self._take_one(x, t, self._mode, explained=True), 0)
+        self._take_one(x, t, self._mode, report := Report(()))
+        return Verdict(self._stream.verdict.item(), report, 0)
 
     def score_many(self, X: Any, features: Features = None, t: Any = None) -> Floats:
         """The scores that a frozen copy would give to these rows, in order. Changes nothing."""
@@ -367,8 +369,8 @@ class ROCPCADetector(base.AnomalyDetector):
         if stream.is_due:
             self._refit()
 
-    def _take_one(self, x: Row, t: Any, mode: int, explained: bool) -> tuple[Any, Any]:
-        """The verdict's fields, and a report if it is to be explained."""
+    def _take_one(self, x: Row, t: Any, mode: int, report: Report | None) -> None:
+        """Fills in the stream's verdict, and the report if there is one."""
         stream = self._stream
         try:
             names, row = stream.read(x)
@@ -379,9 +381,9 @@ class ROCPCADetector(base.AnomalyDetector):
             (names, row), t = stream.read(x), own_time if t is None else t
         if mode != LEARN and names is not stream.roster.features:
             self._refuse_strangers(names)
-        report = Report(tuple(x.keys())) if explained else None
+        if report is not None:
+            report.features = tuple(x.keys())
         process(stream, names, row, read_time(t), stream.verdict, mode, report, self._refit)
-        return stream.verdict.item(), report
 
     def _refuse_strangers(self, names: Names) -> None:
         known = self._stream.roster.slots

@@ -26,7 +26,7 @@ class RowReader:
     """Reads dicts into the columns of `features`, quickly if they hold only those and numbers."""
 
     def __init__(self, features: Names) -> None:
-        self.features = features
+        self.features, self._order = features, list(features)
         self._gaps = dict.fromkeys(features, math.nan)
         cells = bytearray(8 * len(features))
         self._row = np.frombuffer(cells).reshape(1, -1)
@@ -35,8 +35,8 @@ class RowReader:
     def read(self, x: Mapping[Any, Any]) -> tuple[Names, Floats]:
         """The next call overwrites the values."""
         if type(x) is dict:
-            is_laid_out = len(x) == len(self.features) and tuple(x) == self.features
-            values = tuple((x if is_laid_out else self._gaps | x).values())
+            is_laid_out = len(x) == len(self._order) and [*x] == self._order
+            values = [*(x if is_laid_out else self._gaps | x).values()]
             try:
                 # The sum is the quickest check of types: it is a float only if all are real.
                 if type(sum(values, 0.0)) not in _FLOATS:

@@ -258,10 +258,9 @@ def _save_or_restore(
     """All that a `PEEK` changes."""
     states[int(saves)], first = states[1 - int(saves)], 0
     for table in (tracks, flat[HELD]):
-        for k in range(len(table)):
-            live = table[k]
-            kept, first = spare[first : first + len(live)], first + len(live)
-            copy(live if saves else kept, kept if saves else live)
+        live = table.reshape(table.size)
+        kept, first = spare[first : first + len(live)], first + len(live)
+        copy(live if saves else kept, kept if saves else live)
 
 
 @step
@@ -279,10 +278,10 @@ def _in_own_terms(highest: Floats, minus_lowest: Floats, tracks: Floats, work: F
 def _explain(opening: float, parameters: Floats, work: Floats, out: Floats) -> None:
     """The more evidence there is, the more the shares follow it, as an incident's causes do."""
     joint, total = work.shape[1] - 1, 0.0
-    for j in range(work.shape[1]):
-        out[SHARES, j] = work[SHARE, j]
-        out[EXPECTED_VALUES, j] = out[EXPECTED_READINGS, j] = work[FORESEEN, j]
-        out[WHITENED, j] = work[WHITE, j]
+    copy(work[SHARE], out[SHARES])
+    copy(work[FORESEEN], out[EXPECTED_VALUES])
+    copy(work[FORESEEN], out[EXPECTED_READINGS])
+    copy(work[WHITE], out[WHITENED])
     for j in range(joint):
         if parameters[IS_COUNTER, j]:
             surplus = (work[OBSERVED, j] - out[EXPECTED_VALUES, j]) * work[ELAPSED, j]

@@ -96,9 +96,10 @@ def rename(stream: Stream, new_names: Mapping[Hashable, Hashable | None]) -> Non
 def has_matured(stream: Stream) -> bool:
     """Whether a series that still reports has had its warm-up, and waits for the model."""
     tracks, now = stream.tracks, stream.n_rows
-    waits = (stream.parameters[IS_MEMBER] == 0) & (tracks[N_VALUES] >= FEWEST_VALUES)
-    if not waits.any() or now - stream.model.fitted_at < stream.settings.warm_up_rows:
+    are_all_members = len(stream.roster.slots) == stream.states["n_members"][0]
+    if are_all_members or now - stream.model.fitted_at < stream.settings.warm_up_rows:
         return False
+    waits = (stream.parameters[IS_MEMBER] == 0) & (tracks[N_VALUES] >= FEWEST_VALUES)
     is_old = now - tracks[BORN] >= stream.settings.warm_up_rows
     return bool((waits & is_old & (now - tracks[READ_IN_ROW] < RING_ROWS)).any())
 

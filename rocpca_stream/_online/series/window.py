@@ -1,6 +1,5 @@
 """The sliding window: the newest rows exactly, in a ring, and the rest in packed chunks."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +17,15 @@ CLEAN, SUSPECT, UNLEARNED = range(3)
 
 
 class Chunk(NamedTuple):
+    """Copies of a window share their chunks, so a new status makes a new one."""
+
     log: Floats
     values: Packed
+    n_clean: int
+
+    @classmethod
+    def of(cls, log: Floats, values: Packed) -> "Chunk":
+        return cls(log, values, int(np.count_nonzero(log[:, STATUS] == CLEAN)))
 
 
 def new_log(n_rows: int) -> Floats:
@@ -55,13 +61,14 @@ class Window:
     def seal(self, ids: Floats) -> None:
         """Pack the ring's new rows, before it goes round again."""
         if len(places := self._unsealed()):
-            self.chunks.append(Chunk(self.log[places], pack(ids, self.ring[CAME, places, :-1])))
+            values = self.ring[CAME].take(places, axis=0)[:, :-1]
+            self.chunks.append(Chunk.of(self.log.take(places, axis=0), pack(ids, values)))
 
     def trim(self, n_clean: int, n_rows: int) -> None:
         """Drop the chunks that it takes neither for so many clean rows, nor for so many in all."""
         while len(self.chunks) > 1 and RING_ROWS * (len(self.chunks) - 1) >= n_clean:
-            statuses = np.concatenate([chunk.log for chunk in self.chunks[1:]])[:, STATUS]
-            if len(statuses) < n_rows and np.count_nonzero(statuses == CLEAN) < n_clean:
+            logs, _, clean_counts = zip(*self.chunks[1:], strict=True)
+            if sum(clean_counts) < n_clean and sum(map(len, logs)) < n_rows:
                 return
             del self.chunks[0]
 
@@ -79,20 +86,23 @@ class Window:
 
     def set_status(self, first_row: int, last_row: int, status: int) -> None:
         """Their distances no longer say what is normal."""
-        for log in self._logs():
-            inside = (log[:, NUMBER] >= first_row) & (log[:, NUMBER] <= last_row)
+
+        def marked(log: Floats) -> Floats:
+            log, inside = log.copy(), (log[:, NUMBER] >= first_row) & (log[:, NUMBER] <= last_row)
             log[inside & (log[:, STATUS] != UNLEARNED), DISTANCE:] = np.nan, status
+            return log
+
+        self.log = marked(self.log)
+        for k, (log, values, _) in enumerate(self.chunks):
+            if log[-1, NUMBER] >= first_row:
+                self.chunks[k] = Chunk.of(marked(log), values)
 
     def set_distances(self, numbers: Floats, distances: Floats) -> None:
-        for log in self._logs():
+        for log in (*(chunk.log for chunk in self.chunks), self.log):
             places = numbers.searchsorted(log[:, NUMBER]).clip(max=len(numbers) - 1)
             log[:, DISTANCE] = np.where(
                 numbers[places] == log[:, NUMBER], distances[places], np.nan
             )
-
-    def _logs(self) -> Iterator[Floats]:
-        yield from (chunk.log for chunk in self.chunks)
-        yield self.log
 
     def _unsealed(self) -> np.ndarray:
         places = self.newest(int(self.chunks[-1].log[-1, NUMBER]) + 1 if self.chunks else 0)

@@ -117,7 +117,7 @@ def _window(stream: Stream, saved: sections.Window, parts: Parts) -> None:
     logs = np.split(parts.read(saved.log, sum(sizes), STATUS + 1), np.cumsum(sizes, dtype=int))
     require(all(sizes), "an empty chunk")
     blocks = zip(logs, map(parts.read_packed, saved.chunks), strict=False)
-    window.chunks = [Chunk(log.copy(), packed) for log, packed in blocks]
+    window.chunks = [Chunk.of(log.copy(), packed) for log, packed in blocks]
 
 
 def _model(
