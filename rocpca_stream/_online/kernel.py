@@ -201,7 +201,7 @@ def run(
         if state.n_members:
             rarity = math.exp((smoothed - fit.rare_limit) / 2)
             evidence = weighing.weigh(
-                rarity, 1 + state.damping, fit.pace, parameters, tracks, book, flat, work
+                number, rarity, 1 + state.damping, fit.pace, parameters, tracks, book, flat, work
             )
 
         # Incident.

@@ -131,6 +131,15 @@ def hold(n_rows: int, is_kept: bool, is_learned: bool, book: Floats, flat: Float
 
 
 @step
+def least_lately(n_rows: int, channel: int, j: int, book: Floats) -> float:
+    """What a series has held for one row less than the brief horizon."""
+    held = book[HELD, ROW, channel, j]
+    for back in range(1, FAN - 1):
+        held = lesser(held, book[PAST + (n_rows - back) % (FAN - 1), BRIEF, channel, j])
+    return float(held)
+
+
+@step
 def lesser(left: float, right: float) -> float:
     """`min` without its care for NaN, which keeps a loop from being vectorised."""
     return left if left < right else right

@@ -25,6 +25,7 @@ from rocpca_stream._online.evidence.extremes import (
     SILENT,
     SLOW,
     USUAL,
+    least_lately,
     lesser,
     n_channels,
 )
@@ -70,7 +71,8 @@ _FULL_AGE, _MOST_AGE, _AGE_POWER = 2000, 20_000, 0.8
 _AGREEING, _MOST_AGREEMENT, _TO_PAGE = 0.75, 3.3, 0.15
 # The silence of one series that always reports, and the share of silent series that pages.
 _SILENCE, _SILENT_SHARE = 8.0, 0.3
-# One row counts for at most so many widths towards a page. Nothing counts for more than the most.
+# One row counts for at most so many widths towards a page, unless the two before it were as far
+# out. Nothing counts for more than the most.
 _MOST_IN_ONE_ROW, _MOST = 1.5, 100.0
 # In a series' blame, the evidence that would only open an incident counts for this.
 _MINOR = 0.05
@@ -98,6 +100,7 @@ NONE = Evidence(0.0, 0.0, 0.0, 0.0, 0.0)
 class _Row(NamedTuple):
     """What all the series of a row are weighed with."""
 
+    number: int
     pace: float
     to_open: float
     to_page: float
@@ -140,6 +143,7 @@ def observe_joint(distance: float, book: Floats) -> None:
 
 @step
 def weigh(
+    number: int,
     rarity: float,
     bar: float,
     pace: float,
@@ -159,13 +163,13 @@ def weigh(
     agreement = min(max(rarity / _AGREEING, 1 / _MOST_AGREEMENT), _MOST_AGREEMENT)
     missed, n_members = _count_silence(parameters, tracks, book, work)
     to_open, to_page = agreement**2, agreement**_TO_PAGE
-    row, joint = _Row(pace, to_open, to_page, missed, n_members), work.shape[1] - 1
+    row, joint = _Row(number, pace, to_open, to_page, missed, n_members), work.shape[1] - 1
     opening = paging = new_opening = new_paging = abrupt = 0.0
     for j in range(joint + 1):
         if not work[OPENING, j]:
             continue
         if j == joint:
-            row = _Row(pace, _JOINT_OPENING, _JOINT_PAGING, missed, n_members)
+            row = _Row(number, pace, _JOINT_OPENING, _JOINT_PAGING, missed, n_members)
         opens, pages, at_once = _weigh_series(j, row, parameters, tracks, book, work)
         if j == joint and opening < 1:
             _pass_on(work)
@@ -231,7 +235,8 @@ def _weigh_series(
             excess = held - book[USUAL, horizon, channel, j]
             if not (excess > 0 and book[USUAL, horizon, channel, j] > -math.inf):
                 continue
-            beyond = max(held - book[RECORD, horizon, channel, j], 0.0)
+            record = book[RECORD, horizon, channel, j]
+            beyond = max(held - record, 0.0)
             if channel == SILENT:
                 share = row.missed * parameters[PRESENCE, j] ** 4
                 gravity = opens = _SILENCE * share * excess
@@ -254,7 +259,12 @@ def _weigh_series(
                 gravity = widths * (
                     _RESIDUAL_WORTH[horizon] if channel >= ABOVE else _LEVEL_WORTH[horizon]
                 )
-                pages = _paging(j, horizon, channel, beyond, row, parameters, tracks, book)
+                past = _past_record(j, channel, beyond, row, parameters, tracks, book)
+                if horizon == ROW and past > _MOST_IN_ONE_ROW:
+                    beyond = least_lately(row.number, channel, j, book) - record
+                    past = _past_record(j, channel, beyond, row, parameters, tracks, book)
+                    past = max(past, _MOST_IN_ONE_ROW)
+                pages = _paging(past, horizon, channel, parameters[TRUST_TO_PAGE, j], row)
                 # A series that is far out needs no agreement from the others.
                 alone = min(4 * widths, 2.0) * parameters[IS_MEMBER, j]
                 opens = gravity * parameters[TRUST_TO_OPEN, j] * max(row.to_open, alone)
@@ -270,9 +280,8 @@ def _weigh_series(
 
 
 @step
-def _paging(
+def _past_record(
     j: int,
-    horizon: int,
     channel: int,
     beyond: float,
     row: _Row,
@@ -280,7 +289,7 @@ def _paging(
     tracks: Floats,
     book: Floats,
 ) -> float:
-    """One step is nothing, and the way back from an accepted change has been shown before."""
+    """In widths. One step is nothing, and the way back from an accepted change has been shown."""
     way_back = -tracks[WAY_BACK, j] if channel & 1 else tracks[WAY_BACK, j]
     beyond -= resolution(j, row.pace, parameters, tracks) + max(way_back, 0.0)
     if not beyond > 0:
@@ -289,13 +298,15 @@ def _paging(
     steadiness = min(parameters[BULK, j] / reach, 1.0) if reach > 0 else 0.0
     steadiness += _LEAST_STEADINESS + (_RESTING * size / (reach + size) if size else 0.0)
     width = span(book, RECORD, ROW, channel, j) + slack(j, row.pace, parameters, tracks, book)
-    widths = min(
-        steadiness * max(beyond / width - 2 * _CHANCE, 0.0), _MOST if horizon else _MOST_IN_ONE_ROW
-    )
+    return float(min(steadiness * max(beyond / width - 2 * _CHANCE, 0.0), _MOST))
+
+
+@step
+def _paging(widths: float, horizon: int, channel: int, trust: float, row: _Row) -> float:
     # A relation needs a long history twice over: to be fitted, and to show its extremes.
-    worth = _RESIDUAL_PAGING * parameters[TRUST_TO_PAGE, j] if channel >= ABOVE else 1.0
+    worth = _RESIDUAL_PAGING * trust if channel >= ABOVE else 1.0
     worth *= _PAGING_WORTH[horizon]
-    return float(worth * widths * parameters[TRUST_TO_PAGE, j] * row.to_page)
+    return worth * widths * trust * row.to_page
 
 
 @step

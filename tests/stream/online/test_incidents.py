@@ -219,3 +219,11 @@ def test_an_incident_draws_each_cause_under_its_name_as_text(times, tmp_path):
     assert [chart.get_title("left") for chart in figure.axes] == ["$\\oops$"]
     values = incident.evidence.features["$\\oops$"].values
     np.testing.assert_array_equal(figure.axes[0].lines[0].get_ydata(), values)
+
+
+@pytest.mark.parametrize(("n_rows", "n_pages"), [(1, 0), (2, 0), (3, 1)])
+def test_a_huge_spike_pages_from_its_third_row(n_rows, n_pages):
+    rows = noise("normal", 1200, 4)
+    rows[1000 : 1000 + n_rows, 0] += 1000
+    verdicts = run(rows)
+    assert (len(incidents(verdicts)), len(pages(verdicts))) == (1, n_pages)
