@@ -14,7 +14,7 @@ from tests.connectors.report.browser import chromium
 from tests.connectors.report.pages import lines, page_of, record, result
 
 N_ROWS = 500
-IS_DRAWN = "return document.querySelectorAll('canvas').length > 1"
+IS_DRAWN = "return document.querySelector('.timeline canvas') !== null"
 
 
 def fleet(n_entities):

@@ -80,7 +80,7 @@ def api(desk: Desk) -> APIRouter:
     @router.get("/timeline", tags=["console"])
     async def show_timeline() -> Response:
         """Every incident's span, in a lane for each group."""
-        return await read(lambda catalogue: catalogue.encoded(Catalogue.timeline))
+        return await readers.run(lambda: _as_json(catalogues.lasting().encoded(Catalogue.timeline)))
 
     @router.get("/series", tags=["console"])
     async def show_series(
@@ -106,7 +106,7 @@ def _listing(name: str, entries: Sequence[Entry], filters: schemas.Filters) -> R
     found = select(entries, facets, filters.search, given.get("min_severity", 0), **bounds)
     stop = filters.offset + filters.limit
     return {
-        name: found[filters.offset : stop],
+        name: [entry.item for entry in found[filters.offset : stop]],
         "total": len(found),
         "next_offset": stop if stop < len(found) else None,
     }

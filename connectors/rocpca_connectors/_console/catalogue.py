@@ -21,6 +21,7 @@ from rocpca_connectors._views.timeline import Mark, Member, draw
 # Arranging takes time from the scoring, so a large board is arranged less often.
 _FRESH_SECONDS_AN_ITEM = 2.5e-4
 _MOST_FRESH_SECONDS = 5.0
+_LASTING = 4
 _DAY = 86_400
 
 T = TypeVar("T")
@@ -168,11 +169,23 @@ class Catalogues:
     def __init__(self, board: Board) -> None:
         self._board = board
         self._entries: dict[str, dict[str, Entry]] = {}
-        self._current = Catalogue(board.snapshot(), self._entries)
+        self._current = self._lasting = Catalogue(board.snapshot(), self._entries)
 
     def current(self) -> Catalogue:
-        held, age = self._current.snapshot, abs(time.time() - self._current.now)
-        size = len(held.pages) + len(held.incidents) + len(held.entities)
-        if age >= min(size * _FRESH_SECONDS_AN_ITEM, _MOST_FRESH_SECONDS):
+        if _staleness(self._current) >= 1:
             self._current = Catalogue(self._board.snapshot(), self._entries)
         return self._current
+
+    def lasting(self) -> Catalogue:
+        """For the timeline, which costs the most and changes the least."""
+        if _staleness(self._lasting) >= _LASTING:
+            self._lasting = self.current()
+        return self._lasting
+
+
+def _staleness(catalogue: Catalogue) -> float:
+    """Its age, over the time for which it is fresh."""
+    held = catalogue.snapshot
+    size = 1 + len(held.pages) + len(held.incidents) + len(held.entities)
+    fresh_seconds = min(size * _FRESH_SECONDS_AN_ITEM, _MOST_FRESH_SECONDS)
+    return abs(time.time() - catalogue.now) / fresh_seconds

@@ -1,7 +1,7 @@
 """Lists that can be filtered. The report embeds its entries, for `sources.js` to select from."""
 
 import math
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -46,13 +46,13 @@ def entity_entry(entity: Record) -> Entry:
 
 
 def select(
-    entries: Iterable[Entry],
+    entries: Sequence[Entry],
     facets: Set[str],
     search: str,
     min_severity: int = 0,
     since: float | None = None,
     until: float | None = None,
-) -> list[Record]:
+) -> Sequence[Entry]:
     for facet in facets:
         entries = [it for it in entries if facet in it.facets]
     for word in set(search.lower().split()):
@@ -61,7 +61,9 @@ def select(
         entries = [it for it in entries if it.end >= since]
     if until is not None:
         entries = [it for it in entries if it.start <= until]
-    return [it.item for it in entries if it.severity >= min_severity]
+    if min_severity:
+        entries = [it for it in entries if it.severity >= min_severity]
+    return entries
 
 
 def _pairs(labels: Mapping[str, str]) -> list[str]:

@@ -35,7 +35,7 @@ class Service:
 
 @pytest.fixture
 def serve(monkeypatch):
-    monkeypatch.setattr(catalogue, "_MOST_FRESH_SECONDS", 0)
+    monkeypatch.setattr(catalogue, "_MOST_FRESH_SECONDS", 1e-9)
     with ExitStack() as stack:
         yield lambda desk: Service(stack.enter_context(serving(desk)), desk)
 
