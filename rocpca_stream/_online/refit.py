@@ -65,6 +65,8 @@ def refit(stream: Stream, thorough: bool = False) -> None:
     A `thorough` fit is for rows that a person has chosen, and a model that may be frozen. It knows
     no quarantine, has minor axes, and takes more care over its limits.
     """
+    # Another setting must not cost a frozen model its minor axes.
+    thorough = thorough or (stream.settings.frozen and stream.model.has_minor_axes)
     try:
         with np.errstate(all="ignore"):
             membership.retire(stream)

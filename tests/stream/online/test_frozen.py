@@ -35,6 +35,13 @@ def test_a_small_break_of_a_tight_relation_is_flagged(gap_share):
     assert flagged(detector, later) > 0.9
 
 
+def test_a_frozen_model_keeps_its_tight_relations_under_another_setting():
+    data, later = fitted(balance(1000), n_components=3).to_bytes(), balance(1000, seed=1)
+    later[:, 20] += 4
+    detector = ROCPCADetector.from_bytes(data, frozen=True, false_alarm_rate=0.002)
+    assert flagged(detector, later) > 0.9
+
+
 def test_dependent_rows_show_no_relation_by_chance():
     rows = related("ar", 2000, 50) + 0.3 * noise("ar", 2000, 50, seed=1)
     detector = fitted(rows[:500])
