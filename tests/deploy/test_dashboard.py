@@ -5,6 +5,7 @@ from pathlib import PurePosixPath
 
 import pytest
 
+from rocpca_connectors._metrics.settings import MetricsSettings
 from tests.deploy.files import COMPOSE, DASHBOARD, DEPLOY, PANELS, load_yaml
 
 GRID_WIDTH = 24
@@ -44,3 +45,17 @@ def test_the_stack_provisions_the_dashboard_and_its_data_source():
     (source,) = load_yaml("grafana/provisioning/datasources/prometheus.yml")["datasources"]
     port = COMPOSE["prometheus"]["ports"][0].rpartition(":")[2]
     assert source["url"] == f"http://prometheus:{port}"
+
+
+def test_the_dashboard_and_each_page_link_to_the_console():
+    variables = {each["name"]: each for each in DASHBOARD["templating"]["list"]}
+    assert [link["url"] for link in DASHBOARD["links"]] == ["${console:raw}"]
+    assert variables["console"]["query"].endswith(f":{MetricsSettings.metrics_port}")
+    [[link]] = [
+        setting["value"]
+        for override in PANELS["Pages"]["fieldConfig"]["overrides"]
+        for setting in override["properties"]
+        if setting["id"] == "links"
+    ]
+    assert link["url"] == "${__data.fields.url:raw}"
+    assert "summary, url)" in PANELS["Pages"]["targets"][0]["expr"]

@@ -23,8 +23,10 @@ class Post(NamedTuple):
 class PageMember(Struct, array_like=True):
     entity: str | None
     incident: str
+    """Its worst."""
     severity: int
-    is_over: bool
+    live: list[str]
+    """Its incidents that still page."""
 
 
 class PagePost(Struct):

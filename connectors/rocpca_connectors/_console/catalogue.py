@@ -84,7 +84,7 @@ class Catalogue:
             details.member(
                 it.entity,
                 incidents[it.incident].brief if it.incident in incidents else None,
-                is_over=it.is_over,
+                is_over=not it.live,
                 is_muted=it.entity in muted,
             )
             for it in post.members[: details.MOST_MEMBERS]
@@ -155,8 +155,12 @@ class Catalogue:
 
     @cached_property
     def _pages_by_incident(self) -> dict[str, str]:
-        pages = self.snapshot.pages.items()
-        return {member.incident: name for name, page in pages for member in page.post.members}
+        return {
+            incident: name
+            for name, page in self.snapshot.pages.items()
+            for member in page.post.members
+            for incident in (member.incident, *member.live)
+        }
 
 
 def _urgency(entry: Entry) -> tuple[int, float]:

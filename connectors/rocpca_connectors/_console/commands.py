@@ -40,9 +40,13 @@ def _commands_of(request: CommandRequest, snapshot: Snapshot, known: Labels) -> 
         if names_entities or incident is not None:
             raise ValueError("a page stands in place of an entity, labels and an incident")
         members = find(snapshot.pages, "page", request.page).post.members
-        is_mark = kind in ("normal", "fault")
-        targets = dict.fromkeys((it.entity, it.incident if is_mark else None) for it in members)
-        return [replace(typed, entity=name, incident=marked) for name, marked in targets]
+        if kind in ("reset", "mute"):
+            return [replace(typed, entity=it.entity) for it in members]
+        return [
+            replace(typed, entity=it.entity, incident=marked)
+            for it in members
+            for marked in dict.fromkeys([it.incident, *it.live])
+        ]
     if entity and entity in known and not request.labels:  # though it may look like a pattern
         return [replace(typed, is_pattern=False)]
     if names_entities:

@@ -60,6 +60,7 @@ class _Record(BaseModel):
 
 class Page(_Record):
     page: str
+    outcome: str | None = None
     n_entities: int
     entities: list[str | None] = Field(description="Up to 100, the likeliest origin first.")
     incidents: list[str]

@@ -134,12 +134,7 @@ class Page(Struct):
             "causes": [as_listed(cause.as_cause) for cause in causes],
         }
         listed = [
-            PageMember(
-                it.worst.entity,
-                (it.live or [it.worst.incident])[-1],
-                it.worst.severity,
-                not it.live,
-            )
+            PageMember(it.worst.entity, it.worst.incident, it.worst.severity, list(it.live))
             for it in members[:_MOST_POSTED]
         ]
         return PagePost(record, listed, self.alert_labels)

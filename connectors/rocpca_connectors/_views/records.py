@@ -122,6 +122,7 @@ def read_page(record: Any) -> dict[str, Any]:
     return {
         **{name: _text(record[name]) for name in ("page", "event", "summary")},
         **{name: iso_time(read_time(record.get(name))) for name in ("started", "ended")},
+        "outcome": _text(record.get("outcome") or "") or None,
         "severity": _count(record["severity"]),
         "n_entities": _count(record["n_entities"]),
         "entities": [None if name is None else _text(name) for name in record["entities"]],

@@ -81,6 +81,10 @@ def page(name, incidents, **fields):
     }
 
 
+def _live(incident):
+    return [] if incident["event"] == "closed" else [incident["incident"]]
+
+
 class NotingDesk:
     def __init__(self):
         self.board, self.sent, self.queries = Board(), [], []
@@ -94,8 +98,7 @@ class NotingDesk:
     def post_page(self, name, incidents, **fields):
         self.post_incidents(*incidents)
         members = [
-            PageMember(it["entity"], it["incident"], it["severity"], it["event"] == "closed")
-            for it in incidents
+            PageMember(it["entity"], it["incident"], it["severity"], _live(it)) for it in incidents
         ]
         self._post(f"page:{name}", PagePost(page(name, incidents, **fields), members, {}))
 

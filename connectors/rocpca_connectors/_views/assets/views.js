@@ -150,7 +150,7 @@ function drawMembers({ page, members, n_entities: nEntities, isWhole }) {
       it.summary,
       place === 0 && nEntities > 1 && tag("likeliest origin"),
       it.is_muted && tag("muted", "warning"),
-      it.is_over && tag("over"),
+      it.is_over && !it.is_muted && tag("over"),
     );
   const shown = isWhole ? members : members.slice(0, MEMBERS_AT_FIRST);
   const nUnlisted = nEntities - new Set(members.map((it) => it.entity)).size;
