@@ -42,12 +42,12 @@ class Server:
         self.url = f"http://[{host}]:{self.port}" if ":" in host else f"http://{host}:{self.port}"
         self._access = Access(host, address, settings.external_url, token)
         metrics.console_url = (settings.external_url or self.url).rstrip("/")
-        self._console_url: str | None = None
+        self._console_url = ""
         rest: ASGIApp = PlainTextResponse(_NO_CONSOLE, HTTPStatus.NOT_FOUND)
         if desk is not None and has_extra("report"):
             from rocpca_connectors._console.app import console
 
-            rest, self._console_url = console(desk, self._access), settings.external_url or self.url
+            rest, self._console_url = console(desk, self._access), metrics.console_url
         self._server = uvicorn.Server(_config(Starlette(routes=_routes(metrics, rest))))
         self._thread = Thread(
             target=self._server.run, args=[[self._socket]], name="http", daemon=True

@@ -86,7 +86,7 @@ function seriesChart(chart) {
   const options = lineOptions(chart, [
     ...edges.map(() => ({ stroke: "transparent", points: { show: false } })),
     line("ink", { width: 1, dash: [5, 4] }),
-    line("normal", { width: 1.75 }),
+    line("normal", { width: x.length > 300 ? 1.1 : 1.75 }),
   ]);
   options.bands = bands.map(({ name }, i) => ({
     series: [2 * i + 2, 2 * i + 1],

@@ -13,7 +13,16 @@ function el(tag, attributes, ...children) {
 
 function nodesOf(children) {
   const present = [children].flat(Infinity).filter(Boolean);
-  return present.map((child) => (typeof child === "string" ? visible(child) : child));
+  return present.flatMap((child) =>
+    typeof child === "string" ? wrappable(visible(child)) : child,
+  );
+}
+
+// A long name of a series may go on in the next line after a dot, or before its labels.
+function wrappable(text) {
+  if (!/\S{24}/.test(text)) return text;
+  const pieces = text.split(/(?<=[a-z][._,])(?=[a-z])|(?=\{)/i);
+  return pieces.flatMap((piece, i) => (i ? [document.createElement("wbr"), piece] : piece));
 }
 
 function joined(items, separator = " · ") {

@@ -10,7 +10,9 @@ function stateTag({ event, outcome }) {
   return tag(OUTCOMES[outcome] ?? outcome ?? "closed");
 }
 
-function whenOf({ started, ended, place, rows }) {
+// The record of an open incident is as of its last change, so its length is not told.
+function whenOf({ event, started, ended, place, rows }) {
+  if (event !== "closed") return started ? ["since ", time(started)] : place;
   const seconds = secondsOf(ended) - secondsOf(started);
   const length = seconds > 0 ? writeDuration(seconds) : rows && counted(rows, "row");
   return joined([started ? time(started) : place, length]);
@@ -32,7 +34,9 @@ function recordRow(record) {
   const peers = record.against === "peers" && tag("unlike its peers");
   const facts = [el("span", {}, whenOf(record)), peers, stateTag(record)];
   const badge = severityBadge(record.severity);
-  return row(recordAddress(record), badge, entitiesOf(record), record.summary, facts);
+  const [whose, { summary }] = [entitiesOf(record), record];
+  const words = summary.startsWith(`${whose}: `) ? summary.slice(whose.length + 2) : summary;
+  return row(recordAddress(record), badge, whose, words, facts);
 }
 
 function labelsOf({ labels = {} }) {

@@ -55,11 +55,13 @@ function showTrouble() {
   if (stale) banner.textContent = `${stale.trouble} Shown as of ${writeTime(stale.loadedAt)}.`;
 }
 
-// While a command is awaited, the usual parts are refreshed each second.
+// A slow part that has failed is tried again at the usual pace. While a command is awaited, the
+// other parts are refreshed each second.
 function refreshDueParts(isEager) {
   if (document.hidden || isDragging) return;
   for (const it of parts) {
-    const seconds = isEager && it.seconds === REFRESH_SECONDS ? 0.5 : it.seconds;
+    const usual = it.loadedAt === it.triedAt ? it.seconds : REFRESH_SECONDS;
+    const seconds = isEager && it.seconds === REFRESH_SECONDS ? 0.5 : usual;
     if (!it.isLoading && Date.now() / 1000 - it.triedAt >= seconds) it.refresh();
   }
 }

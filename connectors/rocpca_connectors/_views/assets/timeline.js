@@ -135,7 +135,8 @@ function laneNames(lanes) {
     const isOne = "entity" in filter;
     const address = isOne ? entityAddress(name) : addressOf("entities", undefined, filter);
     const size = !isOne && el("small", {}, ` ${counted(n_entities, "entity", "entities")}`);
-    return el("li", {}, el("a", { href: address, title: visible(name) }, nameOf(label), size));
+    const words = "group" in filter ? `group ${label}` : nameOf(label);
+    return el("li", {}, el("a", { href: address, title: visible(name) }, words, size));
   };
   return el("ul", { class: "lanes" }, lanes.map(item));
 }

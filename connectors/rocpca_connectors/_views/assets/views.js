@@ -274,8 +274,7 @@ function entityView(name) {
       : "This report does not list this entity; --only reports on any one.";
     if (!entity) return [heading(nameOf(name)), el("p", { class: "note" }, absent)];
     const { group } = entity;
-    const peers =
-      group && link(addressOf("entities", undefined, { group }), `its peers in ${group}`);
+    const peers = group && link(addressOf("entities", undefined, { group }), `group ${group}`);
     const facts = joined([peers, ...labelsOf(entity), ...(entity.facts ?? [])]);
     const standing = el(
       "p",

@@ -87,7 +87,8 @@ function writeTicks(ticks) {
     tick ? tick.toLocaleString("en-US", { notation, maximumSignificantDigits: 4 }) : "0",
   );
   const isEnough = new Set(short).size === short.length && (largest >= 1e4 || largest < 1e-4);
-  return isEnough ? short : ticks.map(writeNumber);
+  // 2B would read as two bytes.
+  return isEnough ? short.map((tick) => tick.replace("B", "G")) : ticks.map(writeNumber);
 }
 
 // For uPlot: the least seconds between ticks, their format, and what to add to the first tick of a
