@@ -110,6 +110,7 @@ def _doubts(contents: Contents) -> Iterator[Record]:
         f"{visible(it.name)} ({it.series.count(ANOMALY) / it.n_scored:.1%})"
         for it in contents.entities
         if it.series.count(ANOMALY) > max(_DOUBTFUL_SHARE * it.n_scored, _DOUBTFUL_ROWS)
+        and not any(told.is_against_peers for told in it.incidents)  # a bad pod is so all its life
     ]
     n_scored = sum(it.n_scored for it in contents.entities)
     if doubtful:

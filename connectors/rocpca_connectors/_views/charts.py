@@ -42,6 +42,8 @@ def cause_chart(incident: ReportedIncident, cause: ReportedCause, n_slices: int)
 
 def usual_error(incident: ReportedIncident, cause: ReportedCause) -> float:
     """The farthest that a cause was from the expected before the start, or 0 if that is unknown."""
+    if incident.is_against_peers:  # it may always have been so far off
+        return 0.0
     trace = cause.trace
     is_before = trace.times < incident.started if np.isnan(trace.rows).all() else trace.rows < 0
     with np.errstate(over="ignore", invalid="ignore"):

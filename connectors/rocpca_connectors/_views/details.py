@@ -71,8 +71,9 @@ def _how_far(told: ReportedIncident) -> str:
     if cause.kind in _OTHER_KINDS or not math.isfinite(gap):
         return f"{name} {_OTHER_KINDS.get(cause.kind, 'left its usual range')}"
     value, expected = numbers_apart(cause.value, cause.expected)
-    whose = "its peers suggest" if told.is_against_peers else "was expected"
-    words, usual = f"{name} reached {value} where {expected} {whose}", usual_error(told, cause)
+    if told.is_against_peers:
+        return f"{name} reached {value} where its peers suggest {expected}"
+    words, usual = f"{name} reached {value} where {expected} was expected", usual_error(told, cause)
     if 0 < 2 * usual < gap < 1e6 * usual:
         words += f", {gap / usual:,.0f} times as far off as it was at any time just before"
     return words

@@ -18,7 +18,6 @@ MOST_LANES = 12
 _MOST_DESCRIBED = 200
 _MOST_SAMPLED = 500
 _LONGEST_LABEL = 26
-_OTHERS = "others"
 
 
 class Member(NamedTuple):
@@ -50,7 +49,7 @@ def draw(
     backdrop: Callable[[list[str]], Chart] = lambda _: {},
 ) -> Chart:
     """`members` has the most troubled first. `backdrop` adds to the lane of some entities."""
-    lanes = _lanes(members)
+    lanes = _lanes(members, {mark.entity for mark in marks})
     places = {name: place for place, lane in enumerate(lanes) for name in lane.entities}
     worst = heapq.nlargest(
         _MOST_DESCRIBED, marks, key=lambda it: (it.end == math.inf, _severity(it))
@@ -64,7 +63,7 @@ def draw(
             fields = ("incident", "key", "entity", "summary")
             bar.append({name: mark.record[name] for name in fields if name in mark.record})
         bars[places[mark.entity]].append(bar)
-    labels = [*_shortened([lane.name for lane in lanes if lane.filter]), _OTHERS]
+    labels = [*_shortened([lane.name for lane in lanes if lane.filter]), lanes[-1].name]
     return {
         "kind": "timeline",
         "unit": unit,
@@ -80,8 +79,8 @@ def _severity(mark: Mark) -> int:
     return int(mark.record["severity"] or 0)
 
 
-def _lanes(members: Sequence[Member]) -> list[_Lane]:
-    facet, key_of = _grouping(members)
+def _lanes(members: Sequence[Member], troubled: set[str]) -> list[_Lane]:
+    facet, key_of = _grouping(members, troubled)
     groups: defaultdict[str | None, list[str]] = defaultdict(list)
     for member in members:
         groups[key_of(member)].append(member.name)
@@ -90,17 +89,20 @@ def _lanes(members: Sequence[Member]) -> list[_Lane]:
     if len(lanes) + bool(rest) > MOST_LANES:
         rest += [name for lane in lanes[MOST_LANES - 1 :] for name in lane.entities]
         del lanes[MOST_LANES - 1 :]
-    return [*lanes, _Lane(_OTHERS, {}, rest)] if rest else lanes
+    return [*lanes, _Lane("others" if lanes else "all", {}, rest)] if rest else lanes
 
 
-def _grouping(members: Sequence[Member]) -> tuple[str, Callable[[Member], str | None]]:
-    """A small fleet goes by entity. A large one goes by its peers, or else by a label."""
-    if len(members) > MOST_LANES:
-        if len({member.group for member in members} - {None}) > 1:
-            return "group", lambda member: member.group
-        if label := _best_label(members[:: 1 + len(members) // _MOST_SAMPLED]):
-            return "label", lambda it: f"{label}={it.labels[label]}" if label in it.labels else None
-    return "entity", lambda member: member.name
+def _grouping(
+    members: Sequence[Member], troubled: set[str]
+) -> tuple[str, Callable[[Member], str | None]]:
+    """The filter that selects a lane's entities, and each member's value for it."""
+    if len(members) <= MOST_LANES:
+        return "entity", lambda it: it.name
+    if len({member.group for member in members} - {None}) > 1:
+        return "group", lambda it: it.group
+    if label := _best_label(members[:: 1 + len(members) // _MOST_SAMPLED]):
+        return "label", lambda it: f"{label}={it.labels[label]}" if label in it.labels else None
+    return "entity", lambda it: it.name if it.name in troubled else None
 
 
 def _best_label(members: Sequence[Member]) -> str | None:

@@ -134,3 +134,16 @@ def test_a_long_name_keeps_the_part_that_tells_its_lane_from_the_others(pattern,
     page = Page([result(i, entity=pattern.format(i)) for i in (17, 27)])
     labels = {lane["label"] for lane in page.timeline["lanes"]}
     assert labels == {label.format(17), label.format(27)}
+
+
+def test_the_calm_entities_of_a_large_fleet_share_a_lane():
+    calm = [result(i, entity=f"e{i}") for i in range(20)]
+    for records, names in (calm, ["all"]), ([*calm, record(40, 60, "e7")], ["e7", "others"]):
+        assert [lane["name"] for lane in Page(records).timeline["lanes"]] == names
+
+
+@pytest.mark.parametrize(("fields", "reach"), [({}, 0.5), ({"against": "peers"}, 0)])
+def test_the_band_is_the_largest_error_before_the_start_unless_peers_are_the_judge(fields, reach):
+    incident = record(40, 60, **fields)
+    incident["evidence"]["features"]["flow"]["values"][3] = 32.5
+    assert Page([incident]).charts["series"][0]["reach"] == reach

@@ -31,8 +31,7 @@ function row(href, badge, title, words, ...facts) {
 }
 
 function recordRow(record) {
-  const peers = record.against === "peers" && tag("unlike its peers");
-  const facts = [el("span", {}, whenOf(record)), peers, stateTag(record)];
+  const facts = [el("span", {}, whenOf(record)), stateTag(record)];
   const badge = severityBadge(record.severity);
   const [whose, { summary }] = [entitiesOf(record), record];
   const words = summary.startsWith(`${whose}: `) ? summary.slice(whose.length + 2) : summary;

@@ -251,7 +251,7 @@ function drawReasons({ severity, lead, reasons }) {
   const reason = ([name, words]) => [el("dt", {}, name), el("dd", {}, words)];
   const scale =
     "Severity goes from 0 to 100, by how far, how long and how widely an entity departs from " +
-    `all that it has shown, and never falls. By default it pages from ${SEVERE}.`;
+    `its own past or its peers, and never falls. By default it pages from ${SEVERE}.`;
   return section(
     `Why severity ${severity}`,
     el("dl", {}, Object.entries(reasons).map(reason)),
