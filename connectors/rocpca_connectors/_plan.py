@@ -7,8 +7,6 @@ from rocpca_connectors._formats.renaming import stored_names
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._ingest.rows import Partition
-from rocpca_connectors._paging.pager import Pager
-from rocpca_connectors._paging.sentence import noun_for
 from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._pipeline.pipeline import Pipeline
 from rocpca_connectors._pipeline.settings import PipelineSettings
@@ -24,6 +22,3 @@ class Plan(NamedTuple):
     def new_pipeline(self, observer: Observer, partition: Partition | None = None) -> Pipeline:
         renamer, peers = partial(stored_names, self.formats, self.columns), self.columns.peers
         return Pipeline(self.detector, self.pipeline, partition, observer, renamer, peers)
-
-    def new_pager(self) -> Pager:
-        return Pager(noun_for(self.columns.entity, self.formats.has_tags))

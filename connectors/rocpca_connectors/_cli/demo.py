@@ -2,7 +2,7 @@
 
 Starts an embedded broker and runs the code of `rocpca serve` on two streams: the real Shuttle
 sensor data that comes with river, which it measures against the labels, and a simulated fleet with
-three planted faults, whose sentences it shows. Then it writes a report.
+planted faults, whose sentences it shows. Then it writes a report.
 """
 
 import os

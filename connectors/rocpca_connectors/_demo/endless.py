@@ -1,12 +1,15 @@
 """The demos that go on until they are stopped, so that a dashboard has something to show."""
 
 import logging
+import os
+import secrets
 import threading
 from collections.abc import Callable
 from concurrent.futures import wait
 from dataclasses import replace
 
 from rocpca_connectors._console.server import Server
+from rocpca_connectors._console.token import TOKEN_VARIABLE, read_token
 from rocpca_connectors._demo import topics
 from rocpca_connectors._demo.broker import EmbeddedBroker
 from rocpca_connectors._demo.service import BackgroundService
@@ -41,16 +44,22 @@ def feed(address: str, stop: threading.Event) -> None:
 def keep_streaming(metrics_settings: MetricsSettings, stop: threading.Event) -> None:
     compile_detector()
     metrics = ServiceMetrics(metrics_settings)
-    with Server(metrics, metrics_settings), EmbeddedBroker() as broker:
-        log.info("started an embedded broker at %s", broker.address)
+    is_made_up = not read_token()
+    if is_made_up:
+        os.environ[TOKEN_VARIABLE] = secrets.token_urlsafe(18)
+    with EmbeddedBroker() as broker:
         # The embedded broker keeps every message in memory, so it is given few.
         settings = replace(topics.service_settings(broker.address), checkpoint_seconds=900)
-        pipeline = PipelineSettings(anomalies_only=True)
-        with (
-            topics.open_producer(settings, WIDTHS) as producer,
-            BackgroundService(settings, metrics, pipeline=pipeline) as service,
-        ):
-            _stream(producer, stop, service.check)
+        service = BackgroundService(
+            settings, metrics, pipeline=PipelineSettings(anomalies_only=True)
+        )
+        with Server(metrics, metrics_settings, service.desk):
+            log.info("started an embedded broker at %s", broker.address)
+            print(f"Open the console in a browser: {metrics.console_url}/", flush=True)
+            if is_made_up:
+                print(f"Its buttons ask for this token: {read_token()}", flush=True)
+            with topics.open_producer(settings, WIDTHS) as producer, service:
+                _stream(producer, stop, service.check)
 
 
 def _stream(

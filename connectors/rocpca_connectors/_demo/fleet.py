@@ -1,8 +1,9 @@
-"""The demo's simulated fleet: four hosts, as Telegraf would report them in line protocol."""
+"""The demo's simulated fleet: four hosts and five pods, in Telegraf's line protocol."""
 
+import heapq
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ N_ROWS = (END - START) // INTERVAL
 # The hosts go on for an hour, since a row is closed by the samples that follow it.
 TIMES = np.arange(START, END + HOUR, INTERVAL)
 
+_DAILY_LOAD = 0.625 - 0.375 * np.cos(2 * np.pi * (TIMES - 2 * HOUR) / DAY)
 _COUNTERS = ("diskio.read_bytes", "net.bytes_recv", "net.bytes_sent", "nginx.requests")
 
 
@@ -28,19 +30,19 @@ class Event(NamedTuple):
     """Something that the simulation does to a host."""
 
     story: str
-    host: str
+    hosts: tuple[str, ...]
     start: float
     end: float
 
     @classmethod
-    def at(cls, story: str, host: str, day: int, hour: float, hours: float) -> "Event":
+    def at(cls, story: str, hosts: str, day: int, hour: float, hours: float) -> "Event":
         start = START + day * DAY + hour * HOUR
-        return cls(story, host, start, start + hours * HOUR)
+        return cls(story, tuple(hosts.split()), start, start + hours * HOUR)
 
     def rows(self, host: str) -> slice:
         """Its place in `TIMES`, which is empty on any other host."""
         first, stop = np.searchsorted(TIMES, [self.start, self.end])
-        return slice(first, stop if host == self.host else first)
+        return slice(first, stop if host in self.hosts else first)
 
 
 # It begins after the warm-up. A job that was always there would be learned without an incident.
@@ -49,7 +51,22 @@ HOG = Event.at("a worker that eats the memory", "web-1", 6, 15, 2)
 RUNAWAY = Event.at("a runaway process, at a load that is normal by day", "web-2", 7, 1, 4)
 FROZEN = Event.at("a frozen sensor", "web-3", 8, 7, 5)
 TRUNCATED = Event.at("replies cut short", "web-1", 9, 11, 3)
-FAULTS = [HOG, RUNAWAY, FROZEN, TRUNCATED]
+SHARED = Event.at("a slow upstream that they share", "web-1 web-2 web-3", 5, 13, 2)
+BAD_POD = Event.at("a pod that is slow from birth, in the day's deploy", "api-7-2", 7, 10, 25)
+FAULTS = [SHARED, HOG, RUNAWAY, BAD_POD, FROZEN, TRUNCATED]
+
+PEERS = "role"
+N_PODS = 5
+# Each morning a deploy replaces one pod after another, so none lives long enough to warm up.
+_DEPLOYS = [(day * DAY + 10 * HOUR) // INTERVAL for day in range(1, N_DAYS)]
+PODS = {
+    f"api-{deploy}-{number}": range(
+        first + 2 * number * bool(deploy), min(stop + 2 * number + 1, len(TIMES))
+    )
+    for number in range(N_PODS)
+    for deploy, (first, stop) in enumerate(pairwise([0, *_DEPLOYS, len(TIMES)]))
+}
+N_RESULTS = len(HOSTS) * N_ROWS + sum(min(it.stop, N_ROWS) - it.start for it in PODS.values())
 
 
 def simulate(host: str, seed: int = 0) -> dict[str, Floats]:
@@ -60,8 +77,7 @@ def simulate(host: str, seed: int = 0) -> dict[str, Floats]:
         shocks = random.normal(0, size * np.sqrt(1 - memory**2), len(TIMES))
         return np.asarray(lfilter([1], [1, -memory], shocks))
 
-    daylight = 0.5 - 0.5 * np.cos(2 * np.pi * (TIMES - 2 * HOUR) / DAY)
-    load = (0.25 + 0.75 * daylight) * (1 + noise(0.04, memory=0.7))
+    load = _DAILY_LOAD * (1 + noise(0.04, memory=0.7))
     cpu = 4 + 55 * load + noise(0.9)
     cpu[RUNAWAY.rows(host)] += 25
     metrics = {
@@ -75,6 +91,8 @@ def simulate(host: str, seed: int = 0) -> dict[str, Floats]:
     }
     if host.startswith("web"):
         metrics["nginx.requests"] = 420 * load + noise(5)
+        metrics["app.latency_ms"] = 80 + 25 * load + noise(2)
+        metrics["app.latency_ms"][SHARED.rows(host)] *= 2.5
     for backup in BACKUPS:
         metrics["diskio.read_bytes"][backup.rows(host)] += 4e6
         metrics["cpu.usage_iowait"][backup.rows(host)] += 3
@@ -85,23 +103,42 @@ def simulate(host: str, seed: int = 0) -> dict[str, Floats]:
     return metrics
 
 
+def simulate_pod(pod: str, seed: int = 0) -> dict[str, Floats]:
+    """Each metric in each row of its life. It starts with cold caches."""
+    random, life = np.random.default_rng([seed, *pod.encode()]), PODS[pod]
+    load = _DAILY_LOAD[life] * random.normal(1, 0.03)
+    cold = 1 + 1.5 * np.exp(-np.arange(len(life)) / 4)
+    metrics = {
+        "app.latency_ms": (30 + 10 * load) * cold * (2.2 if pod in BAD_POD.hosts else 1),
+        "cpu.usage_user": 40 * load * cold,
+        "mem.used_percent": 35 + 10 * load,
+    }
+    return {name: values * random.normal(1, 0.03, len(life)) for name, values in metrics.items()}
+
+
 def messages(seed: int = 0) -> Iterator[bytes]:
     """For each interval and host, a message with a line for each measurement."""
-    by_host = [_report(host, simulate(host, seed)) for host in HOSTS]
-    for turn in zip(*by_host, strict=True):
-        yield from turn
+    reports = [_report(f"host={host}", simulate(host, seed), TIMES) for host in HOSTS]
+    reports += [
+        _report(f"host={pod},{PEERS}=api", simulate_pod(pod, seed), TIMES[life])
+        for pod, life in PODS.items()
+    ]
+    return (message for _, message in heapq.merge(*reports))
 
 
-def _report(host: str, metrics: dict[str, Floats]) -> Iterator[bytes]:
+def _report(
+    tags: str, metrics: dict[str, Floats], times: np.ndarray
+) -> Iterator[tuple[int, bytes]]:
     measurements = {
         measurement: [_fields(name, metrics[name]) for name in names]
         for measurement, names in groupby(sorted(metrics), lambda name: name.partition(".")[0])
     }
-    for row, time in enumerate(TIMES.tolist()):
-        yield "\n".join(
-            f"{measurement},host={host} {','.join(each[row] for each in fields)} {time * 10**9}"
+    for row, time in enumerate(times.tolist()):
+        lines = (
+            f"{measurement},{tags} {','.join(each[row] for each in fields)} {time * 10**9}"
             for measurement, fields in measurements.items()
-        ).encode()
+        )
+        yield time, "\n".join(lines).encode()
 
 
 def _fields(name: str, values: Floats) -> list[str]:

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from concurrent.futures import wait
 from contextlib import closing
 from functools import partial
@@ -58,6 +58,12 @@ class BackgroundService:
         """Raise the error that ended the service, if one has."""
         if self._running.done():
             self._running.result()
+
+    def until(self, condition: Callable[[], bool], stop: threading.Event) -> None:
+        """It gives up in silence, so that the demo still shows what it has."""
+        deadline = time.monotonic() + STOP_SECONDS
+        while not (condition() or stop.wait(0.1)) and time.monotonic() < deadline:
+            self.check()
 
     def results(self, stop: threading.Event) -> Generator[bytes, None, None]:
         """Its output topic, without end. A stop raises `KeyboardInterrupt`."""

@@ -13,7 +13,7 @@ OUTPUT_TOPIC = "rocpca-demo-results"
 class DemoSettings:
     report_file: Path = setting(Path("rocpca-demo.html"), "where the report goes", short="-o")
     keep_streaming: bool = setting(
-        False, "stream four entities with a fault now and then, until stopped, for a dashboard"
+        False, "stream four entities with a fault now and then, until stopped, with a console"
     )
     feed: str | None = setting(
         None,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._formats.settings import FormatSettings, without_credentials
+from rocpca_connectors._inspect.peers import propose_peers
 from rocpca_connectors._inspect.survey import Survey
 from rocpca_connectors._wording import counted, duration, listed, printable, visible
 from rocpca_stream._online.settings import WARM_UP_ROWS, DetectorSettings
@@ -38,6 +39,7 @@ def describe(findings: Findings) -> str:
         "format": _format(findings),
         "interval": duration(interval) if interval else "unknown",
         "entities": _entities(survey),
+        "peers": printable(propose_peers(survey)),
         "features": _features(survey),
         "invalid": _invalid(survey),
         "warm-up": f"{duration(WARM_UP_ROWS * interval)} of data, or {warm_up}"

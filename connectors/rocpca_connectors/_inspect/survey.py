@@ -8,7 +8,7 @@ from statistics import median
 
 import numpy as np
 
-from rocpca_connectors._ingest.rows import Rows
+from rocpca_connectors._ingest.rows import Labels, Rows
 
 
 @dataclass
@@ -16,6 +16,8 @@ class Survey:
     features: defaultdict[str | None, set[str]] = field(default_factory=lambda: defaultdict(set))
     """Of each entity."""
     times: defaultdict[str | None, list[float]] = field(default_factory=lambda: defaultdict(list))
+    latest: dict[str | None, tuple[Labels, dict[str, float]]] = field(default_factory=dict)
+    """Each entity's labels, and the latest value of each of its features."""
     errors: Counter[str] = field(default_factory=Counter)
 
     @classmethod
@@ -37,12 +39,15 @@ class Survey:
         return (median(usual) or None) if usual else None
 
     def _add(self, rows: Rows) -> None:
-        has_value, start = (~np.isnan(rows.cells)).tolist(), 0
+        has_value, cells, start = (~np.isnan(rows.cells)).tolist(), rows.cells.tolist(), 0
         for row, names in enumerate(rows.features):
-            present = list(compress(names, has_value[start : start + len(names)]))
+            span = slice(start, start + len(names))
+            present = dict(compress(zip(names, cells[span], strict=True), has_value[span]))
             start += len(names)
             if row in rows.invalid:
                 self.errors[rows.invalid[row].error] += 1
             elif present:
                 self.features[rows.entities[row]].update(present)
                 self.times[rows.entities[row]].append(rows.times.item(row))
+                if rows.labels and rows.labels[row]:
+                    self.latest[rows.entities[row]] = rows.labels[row], present

@@ -23,6 +23,7 @@ from rocpca_connectors._kafka.scored import ScoredPartition
 from rocpca_connectors._kafka.scoring import Scoring
 from rocpca_connectors._kafka.stateful import StatefulPartition
 from rocpca_connectors._kafka.watch import ClusterWatch
+from rocpca_connectors._paging.pager import Pager
 from rocpca_connectors._pipeline.observer import Observer
 from rocpca_connectors._pipeline.settings import changed_settings
 from rocpca_connectors._samples.assembler import Assembler
@@ -136,7 +137,7 @@ class Recovery:
         )
 
     def _load_pager(self, found: Log, commit: Commit | None) -> PagingPartition:
-        pager, index = self.scoring.plan.new_pager(), self.store.index(found.source)
+        pager, index = Pager(), self.store.index(found.source)
         start, commit, basis, _ = self._restore(found, commit, index, lambda it: pager.load(it[0]))
         leftovers = [entry for entry in index.entries if entry not in basis]
         return PagingPartition(

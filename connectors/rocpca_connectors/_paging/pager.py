@@ -55,8 +55,7 @@ class _State(Struct):
 
 
 class Pager:
-    def __init__(self, noun: str) -> None:
-        self._noun = noun
+    def __init__(self) -> None:
         self._state = _State(WaitingRoom())
 
     @property
@@ -223,4 +222,4 @@ class Pager:
         fleets |= page.fleets
         sets = [set(fleet.labels.items()) for fleet in fleets.values() if fleet.labels is not None]
         labels = dict(set.intersection(*sets)) if sets else {}
-        return Census(sum(fleet.size for fleet in fleets.values()), labels, self._noun)
+        return Census(sum(fleet.size for fleet in fleets.values()), labels)

@@ -19,16 +19,6 @@ class Census(NamedTuple):
     size: int
     labels: Labels
     """Those that they all have."""
-    noun: str
-
-
-def noun_for(entity_option: str | None, has_tags: bool) -> str:
-    """What to call several entities."""
-    name = (entity_option or "host" * has_tags).rpartition(",")[2]
-    words = [word for word in words_of(name) if word not in ("id", "name")]
-    word = {"hostname": "host"}.get(words[-1], words[-1]) if words else "entity"
-    is_machine = word == "vm" or suggests_entity(word)
-    return f"{word}s" if is_machine and word not in ("entity", "equipment") else "entities"
 
 
 def sentence(
@@ -47,11 +37,20 @@ def sentence(
     total, common = max(census.size, len(signals)), _in_common(labels, census)
     n_with_it = sum(bool(causes) and _has(signal, causes[0]) for signal in signals)
     if n_with_it < max(len(signals) / 2, 2):
-        return f"{own}; {len(signals):,} of {total:,} {census.noun} are affected{common}"
-    text = clause(causes[0].as_cause, f" on {n_with_it:,} of {total:,} {census.noun}{common}")
+        return f"{own}; {len(signals):,} of {total:,} {_noun(origin)} are affected{common}"
+    text = clause(causes[0].as_cause, f" on {n_with_it:,} of {total:,} {_noun(origin)}{common}")
     if n_others := len(signals) - n_with_it:
         text += f"; {n_others:,} more began with them"
     return f"{text}; {name} was first" if has_origin else text
+
+
+def _noun(signal: Signal) -> str:
+    """What to call several such entities: by the label that names this one, if it is a word."""
+    names = (name for name, value in signal.labels.items() if value == signal.entity)
+    words = [word for word in words_of(next(names, "")) if word not in ("id", "name")]
+    word = words[-1].removesuffix("name") if words else "entity"
+    is_machine = word in ("vm", "service") or suggests_entity(word)
+    return f"{word}s" if is_machine and word not in ("entity", "equipment") else "entities"
 
 
 def _has(signal: Signal, cause: Blamed) -> bool:

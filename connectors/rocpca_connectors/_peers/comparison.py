@@ -149,8 +149,9 @@ def _judge(
             if column.n_members >= FEWEST_PEERS and not math.isnan(values[j, k]):
                 is_judged = True
                 _weigh(cell, column, values[j, k])
+                _learn_start(cell, column, seat)
                 if column.n_settled >= FEWEST_PEERS:
-                    _follow(cell, column, seat)
+                    _count_streak(cell, column, seat)
             evidence, streak = max(evidence, cell.evidence), max(streak, cell.streak)
         if is_judged:
             seat.evidence, seat.streak = evidence, streak
@@ -201,13 +202,19 @@ def _weigh(cell: Record, column: Record, value: float) -> None:
 
 
 @step
-def _follow(cell: Record, column: Record, seat: Record) -> None:
-    """Count how long it stays out, and learn from it how long a start takes."""
+def _count_streak(cell: Record, column: Record, seat: Record) -> None:
     # Constants that differ are settings, such as the size of the memory.
     is_out = cell.evidence >= OPENING and column.has_moved
     is_staying = is_out and abs(cell.fast) >= _CLOSING_IN * abs(cell.slow)
     most = STAYING_ROUNDS / 2 - 1 if _is_starting(seat, column) else 8.0 * STAYING_ROUNDS
     cell.streak = min(max(cell.streak + (1 if is_staying else -1), 0.0), most)
+    if cell.evidence < HOLDING:
+        cell.streak /= 2
+
+
+@step
+def _learn_start(cell: Record, column: Record, seat: Record) -> None:
+    """A young member that was out and has come in shows how long a start takes."""
     if cell.evidence >= HOLDING:
         cell.n_out += 1
         return
@@ -215,5 +222,5 @@ def _follow(cell: Record, column: Record, seat: Record) -> None:
     if cell.n_out >= STAYING_ROUNDS / 2 and was_start and not column.start_rounds > seat.age:
         column.start_rounds = seat.age
     elif seat.age == STAYING_ROUNDS // 2 and math.isnan(column.start_rounds) and not cell.n_out:
-        column.start_rounds = 0.0
-    cell.streak, cell.n_out = cell.streak / 2, 0.0
+        column.start_rounds = 0.0 if column.n_settled >= FEWEST_PEERS else math.nan
+    cell.n_out = 0.0

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from rocpca_connectors._ingest.rows import Labels
+from rocpca_connectors._peers.comparison import FEWEST_PEERS
 from rocpca_connectors._peers.group import Group, Member
 from rocpca_connectors._peers.incident import PeerIncident
 from rocpca_connectors._pipeline.detector import TimedDetector
@@ -38,6 +39,10 @@ class Entity:
     """For so many more rows, the model that it has inherited opens no incident."""
     is_replaced: bool = False
     is_dropped: bool = False
+
+    @property
+    def has_peers(self) -> bool:
+        return self.peers is not None and len(self.peers[0].members) >= FEWEST_PEERS
 
     def record_of(self, course: Course, outcome: Outcome | None = None) -> IncidentRecord:
         name = self.incident_ids[course.opened.row]

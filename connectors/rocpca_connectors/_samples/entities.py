@@ -146,7 +146,7 @@ class Entities:
             held[name] = addresses[name]
         for name in ("time", "value", "offset", "place"):
             held[name] = table[name]
-        lags = _lags(table["time"], owners, arrival)
+        lags = _lags(table, owners, arrival)
         as_bytes = held.view(np.uint8).reshape(len(held), -1)  # which numpy moves much faster
         return owners, as_bytes, lags, table["offset"] < arrival.repeats_before
 
@@ -201,13 +201,22 @@ class Entities:
             yield from self._close(windows, horizon)
 
 
-def _lags(times: Floats, owners: NDArray[np.int64], arrival: Arrival) -> Floats:
-    """How far each sample, or its entity's latest here, is behind its partition's watermark."""
+def _lags(table: Records, owners: NDArray[np.int64], arrival: Arrival) -> Floats:
+    """How far each sample, or its entity's latest here, is behind its partition's watermark.
+
+    An entity that ends in the midst of a long batch is not behind, so the watermark is taken to
+    rise evenly through the batch.
+    """
+    times, offsets = table["time"], table["offset"] - table["offset"].min()
     distinct, places = np.unique(owners, return_inverse=True)
-    latest = np.full(len(distinct), -math.inf)
+    latest, last_offsets = np.full(len(distinct), -math.inf), np.zeros(len(distinct), np.int64)
     np.maximum.at(latest, places, times)
-    lags: Floats = arrival.watermark_after - latest[places]
-    return np.maximum(arrival.watermark_before - times, lags)
+    np.maximum.at(last_offsets, places, offsets)
+    before, after = arrival.watermark_before, arrival.watermark_after
+    rise = max(after - (before if math.isfinite(before) else times.item(0)), 0.0)
+    to_come = 1 - (last_offsets + 1) / (offsets.max() + 1)
+    lags: Floats = (after - rise * to_come - latest)[places]
+    return np.maximum(before - times, lags)
 
 
 def _notice_clock_put_right(

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.destination import write_whole
-from rocpca_connectors._paging.pager import Pager
 from rocpca_connectors._pipeline import state
 from rocpca_connectors._pipeline.commands import Command
 from rocpca_connectors._pipeline.entity import Entity
@@ -54,7 +53,7 @@ def _open(path: Path) -> tuple[Runner, bool]:
         recipe = state.recipe_of(data)
         settings = replace(_KEEP_ALL, page_severity=recipe.page_severity)
         pipeline = Pipeline(recipe.detector, settings, peers=recipe.peers)
-        runner = Runner(pipeline, Pager("entities"), is_live=False)
+        runner = Runner(pipeline, is_live=False)
         runner.load(data)
     except OSError as error:
         raise InputError(f"cannot read the state in {path}: {error.strerror}") from error

@@ -70,7 +70,7 @@ class Follower:
             columns=replace(plan.columns, ignore=(*plan.columns.ignore, "rocpca_*"))
         )
         self._pipeline = plan.new_pipeline(metrics.partition_observer(*_PLACE))
-        self._runner = Runner(self._pipeline, plan.new_pager(), is_live=True, clock=time.time)
+        self._runner = Runner(self._pipeline, is_live=True, clock=time.time)
         self._open_history = partial(
             History, server, plan.formats, plan.columns, plan.pipeline.max_entities, self._wait
         )

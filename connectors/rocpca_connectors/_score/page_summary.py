@@ -65,7 +65,7 @@ class PageSummary:
             for signal in raised
             for each in (signal, replace(signal, ending="recovered", time=signal.latest))
         ]
-        pager = Pager("")
+        pager = Pager()
         pager.hear(Note("", [""], 0.0, 0.0, True, Fleet(), signals))
         return sum(page.post.record["event"] == "opened" for page in pager.finish())
 

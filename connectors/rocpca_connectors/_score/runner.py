@@ -24,14 +24,14 @@ _NO_NEWS = News([], [], [])
 
 class Runner:
     def __init__(
-        self, pipeline: Pipeline, pager: Pager, is_live: bool, clock: Callable[[], float] = float
+        self, pipeline: Pipeline, is_live: bool, clock: Callable[[], float] = float
     ) -> None:
         """A file may hold one entity after another, so its pages are made at its end.
 
         Only a service has a `clock`, by which a page opens though no further row has come.
         """
         self.pipeline = pipeline
-        self._pager = pager
+        self._pager = Pager()
         self._is_live, self._clock = is_live, clock
 
     def process(self, rows: Rows) -> Outcome:

@@ -42,7 +42,7 @@ def score_rows(
     if results.report:  # it draws the normal rows too
         plan = plan._replace(pipeline=replace(settings, anomalies_only=False))
     pipeline = plan.new_pipeline(warm_up)
-    runner = Runner(pipeline, plan.new_pager(), is_live=is_piped)
+    runner = Runner(pipeline, is_live=is_piped)
     with ExitStack() as stack:
         check_destinations(source, results.paths)
         saved = StateFile(results.state, runner, source) if results.state else None

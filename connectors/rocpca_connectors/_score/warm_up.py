@@ -27,7 +27,7 @@ class WarmUpWatch(Observer):
         self._removals[why] += 1
 
     def tell(self, entities: Collection[Entity], counts: Counter[str]) -> None:
-        cold = [entity for entity in entities if entity.detector.model is None]
+        cold = [entity for entity in entities if not (entity.detector.model or entity.has_peers)]
         if counts["warming"] and not counts["ok"] + counts["anomaly"]:
             why = self._why_dropped() or self._why_none(entities, counts["warming"])
             log.warning("no row was scored: %s", why)

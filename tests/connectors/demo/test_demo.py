@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.service_rig import PATIENCE, Process
 from rocpca_connectors._cli.main import main
-from rocpca_connectors._demo.fleet import FAULTS, HOSTS
+from rocpca_connectors._demo.fleet import FAULTS, HOSTS, PODS
 from rocpca_connectors._demo.shuttle import ENTITIES
 from tests.connectors.report.pages import Html
 
@@ -54,18 +54,23 @@ def test_the_demo_finds_the_real_anomalies_and_the_planted_faults_and_reports_th
     assert sum(map(float, re.findall(r"rocpca_rows_total\S+ (\S+)", output))) == 49_097
 
     simulated = output.partition("SIMULATED")[2]
-    assert re.search(r"nightly backup\n.* db-1, severity \d+: .* rose to ", simulated)
+    assert re.search(r"nightly backup\n.* severity \d+: db-1: .* rose to ", simulated)
     assert int(re.search(r"paged on none of the last (\d+)", simulated)[1]) >= 3
-    sentences = re.findall(
-        r"^Planted on .*\n  \S+ \S+  (\S+), severity \d+: (.*)", simulated, re.MULTILINE
+    told = re.findall(
+        r"^Planted on .*\n  \S+ \S+  (\w+), severity \d+: (.*)", simulated, re.MULTILINE
     )
-    assert [host for host, _ in sentences] == [fault.host for fault in FAULTS]
+    assert len(told) == len(FAULTS)
+    pages = [sentence for kind, sentence in told if kind == "page"]
+    assert " on 3 of 9 hosts" in pages[0]
+    assert pages[2].startswith("api-7-2 is unlike its peers: app.latency_ms ")
+    assert "healthy pods of each deploy: 0" in simulated
 
     (report,) = tmp_path.iterdir()
     assert output.endswith(f"{report.resolve().as_uri()}\n")
     page = Html(report.read_text())
-    assert sorted(line.split()[0] for line in page.entities) == sorted(HOSTS)
-    for host, sentence in sentences:
+    assert sorted(line.split()[0] for line in page.entities) == sorted([*HOSTS, *PODS])
+    assert sorted(each["summary"] for each in page.items["pages"]) == sorted(pages)
+    for host, _, sentence in (text.partition(": ") for kind, text in told if kind == "incident"):
         assert any(line.startswith(f"{host} {sentence}") for line in page.incidents)
 
 
@@ -85,8 +90,10 @@ def test_it_can_keep_streaming_until_it_is_stopped(tmp_path):
         demo.until(lambda: all(demo.metric("rocpca_entity_rows_total", entity=e) for e in ENTITIES))
         n_rows = demo.metric("rocpca_rows_total")
         demo.until(lambda: demo.metric("rocpca_rows_total") > n_rows)
+        demo.until(lambda: demo.metric("rocpca_open_pages") == 1)
+        assert ENTITIES[0] in demo.get("/api/v1/pages")[1]
         demo.signal_group(signal.SIGTERM)
-        demo.finish()
+        assert re.match(r"Open the console in a browser: http://127.0.0.1:\d+/\n", demo.finish())
     assert demo.process.returncode == 0
 
 

@@ -97,7 +97,7 @@ class Rig:
     def __init__(self, peers=(), is_live=False, **settings):
         columns = ColumnSettings(entity="host", timestamp="time", peers=peers)
         plan = Plan(FormatSettings(), columns, PipelineSettings(**settings), DetectorSettings())
-        self.runner = Runner(plan.new_pipeline(Observer()), plan.new_pager(), is_live)
+        self.runner = Runner(plan.new_pipeline(Observer()), is_live)
         self.pipeline, self._decoder = self.runner.pipeline, JsonDecoder(columns)
         self.results, self.incidents, self.records = [], [], []
 
