@@ -16,7 +16,7 @@ ENV PATH=/opt/rocpca/bin:$PATH \
     NUMBA_CPU_NAME=generic
 # A read-only container could not keep what it compiles, and would compile at every start. The
 # code is for a generic CPU, since the image may run on another kind than it was built on.
-RUN ["python", "-c", "import rocpca_connectors._samples.tracks; from rocpca_stream._online.precompile import compile_kernels; compile_kernels()"]
+RUN ["python", "-c", "import rocpca_connectors._kafka.service; from rocpca_stream._service import compile_kernels; compile_kernels()"]
 # A number, so that Kubernetes can verify runAsNonRoot.
 USER 10001:10001
 EXPOSE 9464

@@ -54,6 +54,9 @@ services:
       ROCPCA_INPUT_TOPIC: rocpca-demo
       ROCPCA_OUTPUT_TOPIC: rocpca-demo-results
       ROCPCA_INCIDENT_TOPIC: rocpca-demo-incidents
+      ROCPCA_EXTERNAL_URL: http://127.0.0.1:9464
+      ROCPCA_CONSOLE_TOKEN: ${ROCPCA_CONSOLE_TOKEN:-}
+    ports: ["127.0.0.1:9464:9464"]
     stop_grace_period: 150s
     healthcheck:
       test:

@@ -11,6 +11,7 @@ data:
   ROCPCA_INPUT_FORMAT: json # `rocpca inspect` says which
   ROCPCA_GROUP_ID: rocpca
   ROCPCA_LOG_FORMAT: json
+  ROCPCA_EXTERNAL_URL: http://127.0.0.1:9464 # where alerts link to; here, a port-forward
   ROCPCA_KAFKA_SECURITY_PROTOCOL: SASL_SSL
   ROCPCA_KAFKA_SASL_MECHANISM: SCRAM-SHA-512
   ROCPCA_KAFKA_SSL_CAFILE: /etc/rocpca/ca.crt
@@ -93,6 +94,12 @@ spec:
                 secretKeyRef:
                   name: rocpca-kafka
                   key: password
+            - name: ROCPCA_CONSOLE_TOKEN
+              valueFrom:
+                secretKeyRef:
+                  name: rocpca-console
+                  key: token
+                  optional: true
           ports:
             - name: metrics
               containerPort: 9464

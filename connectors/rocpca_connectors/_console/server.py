@@ -4,6 +4,7 @@ import logging
 import socket
 from collections.abc import Callable
 from http import HTTPStatus
+from ipaddress import ip_address
 from threading import Thread
 from typing import Self
 
@@ -41,7 +42,9 @@ class Server:
         address, self.port = self._socket.getsockname()[:2]
         self.url = f"http://[{host}]:{self.port}" if ":" in host else f"http://{host}:{self.port}"
         self._access = Access(host, address, settings.external_url, token)
-        metrics.console_url = (settings.external_url or self.url).rstrip("/")
+        is_everywhere = ip_address(address).is_unspecified
+        own_url = f"http://{socket.gethostname()}:{self.port}" if is_everywhere else self.url
+        metrics.console_url = (settings.external_url or own_url).rstrip("/")
         self._console_url = ""
         rest: ASGIApp = PlainTextResponse(_NO_CONSOLE, HTTPStatus.NOT_FOUND)
         if desk is not None and has_extra("report"):

@@ -34,8 +34,9 @@ def propose_peers(survey: Survey) -> str:
             continue
         distance = sum(_distance(members) * len(members) for members in large) / n_members
         if distance < _CLOSER * least:
-            least, found = distance, counted(len(large), "group")
-            best = f"{as_option('--peers', label)} would let {n_members:,} judge each other, in {found}"
+            least, option = distance, as_option("--peers", label)
+            found = counted(len(large), "group")
+            best = f"{option} would let {n_members:,} judge each other, in {found}"
     return best
 
 

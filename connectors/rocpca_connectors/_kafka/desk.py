@@ -26,7 +26,7 @@ from rocpca_connectors._kafka.assignment import Assignment
 from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.clients import Clients
 from rocpca_connectors._kafka.commands import produce_command
-from rocpca_connectors._kafka.failures import describe, during, is_final
+from rocpca_connectors._kafka.failures import during, is_final
 from rocpca_connectors._kafka.producer import Producer
 from rocpca_connectors._kafka.settings import ServiceSettings
 from rocpca_connectors._metrics.service import ServiceMetrics
@@ -89,6 +89,8 @@ class KafkaDesk:
     def attend(self, assignment: Assignment) -> None:
         """The loop's part, in each of its turns: one question, and the rosters if they are due."""
         self._running = self._running or in_background(self._run)
+        if self._running.done():
+            self._running.result()
         if self._questions:
             self._answer(self._questions.popleft(), assignment)
         if assignment.restoring:
@@ -117,26 +119,21 @@ class KafkaDesk:
                 reply.set_result(answer.reply)
 
     def _run(self) -> None:
-        complaint = ""
         while not self._closed.is_set():
             try:
                 reading = self._clients.reader(fetch_max_wait_ms=POLL_MS, fetch_min_bytes=1)
                 with reading as reader, self._clients.producer(compression_type="lz4") as producer:
                     self._talk(reader, producer)
             except Exception as error:
-                text = (
-                    describe(error, self._settings.group_id)
-                    if isinstance(error, KafkaError)
-                    else repr(error)
-                )
-                level = logging.WARNING if is_final(error) and text != complaint else logging.DEBUG
-                log.log(level, "alerts and the console lack the board: %s", complaint := text)
+                if isinstance(error, KafkaError) and is_final(error):
+                    raise  # with no board there would be no alerts, so the service must not go on
+                log.debug("the board needs new clients: %r", error)
                 self._rosters.hurry(everything=True)
                 self._closed.wait(RETRY_SECONDS)
 
     def _talk(self, reader: KafkaConsumer, producer: Producer) -> None:
         topic = self._topic
-        with during(f"following {topic.topic}", needs=f"Read and Write on topic {topic.topic}"):
+        with during(f"following {topic.topic}", needs=f"Read on topic {topic.topic}"):
             reader.assign([topic])
             if self._position is None:
                 reader.seek_to_beginning()

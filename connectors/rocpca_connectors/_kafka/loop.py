@@ -65,9 +65,11 @@ class Loop:
         self.consumer.pace(sum(map(len, batch.values())), time.monotonic() - started)
         if answered := [output for output in outputs if output]:
             self.assignment.deliver(answered)  # publish, confirm, commit
-            self.retry_budget.progressed()
             done = {output.source: batch[output.source] for output in answered}
-            self.status.batch_done(done, time.monotonic() - started)
+            done.pop(self.assignment.signals, None)  # they flow even if no input does
+            if done:
+                self.retry_budget.progressed()
+                self.status.batch_done(done, time.monotonic() - started)
 
     def _score(self, source: TopicPartition, messages: list[ConsumerRecord]) -> Output | None:
         """None for messages that get no result now."""

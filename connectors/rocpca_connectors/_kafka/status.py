@@ -43,9 +43,6 @@ class Status:
         self._trouble: str | None = None
 
     def batch_done(self, batch: Batch, seconds: float) -> None:
-        batch.pop(self._assignment.signals, None)
-        if not batch:
-            return
         times = [messages[0].timestamp for messages in batch.values()]
         oldest = min((stamp / 1000 for stamp in times if stamp and stamp > 0), default=None)
         self._metrics.batch_done(seconds, sum(map(len, batch.values())), oldest)

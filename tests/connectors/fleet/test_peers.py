@@ -129,7 +129,7 @@ def test_a_lone_service_that_restarts_under_a_new_name_does_not_warm_up_again():
     rig = Rig(ROLE).feed(old + new).finish()
     assert sum(it["status"] == "warming" for it in results_of(rig, "run-2")) <= 4
     assert [page["entities"] for page in rig.pages] == [["run-2"]]
-    assert rig.pipeline.find("run-1").is_replaced
+    assert rig.pipeline.find("run-1") is None
 
 
 def test_a_member_that_was_only_cut_off_keeps_its_model():

@@ -199,7 +199,7 @@ def test_a_join_for_new_partitions_ends_though_it_outlasts_a_poll(clients, clust
             self.delay = 0
             return super().assign(*arguments)
 
-    assignor = SlowOnce(None, JOB)
+    assignor = SlowOnce(None, "signals", JOB)
     with clients.consumer("member", assignor) as consumer:
         consumer.subscribe(["in"])
         wait_for(lambda: consumer.next_batch(0.2) or consumer.assignment())

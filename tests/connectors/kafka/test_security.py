@@ -25,6 +25,7 @@ pytestmark = [pytest.mark.apache, pytest.mark.xdist_group("secured cluster")]
 
 SAMPLES = "rocpca-rocpca-samples"
 INCIDENTS = "rocpca-rocpca-incidents"
+SIGNALS, BOARD = "rocpca-rocpca-signals", "rocpca-rocpca-board"
 STREAM = interleaved(["pump"], 10)
 # The manual's table, with what the error says when each is missing.
 PERMISSIONS = {
@@ -33,9 +34,11 @@ PERMISSIONS = {
     ("CREATE", "TOPIC", "out"): "Create on topic out",
     ("WRITE", "TOPIC", INCIDENTS): f"Write on topic {INCIDENTS}",
     ("CREATE", "TOPIC", INCIDENTS): f"Create on topic {INCIDENTS}",
-    ("READ", "TOPIC", CHECKPOINTS): f"Read on topic {CHECKPOINTS}",
-    ("WRITE", "TOPIC", CHECKPOINTS): f"Write on topic {CHECKPOINTS}",
-    ("CREATE", "TOPIC", CHECKPOINTS): f"Create on topic {CHECKPOINTS}",
+    **{
+        (operation.upper(), "TOPIC", topic): f"{operation} on topic {topic}"
+        for topic in (CHECKPOINTS, SIGNALS, BOARD)
+        for operation in ("Read", "Write", "Create")
+    },
     ("READ", "GROUP", "rocpca"): "Read on group rocpca",
     ("WRITE", "TRANSACTIONAL_ID", "rocpca:*"): "Write on transactional ids with the prefix rocpca:",
 }
