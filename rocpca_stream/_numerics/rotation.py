@@ -1,6 +1,7 @@
 """Plane rotations of an orthonormal frame that make weighted coordinates small."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from rocpca_stream._numerics.arrays import Floats, column_products, middle, positive, row_norms
 from rocpca_stream._numerics.subspace import nearest_orthonormal
@@ -56,7 +57,9 @@ def limited(angles: Floats) -> Floats:
 def rotation_by(angles: Floats) -> Floats:
     """The Cayley transform of a skew-symmetric matrix: all its small plane rotations at once."""
     identity = np.eye(len(angles))
-    return np.asarray(np.linalg.solve(identity - angles / 2, identity + angles / 2), dtype=float)
+    # (I − A/2)⁻¹(I + A/2) = 2(I − A/2)⁻¹ − I, and an inverse is quicker than p solutions.
+    inverse: Floats = lapack.dgetri(*lapack.dgetrf(identity - angles / 2)[:2])[0]
+    return 2 * inverse - identity
 
 
 def sparsify(centred: Floats, frame: Floats, steps: int = 30) -> Floats:

@@ -107,3 +107,11 @@ def test_ties_within_rounding_go_by_position_and_zeros_are_never_marked():
 def test_cooling_falls_from_n_to_q():
     counts = [cooled_count(step, 100, 20, 0.05) for step in (0, 20, 43, 44, 100_000)]
     assert counts == [100, int(200 / (1 + math.e)), 20, 20, 20]
+
+
+@pytest.mark.parametrize("count", [1, 300, 4000, 19_000])
+@pytest.mark.parametrize("lift", [0, 10], ids=["shuffled", "the sampled column is largest"])
+def test_the_largest_of_many_sizes_are_exactly_those(count, lift):
+    sizes = np.random.default_rng(0).random((1200, 17))
+    sizes[:, 0] += lift
+    assert_array_equal(largest(sizes, count), sizes >= np.sort(sizes, None)[-count])
