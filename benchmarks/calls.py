@@ -27,13 +27,13 @@ VIEWS = "components complement center scale loadings variances noise".split()  #
 
 
 class Inputs:
-    """The same rows in every form. In a tenth of them, the first column is far too high."""
+    """The same rows in every form. In a twentieth of them, if any, one column is far too high."""
 
     def __init__(self, n_rows, width):
         rng, total = np.random.default_rng(0), N_LEARNED + n_rows
         rows = rng.normal(size=(total, RANK)) @ rng.normal(size=(RANK, width))
         rows = (rows + 0.2 * rng.normal(size=rows.shape)).round(4)
-        rows[-(n_rows // 5) : -(n_rows // 10), 0] += 50
+        rows[N_LEARNED + n_rows // 5 :][: n_rows // 20, 0] += 50
         self.names, self.seconds = [f"m{k}" for k in range(width)], 1.7e9 + np.arange(n_rows)
         self.history, self.rows = rows[:N_LEARNED], rows[N_LEARNED:]
         self.columns = dict(zip(self.names, self.rows.T, strict=True))
