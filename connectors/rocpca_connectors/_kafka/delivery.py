@@ -1,13 +1,18 @@
 """The commit protocols: how results get out, and offsets after them or with them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache, partial
 
 from kafka import ConsumerGroupMetadata, OffsetAndMetadata, TopicPartition
-from kafka.errors import InvalidTransactionTimeoutError, KafkaError, KafkaTimeoutError
+from kafka.errors import (
+    InvalidTransactionTimeoutError,
+    KafkaError,
+    KafkaTimeoutError,
+    TopicAuthorizationFailedError,
+)
 from kafka.partitioner import murmur2
 from kafka.producer.future import FutureRecordMetadata
 
@@ -157,8 +162,16 @@ def _send(
     return producer.send_all(outgoing.topic, placed)
 
 
-def _publishing(topic: str) -> AbstractContextManager[None]:
-    return during(f"publishing to {topic}", needs=f"Write on topic {topic}")
+@contextmanager
+def _publishing(topic: str) -> Iterator[None]:
+    try:
+        with during(f"publishing to {topic}"):
+            yield
+    except TopicAuthorizationFailedError as error:
+        # One topic's refusal fails all the sends of a transaction.
+        named = next((min(it) for it in error.args if it and isinstance(it, set)), topic)
+        with during(f"publishing to {named}", needs=f"Write on topic {named}"):
+            raise TopicAuthorizationFailedError from None
 
 
 def _committing(outputs: Sequence[Output]) -> AbstractContextManager[None]:

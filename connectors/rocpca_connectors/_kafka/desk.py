@@ -159,13 +159,14 @@ class KafkaDesk:
                     [produce_command(producer, self._settings, it) for it in commands], WAIT_SECONDS
                 )
                 sent.set_result(None)
-        sends = []
-        while self._outbox:
-            key, value = self._outbox.popleft()
-            with suppress(MessageSizeTooLargeError):
-                sends.append(producer.send(self._topic.topic, value, key, partition=0))
-        if sends:
-            producer.confirm(sends, WAIT_SECONDS)
+        sends, topic = [], self._topic.topic
+        with during(f"posting to {topic}", needs=f"Write on topic {topic}"):
+            while self._outbox:
+                key, value = self._outbox.popleft()
+                with suppress(MessageSizeTooLargeError):
+                    sends.append(producer.send(topic, value, key, partition=0))
+            if sends:
+                producer.confirm(sends, WAIT_SECONDS)
 
     def _read(self, post: Post, posted: float, is_live: bool) -> None:
         kind, _, name = post.key.decode(errors="replace").partition(":")

@@ -13,6 +13,7 @@ T = TypeVar("T")
 RETRY_SECONDS = 0.1
 
 REFUSED_LOGIN = (errors.SaslAuthenticationFailedError, errors.UnsupportedSaslMechanismError)
+_REFUSED_TOPIC = errors.TopicAuthorizationFailedError
 _FINAL = (
     *REFUSED_LOGIN,
     errors.AuthorizationError,
@@ -54,8 +55,11 @@ def during(work: str, needs: str = "") -> Iterator[None]:
     try:
         yield
     except errors.KafkaError as error:
-        if needs and isinstance(error, errors.TopicAuthorizationFailedError):
-            error.args = (f"the permission {needs} is missing",)
+        # A transaction's commit keeps only the name of the broker's error.
+        if needs and _REFUSED_TOPIC.__name__ in str(error) and not hasattr(error, "__notes__"):
+            refusal = _REFUSED_TOPIC(f"the permission {needs} is missing")
+            refusal.add_note(work)
+            raise refusal from None
         error.add_note(work)
         raise
     except Exception as error:

@@ -215,8 +215,8 @@ def _lags(table: Records, owners: NDArray[np.int64], arrival: Arrival) -> Floats
     before, after = arrival.watermark_before, arrival.watermark_after
     rise = max(after - (before if math.isfinite(before) else times.item(0)), 0.0)
     to_come = 1 - (last_offsets + 1) / (offsets.max() + 1)
-    lags: Floats = (after - rise * to_come - latest)[places]
-    return np.maximum(before - times, lags)
+    lags: Floats = np.maximum(before - times, (after - rise * to_come - latest)[places])
+    return lags
 
 
 def _notice_clock_put_right(
