@@ -127,7 +127,8 @@ def test_the_fault_reaches_the_pager_with_its_entity_and_its_cause(stack):
     assert (alert["labels"]["alertname"], alert["labels"]["entity"]) == ("RocpcaIncident", FAULTY)
     assert alert["annotations"]["url"].endswith(f"/#/pages/{alert['labels']['page']}")
     blame = rf"{FAULTY}: sensor_2 rose to (\S+), where (\S+) was expected"
-    assert (found := re.match(blame, alert["annotations"]["summary"]))
+    found = re.match(blame, alert["annotations"]["summary"])
+    assert found, alert["annotations"]
     value, expected = map(float, found.groups())
     assert value - expected == pytest.approx(30, abs=3)
 

@@ -1,6 +1,7 @@
 """`serve` with no broker. Stored samples that reach into the future stand in for scrapes."""
 
 import json
+import re
 import resource
 import signal
 import sys
@@ -14,6 +15,7 @@ import pytest
 from benchmarks.apache_kafka import vacant_port
 from benchmarks.prometheus_rig import Prometheus, backfill
 from benchmarks.service_rig import Process
+from rocpca_connectors._console.client import call
 from rocpca_stream import ROCPCADetector
 from tests.connectors.prometheus.rig import NODE, iso
 from tests.deploy import servers
@@ -90,6 +92,27 @@ def test_a_backtests_state_goes_on_call_warm_and_no_row_is_learned_twice(rocpca,
     assert rocpca("export", "state", "-o", "model").code == 0
     detector = ROCPCADetector.from_bytes(Path("model").read_bytes())
     assert (detector.n_rows, detector.n_regime_changes) == (len(times), 1)
+
+
+def test_a_page_is_answered_through_the_api_and_is_listed_after_a_kill(tmp_path, monkeypatch):
+    def ask(service, route, body=None):
+        return call(re.search(r"the console is at (\S+)", service.log)[1], route, body=body)
+
+    find_program("promtool")
+    monkeypatch.setenv("ROCPCA_CONSOLE_TOKEN", "secret")
+    times = int(time.time()) + STEP * np.arange(-1170, 3000)
+    backfill(tmp_path, live_series(times))
+    options = ["--match", '{__name__=~"new|calm"}', "--since", iso(times[0]), "--interval", STEP]
+    with Prometheus(tmp_path) as server:
+        with serve(server.url, *options, "--pages", "pages") as first:
+            first.until(lambda: first.is_ready() and ask(first, "pages")["total"])
+            (page,) = ask(first, "pages")["pages"]
+            assert ask(first, "commands", {"command": "normal", "page": page["page"]})["matched"]
+            first.stop(signal.SIGKILL)
+        with serve(server.url, *options) as second:
+            second.until(second.is_ready)
+            listed = {each["page"]: each["outcome"] for each in ask(second, "pages")["pages"]}
+    assert listed[page["page"]] == lines_of("pages")[-1]["outcome"] == "answered"
 
 
 @pytest.mark.parametrize(
