@@ -1,4 +1,4 @@
-"""An operator's word, as bytes and inside a pipeline."""
+"""An operator's command, as bytes and inside a pipeline."""
 
 from dataclasses import replace
 
@@ -28,7 +28,7 @@ def after(messages, detector=USUAL, **settings):
 
 
 @pytest.mark.parametrize(
-    ("word", "data"),
+    ("command", "data"),
     [
         (
             Command("fault", "pümp", "in:0:7:0"),
@@ -41,9 +41,9 @@ def after(messages, detector=USUAL, **settings):
         ),
     ],
 )
-def test_schema_1_stays_as_it_is(word, data):
+def test_schema_1_stays_as_it_is(command, data):
     """Words lie in topics, so each later release must read these bytes."""
-    assert (Command.from_bytes(data), word.to_bytes()) == (word, data)
+    assert (Command.from_bytes(data), command.to_bytes()) == (command, data)
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_schema_1_stays_as_it_is(word, data):
     [
         (b"\xff", "JSON"),
         (b"[]", "an object"),
-        (b'{"schema":2,"kind":"reset","entity":"a"}', "schema 2"),
+        (b'{"schema":3,"kind":"reset","entity":"a"}', "schema 3"),
         (b'{"schema":1,"kind":"nap","entity":"a"}', "one of normal"),
         (b'{"schema":1,"kind":"reset","entity":7}', "entity is text"),
         (b'{"schema":1,"kind":"reset","entity":"\\ud800"}', "Unicode"),
@@ -69,11 +69,11 @@ def test_what_is_no_word_is_refused_with_the_cause(data, cause):
 @given(st.data())
 def test_any_word_that_is_read_can_be_obeyed_and_saved(data):
     try:
-        word = Command.from_bytes(orjson.dumps(data.draw(edited(orjson.loads(MUTE.to_bytes())))))
+        command = Command.from_bytes(orjson.dumps(data.draw(edited(orjson.loads(MUTE.to_bytes())))))
     except (ValueError, orjson.JSONEncodeError):
         return
     rig = after(TWICE[:2])
-    assert rig.pipeline.apply(word) == ([], [], [])
+    assert rig.pipeline.apply(command) == ([], [], [])
     rig.pipeline.load(rig.pipeline.to_bytes())
 
 
@@ -111,13 +111,15 @@ def test_a_reset_closes_the_incident_and_drops_the_model():
     assert rig.results(TWICE[680:681])[0]["status"] == "warming"
 
 
-@pytest.mark.parametrize("word", [("normal", "fan"), ("reset", "fan"), ("fault", "pump", "a:0:0")])
-def test_a_word_on_what_is_unknown_changes_nothing(word, caplog):
+@pytest.mark.parametrize(
+    "command", [("normal", "fan"), ("reset", "fan"), ("fault", "pump", "a:0:0")]
+)
+def test_a_word_on_what_is_unknown_changes_nothing(command, caplog):
     rig = after(TWICE[:680])
     before = rig.pipeline.to_bytes()
-    rig.tell(*word)
+    rig.tell(*command)
     assert (rig.pipeline.to_bytes(), outcomes(rig), rig.heard.words) == (before, [None], [])
-    assert ("has no recent incident a:0:0" in caplog.text) == ("pump" in word)
+    assert ("has no recent incident a:0:0" in caplog.text) == ("pump" in command)
 
 
 @pytest.mark.parametrize("given_at", [0, 500], ids=["before its entity", "after"])
@@ -155,14 +157,14 @@ def test_mutes_that_wait_for_their_entities_are_bounded():
 
 
 @pytest.mark.parametrize(
-    "word", [*(Command(k, "pump") for k in ("normal", "fault", "reset")), MUTE]
+    "command", [*(Command(k, "pump") for k in ("normal", "fault", "reset")), MUTE]
 )
-def test_a_word_survives_a_silent_replay_and_a_restart(word, caplog):
+def test_a_word_survives_a_silent_replay_and_a_restart(command, caplog):
     live, replayed, restarted = after(TWICE[:650]), after(TWICE[:650]), Rig(USUAL)
-    live.pipeline.apply(word)
+    live.pipeline.apply(command)
     caplog.set_level("INFO")
     caplog.clear()
-    replayed.pipeline.replay_command(word)
+    replayed.pipeline.replay_command(command)
     assert (replayed.heard.words, replayed.heard.removals, caplog.messages) == ([], [], [])
     restarted.pipeline.load(replayed.pipeline.to_bytes())
     live.incidents.clear()
