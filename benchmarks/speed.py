@@ -23,6 +23,7 @@ def main():
         "memory": [],
         "checkpoints": [],
         "samples": [],
+        "fleet": [],
     }
     failed = []
     for name, arguments in benchmarks.items():

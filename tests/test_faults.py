@@ -14,6 +14,7 @@ def test_no_fault_loses_changes_or_repeats_more_than_is_promised():
     find_program("mvn")
     for outcome in disturb(list(KINDS)).values():
         assert outcome.broken == []
+        assert outcome.n_records > 0
         # No write is confirmed until the frozen replica is fenced, however quick the machine is.
         (pause,) = outcome.pauses["broker frozen"]
         assert pause > FENCING_SECONDS / 4, "the fault struck while results were flowing"
