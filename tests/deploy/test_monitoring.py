@@ -126,7 +126,7 @@ def test_the_fault_reaches_the_pager_with_its_entity_and_its_cause(stack):
     assert (path, alert["status"]) == ("/page", "firing")
     assert (alert["labels"]["alertname"], alert["labels"]["entity"]) == ("RocpcaIncident", FAULTY)
     assert alert["annotations"]["url"].endswith(f"/#/pages/{alert['labels']['page']}")
-    blame = rf"{FAULTY}: sensor_2 rose to (\S+), where (\S+) was expected"
+    blame = rf"{re.escape(FAULTY)}: sensor_2 rose to (\S+), where (\S+) was expected"
     found = re.match(blame, alert["annotations"]["summary"])
     assert found, alert["annotations"]
     value, expected = map(float, found.groups())
