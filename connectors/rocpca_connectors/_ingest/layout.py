@@ -83,7 +83,7 @@ class Layout:
         if not self._label_places:
             return NO_LABELS
         places = [i for i in self._label_places if type(values[i]) is str or i in self._naming]
-        return labels_of(tuple(self.names[i] for i in places), tuple(values[i] for i in places))
+        return labels_of(tuple([self.names[i] for i in places]), tuple([values[i] for i in places]))
 
     def time(self, values: list[Any], default: float, read_time: Callable[[Any], float]) -> float:
         """Give the time in the chosen field; with no default, a field named like a time serves."""

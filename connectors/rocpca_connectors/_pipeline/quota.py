@@ -7,9 +7,11 @@ import numpy as np
 
 from rocpca_connectors._ingest.columns import MAX_FEATURES
 from rocpca_connectors._ingest.rows import Features, Floats
-from rocpca_connectors._pipeline.blocks import has_values
+from rocpca_connectors._pipeline.blocks import Indices, has_values
 
 PERIOD = 256
+
+_NAN = np.float64(np.nan).tobytes()
 
 
 @dataclass(slots=True)
@@ -25,13 +27,18 @@ class FeatureQuota:
     n_rows: int = 0
     """In this period."""
     _admitted: Features = ()
-    """Names that have all had a value in this period, and so need no second look."""
+    _empty: Indices | None = None
+    """Names that need no second look, while these of them, such as text fields, have no value."""
 
-    def takes_all(self, features: Features, n_rows: int) -> bool:
+    def takes_all(self, features: Features, values: Floats) -> bool:
         """Count the rows if they need no look, as most do. If not, ask `admit`."""
-        if features is not self._admitted or self.n_rows + n_rows >= PERIOD:
+        if features is not self._admitted or self.n_rows + len(values) >= PERIOD:
             return False
-        self.n_rows += n_rows
+        if self._empty is not None:
+            cells = values.take(self._empty, 1)
+            if cells.tobytes() != _NAN * cells.size:  # several times as quick as `isnan` on a row
+                return False
+        self.n_rows += len(values)
         return True
 
     def admit(self, features: Features, values: Floats) -> list[bool]:
@@ -50,8 +57,8 @@ class FeatureQuota:
         if len(self.in_use) + sum(name not in self.in_use for name in names) > MAX_FEATURES:
             return False
         self.in_use |= names
-        if all(map(self.in_use.get, features)):
-            self._admitted = features
+        empty = [place for place, name in enumerate(features) if not self.in_use.get(name)]
+        self._admitted, self._empty = features, np.array(empty, np.intp) if empty else None
         return True
 
     def _count(self, n_rows: int) -> None:

@@ -117,7 +117,7 @@ class BatchScorer:
     def _score(self, entity: Entity, block: Block, is_muted: bool) -> None:
         """This runs for each row of a live fleet, so a quiet block leaves it early."""
         detector = entity.detector
-        if not entity.quota.takes_all(block.features, len(block.rows)):
+        if not entity.quota.takes_all(block.features, block.values):
             block = self._within_quota(entity, block)
             if not block.rows:
                 return

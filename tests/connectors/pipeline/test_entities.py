@@ -201,3 +201,10 @@ def test_features_that_have_gone_free_their_places(cuts, monkeypatch):
 def test_a_bad_setting_is_named(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
         PipelineSettings(**settings)
+
+
+def test_a_field_that_was_empty_takes_a_place_once_it_has_a_value(monkeypatch):
+    monkeypatch.setattr(quota, "MAX_FEATURES", 1)
+    rig, values = Rig(), (None, None, 2, None)
+    results = [rig.results([message({"a": 1, "b": value}, "pump")])[0] for value in values]
+    assert [each["status"] for each in results] == ["warming", "warming", "invalid", "warming"]
