@@ -52,9 +52,7 @@ def longest_stop(service):
 @pytest.fixture
 def run_as_the_image(tmp_path):
     """Run the entry point with the image's variables, without the extras, and on loopback."""
-    (tmp_path / "sitecustomize.py").write_text(
-        "import sys; sys.modules.update(dict.fromkeys(['noida_db', 'matplotlib', 'jinja2']))"
-    )
+    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['noida_db'] = None")
     (program,) = json.loads(DOCKERFILE["ENTRYPOINT"][-1])
     here = {"PYTHONPATH": str(tmp_path), "ROCPCA_METRICS_HOST": "127.0.0.1"}
     return lambda arguments, variables: Process(

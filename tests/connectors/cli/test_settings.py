@@ -177,7 +177,7 @@ def test_a_fault_of_our_own_is_one_line_unless_the_level_is_debug(rocpca, monkey
 
 @pytest.mark.parametrize(
     ("line", "package"),
-    [("demo", "noida-db"), ("report f", "jinja2"), ("fit f --plot a.png", "matplotlib")],
+    [("demo", "noida-db"), ("report f", "fastapi"), ("fit f --plot a.png", "matplotlib")],
 )
 def test_a_missing_extra_gives_the_command_that_installs_it(rocpca, monkeypatch, line, package):
     monkeypatch.setattr(extras, "find_spec", lambda name: name == "pip" or None)

@@ -142,7 +142,8 @@ def test_a_deleted_checkpoint_topic_comes_back_compacted_and_filled(cluster, sta
     service.until(lambda: caplog.text.count(f"created topic {CHECKPOINTS}") == 2)
     cluster.feed("in", STREAM[400:])
     service.answered(500)
-    assert b'"offset": 400' in compacted(cluster)[0].value
+    entry = next(record for record in compacted(cluster) if record.key.startswith(b"in/0/"))
+    assert b'"offset": 400' in entry.value
     assert "rebuilding" not in caplog.text
     assert_undisturbed(cluster)
 
