@@ -149,10 +149,11 @@ def test_an_idle_service_does_not_spin_on_empty_fetches(cluster, start, monkeypa
         return send(*arguments, **named)
 
     cluster.create("in")
-    start(kafka={"fetch_max_wait_ms": "100"}).ready()
+    service = start(kafka={"fetch_max_wait_ms": "100"}).ready()
+    service.until(lambda: service.desk.board.snapshot().is_complete)  # its clients connect last
     monkeypatch.setattr(KafkaConnectionManager, "send", counted)
     started = time.monotonic()
-    time.sleep(1)
+    time.sleep(3)
     assert len(requests) / (time.monotonic() - started) < 100
 
 
