@@ -3,6 +3,7 @@ import logging
 import pytest
 
 from rocpca_connectors._demo.broker import EmbeddedBroker
+from tests.connectors.report.browser import chromium
 
 
 @pytest.fixture(autouse=True)
@@ -23,3 +24,9 @@ def broker():
     """A broker process of this test's own. Clients connect to `broker.address`."""
     with EmbeddedBroker() as embedded:
         yield embedded
+
+
+@pytest.fixture(scope="module")
+def chrome():
+    with chromium() as chrome:
+        yield chrome

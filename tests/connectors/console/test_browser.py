@@ -7,7 +7,6 @@ from selenium.webdriver import Keys
 
 from tests.connectors.console.rig import NOW, TOKEN, fleet, incident, serving, storm
 from tests.connectors.report.browser import (
-    chromium,
     find,
     press,
     requested,
@@ -17,12 +16,6 @@ from tests.connectors.report.browser import (
     until,
     visit,
 )
-
-
-@pytest.fixture(scope="module")
-def chrome():
-    with chromium() as chrome:
-        yield chrome
 
 
 @pytest.fixture

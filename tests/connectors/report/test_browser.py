@@ -16,7 +16,6 @@ from selenium.webdriver.support.ui import Select
 
 from tests.connectors.report.browser import (
     ZONE,
-    chromium,
     find,
     in_view,
     overflow,
@@ -53,12 +52,6 @@ def address(tmp_path_factory):
     command = ["score", "pumps.csv", "--entity", "machine", "--report", "page.html", "-o", "out"]
     subprocess.run([sys.executable, "-m", "rocpca_connectors", *command], cwd=folder, check=True)
     return (folder / "page.html").as_uri()
-
-
-@pytest.fixture(scope="module")
-def chrome():
-    with chromium() as chrome:
-        yield chrome
 
 
 @pytest.fixture
