@@ -131,7 +131,8 @@ def test_what_cannot_work_is_refused(rocpca, server, more, code, cause):
 
 def test_thousands_of_open_descriptors_on_this_machine_reach_the_pager(tmp_path):
     exporter, metrics = (f"127.0.0.1:{vacant_port()}" for _ in range(2))
-    collectors = [f"--collector.{name}" for name in ("disable-defaults", "filefd", "loadavg")]
+    # No other collector: the tests beside this one are real faults of the machine's load.
+    collectors = ["--collector.disable-defaults", "--collector.filefd"]
     command = [find_program("prometheus-node-exporter"), f"--web.listen-address={exporter}"]
     job = {
         "job_name": "node",
@@ -144,9 +145,9 @@ def test_thousands_of_open_descriptors_on_this_machine_reach_the_pager(tmp_path)
         webhook = start(servers.Webhook())
         alertmanager = start(servers.Alertmanager(tmp_path, webhook))
         prometheus = start(servers.Prometheus(tmp_path, [metrics], alertmanager, [job]))
-        prometheus.until(lambda: prometheus.value("node_load1") is not None)
+        prometheus.until(lambda: prometheus.value("node_filefd_allocated") is not None)
         time.sleep(2)
-        options = "--match", '{__name__=~"node_(filefd|load).*"}', "--interval", STEP
+        options = "--match", '{__name__=~"node_filefd.*"}', "--interval", STEP
         service = start(serve(prometheus.url, *options, "--metrics-port", metrics.split(":")[1]))
         for n_rows in (150, 300, 450, 600):
             service.until(lambda n=n_rows: service.metric("rocpca_rows_total") >= n)
