@@ -3,19 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Literal
-from urllib.parse import urlsplit
 
-from rocpca_connectors._suggestions import nearest
+from rocpca_connectors._http.access import ACCESS_KEYS, check_access, is_web_address
 from rocpca_stream._settings import setting
 
 InputFormat = Literal[
     "json", "influx", "telegraf", "otlp", "prometheus", "collectd", "connect", "debezium"
 ]
 ROW_FORMATS = ("json", "connect", "debezium")
-REGISTRY_KEYS = (
-    *("username", "password", "token", "cluster", "identity_pool"),
-    *("ca_file", "cert_file", "key_file", "key_password"),
-)
+REGISTRY_KEYS = (*ACCESS_KEYS, "cluster", "identity_pool")
 SHORTEST_INTERVAL = 0.001
 LONGEST_INTERVAL = 366 * 86_400
 
@@ -101,29 +97,9 @@ class FormatSettings:
             raise ValueError("schema_registry must be a URL such as https://HOST:8081")
         if self.input_format == "influx":
             raise ValueError("schema_registry does not go with influx, which has no schema")
-        for key in options.keys() - REGISTRY_KEYS:
-            advice = nearest(key, REGISTRY_KEYS) or f"; it takes {', '.join(REGISTRY_KEYS)}"
-            raise ValueError(f"registry was given a key that it does not know{advice}")
-        if "token" in options and "username" in options:
-            raise ValueError("registry takes a token or a username, not both")
-        for key, needed in (("password", "username"), ("key_file", "cert_file")):
-            if key in options and needed not in options:
-                raise ValueError(f"registry has a {key} and no {needed}")
+        check_access("registry", options, REGISTRY_KEYS)
 
 
 def split_names(option: str | None) -> tuple[str, ...]:
     """Give the names in an option that may join several by commas."""
     return tuple(filter(None, map(str.strip, (option or "").split(","))))
-
-
-def without_credentials(url: str) -> str:
-    parts = urlsplit(url)
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
-
-
-def is_web_address(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
-    except ValueError:
-        return False

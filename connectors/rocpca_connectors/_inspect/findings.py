@@ -6,7 +6,8 @@ from dataclasses import fields
 from typing import Any, NamedTuple
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._formats.settings import FormatSettings, without_credentials
+from rocpca_connectors._formats.settings import FormatSettings
+from rocpca_connectors._http.access import without_credentials
 from rocpca_connectors._inspect.peers import propose_peers
 from rocpca_connectors._inspect.survey import Survey
 from rocpca_connectors._wording import counted, duration, listed, printable, visible

@@ -3,16 +3,15 @@
 import logging
 import time
 from collections.abc import Callable, Mapping
-from contextlib import closing, suppress
-from urllib.parse import urlencode, urljoin, urlsplit
-from urllib.request import getproxies, proxy_bypass
+from contextlib import suppress
+from urllib.parse import urljoin
 
 import msgspec
 import urllib3
 
 from rocpca_connectors._errors import BrokerError
-from rocpca_connectors._formats.settings import without_credentials
-from rocpca_connectors._prometheus.access import Access
+from rocpca_connectors._http.access import without_credentials
+from rocpca_connectors._http.server import Server
 
 MAX_REPLY_BYTES = 128 * 2**20
 PAUSES = (1, 2, 4, 8, 15, 30)
@@ -54,16 +53,11 @@ class Client:
         self, url: str, access: Mapping[str, str], wait: Callable[[float], object] = time.sleep
     ) -> None:
         """`wait` takes each pause before a further try. It may raise, to give up."""
-        self.url = without_credentials(url)
-        self._access = Access(url, access)
+        name = access.get("tenant_header", "X-Scope-OrgID")
+        headers = {name: access["tenant"]} if "tenant" in access else {}
+        self._server = Server(url, access, headers, _TIMEOUT)
+        self.url = self._server.url
         self._wait = wait
-        self._has_answered = False
-        parts, tls = urlsplit(self.url), self._access.tls()
-        self._pool = urllib3.PoolManager(ssl_context=tls)
-        if (proxy := getproxies().get(parts.scheme)) and not proxy_bypass(parts.netloc):
-            address = urllib3.util.parse_url(proxy if "://" in proxy else f"http://{proxy}")
-            login = urllib3.make_headers(proxy_basic_auth=address.auth)
-            self._pool = urllib3.ProxyManager(address.url, proxy_headers=login, ssl_context=tls)
 
     def ask(self, route: str, form: Mapping[str, str] | None = None) -> msgspec.Raw:
         """Give the reply's `data`. A form is posted, since a selector may outgrow a URL."""
@@ -71,7 +65,8 @@ class Client:
             try:
                 return self._ask_once(route, form)
             except UnavailableError as error:
-                if not self._has_answered:  # the address is more likely wrong than the server down
+                # At first, the address is more likely wrong than the server down.
+                if not self._server.has_answered:
                     raise
                 log.warning("%s; trying again in %g s", error, pause)
                 self._wait(pause)
@@ -85,38 +80,24 @@ class Client:
         if response.status != 200 or reply.status != "success":
             raise self._refusal(response, reply, is_json=body.startswith(b"{"))
         if reply.warnings or reply.is_partial:
-            warning = self._quote((reply.warnings or ["isPartial"])[0])
+            warning = self._server.quote((reply.warnings or ["isPartial"])[0])
             raise UnavailableError(f"{self.url} gave a reply that may be partial{warning}")
         return reply.data
 
     def _send(
         self, route: str, form: Mapping[str, str] | None
     ) -> tuple[urllib3.BaseHTTPResponse, bytes]:
-        headers = {"Accept-Encoding": "gzip", "User-Agent": "rocpca", **self._access.headers()}
-        if form:
-            headers["Content-Type"] = "application/x-www-form-urlencoded"
         try:
-            response = self._pool.urlopen(
-                "POST" if form else "GET",
-                f"{self.url}/api/v1/{route}",
-                body=urlencode({**form, **_WHOLE}) if form else None,
-                headers=headers,
-                timeout=_TIMEOUT,
-                retries=False,
-                redirect=False,
-                preload_content=False,
-            )
-            self._has_answered = True
-            with closing(response):
-                body = response.read(MAX_REPLY_BYTES + 1)
+            form = form and {**form, **_WHOLE}
+            response, body = self._server.ask(f"/api/v1/{route}", MAX_REPLY_BYTES + 1, form)
         except urllib3.exceptions.SSLError as error:
-            kind = UnavailableError if self._has_answered else RefusedError
+            kind = UnavailableError if self._server.has_answered else RefusedError
             advice = "see ca_file and cert_file of --prometheus-access"
             raise kind(f"TLS with {self.url} failed: {error}; {advice}") from None
         except urllib3.exceptions.HTTPError as error:
-            cause = error.__cause__ or error.__context__ or error
-            reason = getattr(cause, "strerror", None) or str(cause)
-            raise UnavailableError(f"{self.url} does not answer{self._quote(reason)}") from None
+            raise UnavailableError(
+                f"{self.url} does not answer{self._server.quote(error)}"
+            ) from None
         if len(body) > MAX_REPLY_BYTES:
             raise TooLargeError(f"a reply of {self.url} has over {MAX_REPLY_BYTES:,} bytes")
         return response, body
@@ -124,7 +105,7 @@ class Client:
     def _refusal(
         self, response: urllib3.BaseHTTPResponse, reply: _Reply, is_json: bool
     ) -> BrokerError:
-        status, said = response.status, self._quote(reply.error)
+        status, said = response.status, self._server.quote(reply.error)
         answer = f"{self.url} answered with HTTP {status}"
         if status in (401, 403):
             return RefusedError(
@@ -132,7 +113,7 @@ class Client:
                 " see --prometheus-access"
             )
         if location := response.get_redirect_location():
-            target = self._quote(without_credentials(urljoin(self.url, location)))
+            target = self._server.quote(without_credentials(urljoin(self.url, location)))
             return RefusedError(f"{answer}, a redirect, which is never followed{target}")
         if status in _TOO_LARGE or reply.error_type == "timeout":
             return TooLargeError(answer + said)
@@ -142,6 +123,3 @@ class Client:
             return UnavailableError(f"{self.url} gave a reply that is cut short or damaged")
         advice = ", and not as Prometheus' API does; check the URL's scheme and path"
         return RefusedError(answer + (said or advice))
-
-    def _quote(self, text: str) -> str:
-        return text and f": {self._access.hide(text)[:400]}"

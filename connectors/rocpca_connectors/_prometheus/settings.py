@@ -6,15 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 
-from rocpca_connectors._formats.settings import is_web_address
-from rocpca_connectors._suggestions import nearest
+from rocpca_connectors._http.access import ACCESS_KEYS, check_access, is_web_address
 from rocpca_stream._settings import setting
 
-ACCESS_KEYS = (
-    *("username", "password", "password_file", "token", "token_file"),
-    *("ca_file", "cert_file", "key_file", "key_password", "tenant", "tenant_header"),
-)
-
+_KEYS = (*ACCESS_KEYS, "tenant", "tenant_header")
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
 _LENGTH = re.compile(r"(\d{1,9}(?:\.\d+)?)([smhdw])")
 _QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`"""
@@ -38,7 +33,7 @@ class PrometheusSettings:
     )
     until: str | None = setting(None, "where to end; now when not given", metavar="TIME")
     prometheus_access: Mapping[str, str] | None = setting(
-        None, f"how to sign in to the server: {', '.join(ACCESS_KEYS)}", metavar="KEY=VALUE"
+        None, f"how to sign in to the server: {', '.join(_KEYS)}", metavar="KEY=VALUE"
     )
 
     def __post_init__(self) -> None:
@@ -59,26 +54,12 @@ class PrometheusSettings:
                     f" operator or range, not {selector!r}"
                 )
         self.times(time.time(), UTC)
-        self._check_access()
+        check_access("prometheus_access", self.prometheus_access or (), _KEYS)
 
     def times(self, now: float, zone: tzinfo) -> tuple[float | None, float | None]:
         """Give `since` and `until` in seconds since 1970."""
-        return _read_time("since", self.since, now, zone), _read_time(
-            "until", self.until, now, zone
-        )
-
-    def _check_access(self) -> None:
-        keys = (self.prometheus_access or {}).keys()
-        for key in keys - ACCESS_KEYS:
-            advice = nearest(key, ACCESS_KEYS) or f"; it takes {', '.join(ACCESS_KEYS)}"
-            raise ValueError(f"prometheus_access was given a key that it does not know{advice}")
-        for rivals in (("username", "token", "token_file"), ("password", "password_file")):
-            if len(given := [key for key in rivals if key in keys]) > 1:
-                raise ValueError(f"prometheus_access takes {given[0]} or {given[1]}, not both")
-        needs = {"password": "username", "password_file": "username", "tenant_header": "tenant"}
-        for key, needed in (needs | {"key_file": "cert_file"}).items():
-            if key in keys and needed not in keys:
-                raise ValueError(f"prometheus_access has a {key} and no {needed}")
+        since = _read_time("since", self.since, now, zone)
+        return since, _read_time("until", self.until, now, zone)
 
 
 def _read_time(name: str, text: str | None, now: float, zone: tzinfo) -> float | None:

@@ -336,8 +336,9 @@ def test_a_wrong_path_is_no_unknown_schema(registry, topic):
         read_rows(message, schema_registry=registry.url + "/wrong")
 
 
-@pytest.mark.parametrize("way", ["options", "url", "token"])
-def test_signing_in_shows_no_secret(stand_in, caplog, way):
+@pytest.mark.parametrize("way", ["options", "url", "token", "file"])
+def test_signing_in_shows_no_secret(stand_in, caplog, tmp_path, way):
+    (secret := tmp_path / "secret").write_text(SECRET + "\n")
     caplog.set_level(0)
     message, url = framed("a", stand_in.avro(ROW), {"rpm": 1}), stand_in.url
     basic = "Basic " + base64.b64encode(f"me:{SECRET}".encode()).decode()
@@ -345,6 +346,7 @@ def test_signing_in_shows_no_secret(stand_in, caplog, way):
         "options": ({"registry": {"username": "me", "password": SECRET}}, basic),
         "url": ({"schema_registry": url.replace("//", "//me:hunter2%2F%40%3A@")}, basic),
         "token": ({"registry": {"token": SECRET}}, f"Bearer {SECRET}"),
+        "file": ({"registry": {"username": "me", "password_file": str(secret)}}, basic),
     }[way]
     options = {"schema_registry": url} | given
     with pytest.raises(RegistryUnavailableError, match="refused the credentials") as refusal:
@@ -377,7 +379,7 @@ def test_tls_checks_both_certificates(tmp_path):
             values(registry, message, registry={"cert_file": own})
         with pytest.raises(RegistryUnavailableError, match="cannot be reached"):
             values(registry, message, registry={"ca_file": authority})
-        with pytest.raises(SettingError, match="ca_file cannot be read"):
+        with pytest.raises(SettingError, match=r"cannot use ca_file .*missing"):
             values(registry, message, registry={"ca_file": str(tmp_path / "missing")})
 
 

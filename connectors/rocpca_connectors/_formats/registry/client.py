@@ -1,22 +1,17 @@
 """The few requests that reading needs. No error repeats a password, a token or a reply."""
 
-import base64
 import re
-import ssl
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from http.client import HTTPException
 from typing import Any
-from urllib.error import HTTPError, URLError
-from urllib.parse import quote, unquote, urlsplit
-from urllib.request import HTTPRedirectHandler, HTTPSHandler, Request, build_opener
+from urllib.parse import quote
 
 import orjson
+import urllib3
 
-from rocpca_connectors._errors import SettingError
 from rocpca_connectors._formats.registry import RegistryUnavailableError
-from rocpca_connectors._formats.settings import without_credentials
+from rocpca_connectors._http.server import Server
 from rocpca_connectors._ingest.columns import MAX_MESSAGE_BYTES
 from rocpca_connectors._ingest.rows import Cause, InvalidError
 
@@ -32,16 +27,9 @@ _HEADERS = {"cluster": "target-sr-cluster", "identity_pool": "Confluent-Identity
 
 class RegistryClient:
     def __init__(self, url: str, options: Mapping[str, str]) -> None:
-        parts = urlsplit(url)
-        self._url = without_credentials(url)
-        if parts.username:
-            in_url = {
-                "username": unquote(parts.username),
-                "password": unquote(parts.password or ""),
-            }
-            options = in_url | dict(options)
-        self._headers = _headers(options)
-        self._opener = build_opener(_NoRedirects, HTTPSHandler(context=_tls_context(options)))
+        headers = {header: options[key] for key, header in _HEADERS.items() if key in options}
+        headers["Accept"] = "application/vnd.schemaregistry.v1+json, application/json"
+        self._server = Server(url, options, headers, urllib3.Timeout(_TIMEOUT_SECONDS))
         self._silent_until = 0.0
 
     def schema(self, path: str, subject: str) -> Schema:
@@ -82,19 +70,15 @@ class RegistryClient:
     def _get(self, path: str, what: str) -> Schema:
         if time.monotonic() < self._silent_until:  # or each partition would wait out a time-out
             raise self._unavailable("cannot be reached: timed out")
-        request = Request(self._url + path, headers=self._headers)
         try:
-            try:
-                with self._opener.open(request, timeout=_TIMEOUT_SECONDS) as response:
-                    reply = _as_object(response.read(MAX_MESSAGE_BYTES))
-            except HTTPError as error:
-                with error:
-                    code = _as_object(error.read(MAX_MESSAGE_BYTES)).get("error_code")
-                raise self._refusal(error.code, code, what, "?subject=" in path) from None
-        except (OSError, HTTPException) as error:
-            if isinstance(getattr(error, "reason", error), TimeoutError):
+            response, body = self._server.ask(path, MAX_MESSAGE_BYTES)
+        except urllib3.exceptions.HTTPError as error:
+            if isinstance(error.__cause__, TimeoutError):
                 self._silent_until = time.monotonic() + _TIMEOUT_SECONDS
-            raise self._unavailable(f"cannot be reached: {_reason(error)}") from None
+            raise self._unavailable(f"cannot be reached{self._server.quote(error)}") from None
+        reply = _as_object(body)
+        if response.status != 200:
+            raise self._refusal(response.status, reply.get("error_code"), what, "?subject=" in path)
         if type(reply.get("schema")) is not str:
             raise self._unavailable("gave a reply that holds no schema; check its URL")
         return reply
@@ -109,44 +93,7 @@ class RegistryClient:
         return self._unavailable(f"answered with HTTP {status}{advice}")
 
     def _unavailable(self, what: str) -> RegistryUnavailableError:
-        return RegistryUnavailableError(f"the schema registry at {self._url} {what}")
-
-
-class _NoRedirects(HTTPRedirectHandler):
-    """A redirect would carry the credentials to wherever it points."""
-
-    def redirect_request(self, *_: Any, **__: Any) -> None:
-        return None
-
-
-def _headers(options: Mapping[str, str]) -> dict[str, str]:
-    headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
-    headers |= {header: options[key].strip() for key, header in _HEADERS.items() if key in options}
-    if "token" in options:
-        headers["Authorization"] = f"Bearer {options['token'].strip()}"
-    elif "username" in options:
-        pair = f"{options['username']}:{options.get('password', '')}".encode(errors="replace")
-        headers["Authorization"] = f"Basic {base64.b64encode(pair).decode()}"
-    if not all(text.isascii() and text.isprintable() for text in headers.values()):
-        raise SettingError("registry: the token, cluster and identity_pool must be plain ASCII")
-    return headers
-
-
-def _tls_context(options: Mapping[str, str]) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=options.get("ca_file"))
-    except OSError as error:
-        raise SettingError(f"registry: ca_file cannot be read: {_reason(error)}") from None
-    if "cert_file" in options:
-        try:
-            password = options.get("key_password", "")  # with none, OpenSSL asks at the terminal
-            context.load_cert_chain(options["cert_file"], options.get("key_file"), password)
-        except OSError as error:
-            what = (
-                f"cert_file or key_file cannot be read, or key_password is wrong: {_reason(error)}"
-            )
-            raise SettingError(f"registry: {what}") from None
-    return context
+        return RegistryUnavailableError(f"the schema registry at {self._server.url} {what}")
 
 
 def _as_object(body: bytes) -> dict[str, Any]:
@@ -155,11 +102,3 @@ def _as_object(body: bytes) -> dict[str, Any]:
     except orjson.JSONDecodeError:
         return {}
     return reply if type(reply) is dict else {}
-
-
-def _reason(error: object) -> str:
-    if isinstance(error, URLError):
-        error = error.reason
-    if isinstance(error, OSError):
-        return error.strerror or str(error)
-    return type(error).__name__

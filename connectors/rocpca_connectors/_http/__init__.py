@@ -1,0 +1,1 @@
+"""Asking other servers: Prometheus, and a schema registry."""
