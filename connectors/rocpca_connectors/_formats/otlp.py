@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import orjson
 from google.protobuf.message import DecodeError
 
 from rocpca_connectors._formats.labels import (
@@ -14,12 +15,12 @@ from rocpca_connectors._formats.labels import (
     sort_labels,
 )
 from rocpca_connectors._formats.naming import as_labels, is_one_run, labelled_series, namespace_of
+from rocpca_connectors._formats.otlp_json import json_points
 from rocpca_connectors._formats.otlp_points import (
     Attributes,
     DataPoint,
     Metric,
     MetricsData,
-    json_points,
     protobuf_points,
     read_attributes,
 )
@@ -33,7 +34,6 @@ from rocpca_connectors._formats.samples import (
     Series,
 )
 from rocpca_connectors._formats.tagged import TaggedFormat
-from rocpca_connectors._ingest.parsing import parse_json
 from rocpca_connectors._ingest.rows import Cause, InvalidError
 
 _HOST_ATTRIBUTES = (
@@ -50,20 +50,21 @@ class Otlp(TaggedFormat):
     def parse(self, data: bytes) -> Any:
         # Protobuf starts with the byte of a line break here, and its next may be that of a brace.
         if data.lstrip(b" \r\t\xef\xbb\xbf").startswith(b"{"):
-            return parse_json(data)
+            return data
         try:
             return MetricsData.FromString(data)
         except DecodeError:
             if data.lstrip().startswith(b"{"):
-                return parse_json(data)
+                return data
             raise InvalidError(Cause.BAD_FORMAT, "not OTLP metrics, in Protobuf or JSON") from None
 
-    def split(self, document: Any) -> Iterator[DataPoint | Exception]:
-        return protobuf_points(document) if type(document) is MetricsData else json_points(document)
+    def split(self, document: Any) -> Iterator[DataPoint]:
+        if type(document) is MetricsData:
+            return protobuf_points(document)
+        # A schema registry's messages come decoded.
+        return json_points(document if type(document) is bytes else orjson.dumps(document))
 
-    def point(self, record: DataPoint | Exception) -> Point | None:
-        if isinstance(record, Exception):
-            raise record
+    def point(self, record: DataPoint) -> Point | None:
         metric, attributes, flags, start, end, values = record
         if flags & _NO_RECORDED_VALUE:
             return None

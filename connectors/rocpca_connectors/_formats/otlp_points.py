@@ -1,7 +1,7 @@
-"""The data points of an OTLP message, from JSON or from Protobuf.
+"""The data points of an OTLP message, and how Protobuf gives them.
 
 Attributes are most of a message and seldom change, so they are not read here. They are kept as
-text or bytes, which identify a series, and `read_attributes` opens them when the series is new.
+bytes, which identify a series, and `read_attributes` opens them when the series is new.
 """
 
 import math
@@ -16,13 +16,10 @@ from opentelemetry.proto.common.v1 import common_pb2
 from opentelemetry.proto.metrics.v1 import metrics_pb2
 from opentelemetry.proto.resource.v1 import resource_pb2
 
-from rocpca_connectors._formats.samples import MALFORMED, as_identity, as_list, as_number
-
-_JSON_TYPES = ("gauge", "sum", "histogram", "exponentialHistogram", "summary")
 _NUMBERS = ("gauge", "sum")
-_DELTA = (1, "AGGREGATION_TEMPORALITY_DELTA")
+DELTA = (1, "AGGREGATION_TEMPORALITY_DELTA")
 
-Attributes = str | tuple[bytes, ...]
+Attributes = bytes | tuple[bytes, ...]
 """An array in JSON, or each attribute in Protobuf."""
 
 Metric = tuple[Attributes, str, str, bool, bool, bool]
@@ -66,7 +63,7 @@ def protobuf_points(message: Any) -> Iterator[DataPoint]:
 def _protobuf_points(resource: Attributes, scope: str, metric: Any, type_: str) -> list[DataPoint]:
     data, is_histogram = getattr(metric, type_), type_ not in _NUMBERS
     is_counter = type_ == "sum" and data.is_monotonic
-    is_delta = type_ not in ("gauge", "summary") and data.aggregation_temporality in _DELTA
+    is_delta = type_ not in ("gauge", "summary") and data.aggregation_temporality in DELTA
     about = resource, scope, metric.name, is_histogram, is_counter, is_delta
     values = _count_and_sum if is_histogram else _number
     return [
@@ -92,55 +89,9 @@ def _count_and_sum(point: Any) -> tuple[float, float]:
     return point.count, math.nan if is_optional and not point.HasField("sum") else point.sum
 
 
-def json_points(document: Any) -> Iterator[DataPoint | Exception]:
-    """What is wrong with a resource, a metric or a point takes its place, and spoils no other."""
-    for part in as_list(document["resourceMetrics"]):
-        try:
-            resource = as_identity((part.get("resource") or {}).get("attributes", ()))
-            metrics = [
-                ((scoped.get("scope") or {}).get("name", ""), metric)
-                for scoped in part.get("scopeMetrics", ())
-                for metric in scoped.get("metrics", ())
-            ]
-        except MALFORMED as error:
-            yield error
-            continue
-        for scope, metric in metrics:
-            try:
-                yield from _json_points(resource, scope, metric)
-            except MALFORMED as error:
-                yield error
-
-
-def _json_points(resource: str, scope: str, metric: Any) -> list[DataPoint | Exception]:
-    for type_ in _JSON_TYPES:
-        if data := metric.get(type_):
-            break
-    else:
-        return []
-    is_histogram, is_counter = type_ not in _NUMBERS, bool(data.get("isMonotonic"))
-    is_delta = data.get("aggregationTemporality") in _DELTA
-    about = resource, scope, metric["name"], is_histogram, is_counter, is_delta
-    found: list[DataPoint | Exception] = []
-    for point in as_list(data.get("dataPoints", [])):
-        try:
-            get = point.get
-            values: tuple[float, ...]
-            if is_histogram:
-                values = float(get("count", 0)), as_number(get("sum"))
-            else:
-                values = (float(get("asInt")) if "asInt" in point else as_number(get("asDouble")),)
-            start, end = int(get("startTimeUnixNano", 0)), int(get("timeUnixNano", 0))
-            attributes = as_identity(get("attributes", ()))
-            found.append((about, attributes, int(get("flags", 0)), start, end, values))
-        except MALFORMED as error:
-            found.append(error)
-    return found
-
-
 def read_attributes(attributes: Attributes) -> list[tuple[str, str]]:
     """Give those that are plain values. An integer is text in JSON, and must give the same name."""
-    if isinstance(attributes, str):
+    if isinstance(attributes, bytes):
         pairs = [
             (attribute["key"], value)
             for attribute in orjson.loads(attributes)

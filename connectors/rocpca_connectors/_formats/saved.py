@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from io import BytesIO
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._formats.batch import Samples
@@ -32,11 +33,13 @@ class SavedMessages:
         """Give the samples of the lines that are now whole. A document waits for its end."""
         self._rest += chunk
         self._is_sized |= not self._n_lines and self._rest.startswith(b"\0")
-        parts: list[bytearray] = []
+        parts: Sequence[bytes | bytearray] = []
         if self._is_sized:
             parts = list(_take_sized(self._rest))
         elif b"\n" in chunk and (self._n_lines or not self._may_be_document()):
-            *parts, self._rest = self._rest.split(b"\n")
+            end = self._rest.rfind(b"\n") + 1
+            parts = BytesIO(self._rest[:end]).readlines()  # several times as fast as `split`
+            del self._rest[:end]
         samples = self._read(parts)
         is_line = not (self._is_sized or _DOCUMENT_START.match(self._rest))
         if len(self._rest) > (limit := MAX_MESSAGE_BYTES if is_line else MAX_DOCUMENT_BYTES):
@@ -58,7 +61,7 @@ class SavedMessages:
     def _read(self, parts: Sequence[bytes | bytearray]) -> Samples:
         numbered = enumerate(parts, self._n_lines + 1)
         self._n_lines += len(parts)
-        messages = [Line(number, bytes(part)) for number, part in numbered if part.strip()]
+        messages = [Line(at, bytes(part)) for at, part in numbered if part and not part.isspace()]
         format_ = self._reader.format
         if not isinstance(format_, TaggedFormat):
             return self._reader.read(messages)

@@ -177,6 +177,14 @@ def test_a_bad_metric_of_otlp_does_not_spoil_its_neighbours():
     assert (found.samples, len(found.errors)) == ([(None, "c", 10, 1)], 1)
 
 
+def test_a_bad_point_or_resource_of_otlp_does_not_spoil_its_neighbours():
+    points = [*point(asInt="x")["dataPoints"], *point(asInt="2")["dataPoints"]]
+    document = shapes.otlp_document({"name": "a", "gauge": {"dataPoints": points}})
+    document["resourceMetrics"].insert(0, {"scopeMetrics": 7})
+    found = read_samples(document, input_format="otlp")
+    assert (found.samples, len(found.errors)) == ([(None, "a", 10, 2)], 1)
+
+
 def test_protobuf_that_starts_like_json_is_protobuf():
     documents = (shapes.otlp_protobuf("h" * size, START, {"x": 1.0}) for size in range(100))
     value = next(value for (value,) in documents if value.startswith(b"\n{"))

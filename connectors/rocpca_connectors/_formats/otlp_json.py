@@ -1,0 +1,114 @@
+"""OTLP's JSON, read straight into the few fields that matter."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, Generic, TypeVar
+
+import msgspec
+import orjson
+from msgspec import Raw, Struct
+
+from rocpca_connectors._formats.otlp_points import DELTA, DataPoint
+from rocpca_connectors._ingest.parsing import parse_json
+
+T = TypeVar("T")
+
+
+class _Described(Struct, rename="camel", gc=False):
+    attributes: Raw = Raw(b"[]")
+
+
+class _Point(_Described):
+    flags: int = 0
+    start_time_unix_nano: int = 0
+    time_unix_nano: int = 0
+    as_double: float | None = None
+    as_int: float = math.nan
+    count: float = 0.0
+    sum: float | None = None
+
+
+class _Data(Struct, Generic[T], rename="camel"):
+    data_points: list[T] = []
+    is_monotonic: bool | None = False
+    aggregation_temporality: int | str | None = 0
+
+
+class _Metric(Struct, Generic[T], rename="camel"):
+    name: str
+    gauge: _Data[T] | None = None
+    sum: _Data[T] | None = None
+    histogram: _Data[T] | None = None
+    exponential_histogram: _Data[T] | None = None
+    summary: _Data[T] | None = None
+
+
+class _Scope(Struct):
+    name: str = ""
+
+
+class _Scoped(Struct, Generic[T]):
+    scope: _Scope | None = None
+    metrics: list[T] = []
+
+
+class _Part(Struct, Generic[T], rename="camel"):
+    resource: _Described | None = None
+    scope_metrics: list[_Scoped[T]] = []
+
+
+class _Message(Struct, Generic[T], rename="camel"):
+    resource_metrics: list[T]
+
+
+def _decoder(type_: Any) -> msgspec.json.Decoder[Any]:
+    return msgspec.json.Decoder(type_, strict=False)  # integers of 64 bits are written as text
+
+
+_WHOLE = _decoder(_Message[_Part[_Metric[_Point]]])
+_MESSAGE, _PART, _METRIC, _POINT = map(_decoder, (_Message[Raw], _Part[Raw], _Metric[Raw], _Point))
+
+
+def json_points(data: bytes) -> Iterator[DataPoint]:
+    """A message with a fault is opened level by level, and gives its good points first."""
+    faults: list[Exception] = []
+
+    def opened(items: list[Any], decoder: msgspec.json.Decoder[Any]) -> list[Any]:
+        if message_is_whole:
+            return items
+        good = []
+        for item in items:
+            try:
+                good.append(decoder.decode(item))
+            except msgspec.ValidationError as fault:
+                faults.append(fault)
+        return good
+
+    try:
+        message, message_is_whole = _WHOLE.decode(data), True
+    except ValueError:
+        message, message_is_whole = _MESSAGE.decode(orjson.dumps(parse_json(data))), False
+    for part in opened(message.resource_metrics, _PART):
+        resource = bytes((part.resource or _Described()).attributes)
+        for scoped in part.scope_metrics:
+            scope = (scoped.scope or _Scope()).name
+            for metric in opened(scoped.metrics, _METRIC):
+                numbers = metric.gauge or metric.sum
+                kind = numbers or metric.histogram or metric.exponential_histogram or metric.summary
+                if kind:
+                    is_counter = bool(kind.is_monotonic)
+                    is_delta = kind.aggregation_temporality in DELTA
+                    about = resource, scope, metric.name, not numbers, is_counter, is_delta
+                    for it in opened(kind.data_points, _POINT):
+                        yield (
+                            about,
+                            bytes(it.attributes),
+                            it.flags,
+                            it.start_time_unix_nano,
+                            it.time_unix_nano,
+                            (it.as_int if it.as_double is None else it.as_double,)
+                            if numbers
+                            else (it.count, math.nan if it.sum is None else it.sum),
+                        )
+    if faults:
+        raise faults[0]
