@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from rocpca_connectors._files.cells import (
     Record,
@@ -13,10 +13,10 @@ from rocpca_connectors._files.cells import (
     lone_time,
     split_pair,
 )
-from rocpca_connectors._files.columns import Chunk
+from rocpca_connectors._files.columns import Cells, Chunk
 from rocpca_connectors._files.header import name_columns
 from rocpca_connectors._files.layout import TableLayout
-from rocpca_connectors._files.plain import read_plain, without_quotes
+from rocpca_connectors._files.plain import split_columns
 from rocpca_connectors._files.table import TableReader
 from rocpca_connectors._ingest.names import fold
 from rocpca_connectors._ingest.roles import Role
@@ -46,18 +46,24 @@ class Body:
             log.info("%sthe rows start on line %d", header, layout.first_line)
 
     def read(self, blocks: Iterable[list[str]]) -> Iterator[Rows]:
-        splitter, separator = self._splitter, self._layout.separator
-        for quoted in blocks:
-            lines = without_quotes(quoted, separator)
-            numeric = self.tables[-1].columns.find_plain_numbers()
-            has_non_rows = _NO_ROW.search("\n".join(["", *lines]))
-            is_odd = len(numeric) > self._width or splitter.held or has_non_rows
-            if not is_odd and (chunk := read_plain(lines, splitter.next_line, separator, numeric)):
-                splitter.next_line += len(lines)
-                yield self.tables[-1].read(chunk, len(self.tables) == 1)
+        splitter = self._splitter
+        for lines in blocks:
+            columns = split_columns(lines, self._layout.separator, self._width)
+            if columns and not splitter.held and self._are_all_rows(lines, columns):
+                first, splitter.next_line = splitter.next_line, splitter.next_line + len(lines)
+                yield self._read_columns(range(first, splitter.next_line), columns, {})
             else:
-                yield from self._read_records(splitter.split(quoted))
+                yield from self._read_records(splitter.split(lines))
         yield from self._read_records(splitter.split([], final=True))
+
+    def _are_all_rows(self, lines: list[str], columns: list[Cells]) -> bool:
+        """As a rule each cell of some column starts like a number, which no header's does."""
+        return (
+            self._stamp is None
+            and any(min(cells) > "-" and max(cells) < ":" for cells in columns)
+            and self._starts_above.isdisjoint(columns[0])
+            and not _NO_ROW.search("\n".join(["", *lines]).replace('"', ""))
+        )
 
     def _begin(self, layout: TableLayout) -> None:
         """The block's time and the second of each pair are further columns."""
@@ -65,6 +71,8 @@ class Body:
         self.tables.append(self._make_table(layout._replace(header=layout.header + further)))
         self._layout, self._width = layout, len(layout.header)
         self._names = [fold(name) for name in layout.header if name]
+        above = layout.titles + [layout.top] * layout.has_header
+        self._starts_above = {record.cells[0] for record in above}
         self._clues = {*self._names, *(f"# {name}" for name in self._names[:1])}
 
     def _read_records(self, records: list[Record]) -> Iterator[Rows]:
@@ -125,11 +133,15 @@ class Body:
     def _read_rows(self, records: list[Record], invalid: dict[int, Invalid]) -> Iterator[Rows]:
         if records:
             lines, rows, _ = zip(*records, strict=True)
-            columns = list(zip(*rows, strict=True))
-            for place in self._layout.pairs:
-                columns[place], seconds = zip(*map(split_pair, columns[place]), strict=True)
-                columns.append(seconds)
-            yield self.tables[-1].read(Chunk(lines, columns, {}, invalid), len(self.tables) == 1)
+            yield self._read_columns(lines, list(zip(*rows, strict=True)), invalid)
+
+    def _read_columns(
+        self, lines: Sequence[int], columns: list[Cells], invalid: dict[int, Invalid]
+    ) -> Rows:
+        for place in self._layout.pairs:
+            columns[place], seconds = zip(*map(split_pair, columns[place]), strict=True)
+            columns.append(seconds)
+        return self.tables[-1].read(Chunk(lines, columns, invalid), len(self.tables) == 1)
 
     def _find_problem(self, cells: list[str]) -> str | None:
         if len(cells) < self._width or any(map(str.strip, cells[self._width :])):

@@ -24,7 +24,7 @@ from rocpca_connectors._ingest.names import (
     suggests_entity,
 )
 from rocpca_connectors._ingest.roles import N_JUDGED, Role, Roles, judge_numbers
-from rocpca_connectors._ingest.rows import Floats, Invalid
+from rocpca_connectors._ingest.rows import Invalid
 from rocpca_connectors._ingest.suspicions import Label
 from rocpca_connectors._ingest.times import spells_time
 from rocpca_connectors._suggestions import nearest
@@ -42,8 +42,6 @@ class Chunk(NamedTuple):
 
     lines: Sequence[int]
     cells: Sequence[Cells]
-    """Empty for a column that is in `numbers`."""
-    numbers: dict[int, Floats]
     invalid: dict[int, Invalid]
 
 
@@ -119,16 +117,6 @@ class ColumnSet:
 
     def having(self, *roles: Role) -> list[Column]:
         return [column for column in self.all if column.role in roles]
-
-    def find_plain_numbers(self) -> list[bool]:
-        """Say of each column whether it is a feature whose text has nothing more to tell."""
-        return [
-            column.role is Role.FEATURE
-            and len(column.sample) >= N_JUDGED
-            and not column.label
-            and self._marks.is_plain(column.notation)
-            for column in self.all
-        ]
 
     def observe(self, chunk: Chunk) -> None:
         for column, cells in zip(self.all, chunk.cells, strict=True):

@@ -1,12 +1,9 @@
 """Long tables, with one reading to a row, as historians and InfluxDB export them."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import filterfalse, repeat
 
 from rocpca_connectors._errors import SettingError
-from rocpca_connectors._files.columns import Cells, Chunk, Column, ColumnSet
+from rocpca_connectors._files.columns import Chunk, Column, ColumnSet
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._ingest import names
 from rocpca_connectors._ingest.columns import MAX_NAME_LENGTH
@@ -18,62 +15,64 @@ from rocpca_connectors._wording import as_option
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class LongColumns:
-    names: list[Column]
-    value: Column
-    tags: list[Column] = field(default_factory=list)
-    """InfluxDB's tags, which tell the series of one field apart."""
-    _spelt: dict[tuple[str, ...], Features] = field(default_factory=dict)
-    _notify: Notices = field(default_factory=Notices)
-    _by_outline: dict[str, str] = field(default_factory=dict)
+class ReadingNames(dict[tuple[str, ...], Features]):
+    """The name of a reading by its cells, as in line protocol: `net.bytes_recv{interface=eth0}`."""
 
-    def read_names(self, table: Sequence[Cells]) -> list[Features]:
-        """As the same series is named in line protocol: `net.bytes_recv{interface=eth0}`."""
-        keys = list(zip(*(table[column.place] for column in self.names + self.tags), strict=True))
-        for key in filterfalse(self._spelt.__contains__, keys):
-            if sum(map(len, key)) <= MAX_NAME_LENGTH:
-                (name,) = self._spelt[key] = (self._spell(list(map(names.tidy, key))),)
-                if (first := self._by_outline.setdefault(names.outline(name), name)) != name:
-                    self._notify(f"{first!r} and {name!r} look alike, but are read as two series")
-        return list(map(self._spelt.get, keys, repeat(("",))))
+    def __init__(self, named: list[Column], tags: list[Column]) -> None:
+        """`tags` are InfluxDB's, which tell the series of one field apart."""
+        self._columns, self._tags = tags + named, [tag.name for tag in tags]
+        self._notify = Notices()
+        self._by_outline: dict[str, str] = {}
 
-    def _spell(self, parts: list[str]) -> str:
-        tags = zip(self.tags, parts[len(self.names) :], strict=True)
-        labels = ",".join(f"{tag.name}={text}" for tag, text in tags if text)
-        return ".".join(filter(None, parts[: len(self.names)])) + f"{{{labels}}}" * bool(labels)
+    def read(self, chunk: Chunk) -> list[Features]:
+        keys = zip(*(chunk.cells[column.place] for column in self._columns), strict=True)
+        return list(map(self.__getitem__, keys))
+
+    def __missing__(self, cells: tuple[str, ...]) -> Features:
+        if sum(map(len, cells)) > MAX_NAME_LENGTH:
+            return ("",)
+        parts = list(map(names.tidy, cells))
+        labels = ",".join(f"{k}={v}" for k, v in zip(self._tags, parts, strict=False) if v)
+        name = ".".join(filter(None, parts[len(self._tags) :])) + f"{{{labels}}}" * bool(labels)
+        if (first := self._by_outline.setdefault(names.outline(name), name)) != name:
+            self._notify(f"{first!r} and {name!r} look alike, but are read as two series")
+        return self.setdefault(cells, (name,))
 
 
-def find_long_columns(
+def find_reading_names(
     columns: ColumnSet, formats: FormatSettings, chunk: Chunk
-) -> LongColumns | None:
-    """Those that the options name, or else those that leave no doubt. They get roles."""
+) -> ReadingNames | None:
+    """By the columns that the options name, or else those that leave no doubt. They get roles."""
+    tags: list[Column] = []
     if formats.name_column:
         named = [columns.find(name, "--name-column") for name in formats.name_columns]
-        long = LongColumns(named, columns.find(formats.value_column or "value", "--value-column"))
+        value = columns.find(formats.value_column or "value", "--value-column")
         if not columns.having(Role.TIME, Role.TIME_PART):
             raise SettingError("a long table needs a time; name its column with --timestamp")
     elif guess := _recognise(columns, chunk):
-        long = guess
+        named, value, tags = guess
         log.info(
             "one reading to a row: read as with %s %s",
-            as_option("--name-column", ",".join(column.name for column in long.names)),
-            as_option("--value-column", long.value.name),
+            as_option("--name-column", ",".join(column.name for column in named)),
+            as_option("--value-column", value.name),
         )
     else:
         return None
     for column in columns.all:
-        if column in long.names + long.tags:
+        if column in named + tags:
             column.settle(Role.NAME)
         elif column.is_open and "quality" in names.words_of(column.name):
             column.settle(Role.QUALITY)
         elif column.role in (Role.FEATURE, Role.EMPTY):
             column.settle(Role.NOT_CHOSEN)
-    long.value.settle(Role.FEATURE).notation.mix()
-    return long
+    value.settle(Role.FEATURE).notation.mix()
+    return ReadingNames(named, tags)
 
 
-def _recognise(columns: ColumnSet, chunk: Chunk) -> LongColumns | None:
+def _recognise(
+    columns: ColumnSet, chunk: Chunk
+) -> tuple[list[Column], Column, list[Column]] | None:
+    """The columns of the name, the value and the tags."""
     times = columns.having(Role.TIME, Role.TIME_PART)
     free = [column for column in columns.all if column.is_open and column not in times]
     named = [column for column in free if names.suggests_series(column.name, column.is_numeric)]
@@ -106,7 +105,7 @@ def _recognise(columns: ColumnSet, chunk: Chunk) -> LongColumns | None:
     if (machines := [c for c in machines if c not in named]) and not columns.having(Role.ENTITY):
         machines[0].settle(Role.ENTITY)
     tags = [c for c in free if is_influx and c.is_open and c not in (*named, value)]
-    return LongColumns(named, value, sorted(tags, key=lambda tag: tag.name))
+    return named, value, sorted(tags, key=lambda tag: tag.name)
 
 
 def _is_vague(column: Column) -> bool:

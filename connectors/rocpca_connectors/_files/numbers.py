@@ -3,12 +3,14 @@
 import logging
 import math
 import re
+import struct
 from collections import ChainMap, Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
 
 import numpy as np
+import orjson
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._ingest.roles import N_JUDGED
@@ -100,8 +102,6 @@ class Notation:
         self.states: dict[str, float] = {}
         """The number of each word, in a column of such as Yes and No."""
         self.is_mixed = False
-        self.is_plain = True
-        """Whether `float` has read every cell so far."""
         self._words = {word.strip().casefold() for word in (*missing, *_NO_READING)}
         self._seen_missing: dict[str, str] = {}
         self._odd_words: Counter[str] = Counter()
@@ -130,7 +130,6 @@ class Notation:
         """The numbers, and what is wrong with the cells that hold something else."""
         if (values := self._read_plain(cells)) is not None:
             return values, {}
-        self.is_plain = False
         counts = Counter(cells)
         numbers = {cell: self._read_cell(cell) for cell in counts}
         for cell, count in counts.items():
@@ -156,10 +155,12 @@ class Notation:
         text = "\0".join(cells)
         if any(self.units) or "_" in text or (self.decimal == COMMA and POINT in text):
             return None
-        plain = text.replace(COMMA, POINT).split("\0") if self.decimal == COMMA else cells
+        text = text.replace(COMMA, POINT) if self.decimal == COMMA else text
+        with suppress(ValueError, struct.error):  # as JSON, they are read three times as fast
+            numbers = orjson.loads("[" + text.replace("\0", ",") + "]")
+            return np.frombuffer(struct.pack(f"{len(cells)}d", *numbers))
         with suppress(ValueError):
-            if len(plain) == len(cells):
-                return np.fromiter(map(float, plain), np.float64, len(cells))
+            return np.fromiter(map(float, text.split("\0")), np.float64).reshape(len(cells))
         return None
 
     def _read_cell(self, cell: str) -> float | None:
@@ -197,11 +198,6 @@ class DecimalMarks:
         self._is_comma_taken = is_comma_taken
         self._votes: Counter[str] = Counter()
 
-    def is_plain(self, notation: Notation) -> bool:
-        has_points = (self._votes[POINT] or self._is_comma_taken) and not self._votes[COMMA]
-        decimal = notation.decimal or (POINT if has_points else None)
-        return notation.is_plain and decimal == POINT
-
     def settle(self, columns: list[tuple[Notation, Sequence[str]]]) -> None:
         """A column's mark is settled by the first block in which it has a point or a comma."""
         polls = [(one, cells, _vote(cells)) for one, cells in columns if not one.decimal]
@@ -230,6 +226,8 @@ class DecimalMarks:
 def _vote(cells: Sequence[str]) -> Counter[str]:
     """Count the cells that need a point, or a comma. One such as 1,234 counts under `,?`."""
     votes: Counter[str] = Counter()
+    if POINT not in (text := "".join(cells)) and COMMA not in text:
+        return votes
     # Three points make a network address more often than a number.
     marked = (cell for cell in cells if COMMA in cell or (POINT in cell and cell.count(POINT) != 3))
     for cell in islice(marked, N_JUDGED):

@@ -31,12 +31,14 @@ from rocpca_connectors._ingest.names import may_number_entities, suggests_entity
 from rocpca_connectors._ingest.notices import quietly
 from rocpca_connectors._ingest.rows import Rows
 from rocpca_connectors._ingest.suspicions import watch_for_sentinels, watch_rows
+from rocpca_connectors._ingest.times import may_hold_unordered_date
 from rocpca_connectors._samples.files import FileAssembler
 
 T = TypeVar("T")
 
-# A short batch stays in the processor's cache; a long one has more rows for each entity's block.
-_BATCH_LINES, _BATCH_LINES_OF_ENTITIES = 1500, 5000
+# A short batch stays in the processor's cache; a long one has more rows for each entity's block,
+# and spreads the cost of a batch over more of a narrow table.
+_BATCH_LINES, _BATCH_LINES_OF_ENTITIES, _BATCH_CELLS = 1500, 5000, 30_000
 _LOOK_AHEAD_CHARACTERS = 64 * 2**20
 
 log = logging.getLogger(__name__)
@@ -86,8 +88,9 @@ class _Reader:
         if self._formats.has_tags:
             return self._assemble(FileAssembler.add_bytes, self._read_bytes())
         head, layout, rest = find_form(self._source, self._file, self._formats)
-        blocks = self._in_batches(chain([head[layout.first_line - 1 :] if layout else head], rest))
-        if not (self._is_live or self._times.order):
+        first = head[layout.first_line - 1 :] if layout else head
+        blocks = self._in_batches(chain([first], rest), layout)
+        if not (self._is_live or self._times.order) and may_hold_unordered_date("\n".join(first)):
             blocks = chain(self._look_for_date_order(layout, blocks), blocks)
         if self._formats.reads_samples and not layout:
             return self._assemble(FileAssembler.add_lines, number_lines(blocks))
@@ -145,8 +148,11 @@ class _Reader:
             raise InputError(f"{name} has a name of more than {MAX_NAME_LENGTH:,} characters")
         return TableReader(ColumnSet(layout, self._file, self._columns), self._formats, times, name)
 
-    def _in_batches(self, blocks: Iterable[list[str]]) -> Iterator[list[str]]:
+    def _in_batches(
+        self, blocks: Iterable[list[str]], layout: TableLayout | None
+    ) -> Iterator[list[str]]:
         size = _BATCH_LINES_OF_ENTITIES if self._columns.entity else _BATCH_LINES
+        size = max(size, _BATCH_CELLS // max(len(layout.header), 1)) if layout else size
         return (lines[at : at + size] for lines in blocks for at in range(0, len(lines), size))
 
     def _without_codes(self, batches: Iterable[Rows]) -> Iterator[Rows]:
@@ -160,7 +166,7 @@ class _Reader:
         """One row for each entity and time, in the order of the times."""
         first = list(islice(batches, 1))
         batches = chain(first, batches)
-        if self._formats.reads_samples or any(table.long for table in self._tables):
+        if self._formats.reads_samples or any(table.is_long for table in self._tables):
             return self._assemble(FileAssembler.add_rows, batches)
         is_watched = may_number_entities if self._tables else suggests_entity
         batches = watch_rows(batches, is_watched)

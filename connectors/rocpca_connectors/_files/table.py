@@ -8,7 +8,7 @@ import numpy as np
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.columns import Chunk, Column, ColumnSet, no_features
 from rocpca_connectors._files.dates import TimeColumns
-from rocpca_connectors._files.long import LongColumns, find_long_columns
+from rocpca_connectors._files.long import ReadingNames, find_reading_names
 from rocpca_connectors._formats.naming import entity_name
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._ingest.columns import MAX_FEATURES, MAX_NAME_LENGTH
@@ -25,21 +25,25 @@ _NO_NAME = f"the reading has no name of up to {MAX_NAME_LENGTH:,} characters"
 class TableReader:
     def __init__(self, columns: ColumnSet, formats: FormatSettings, times: FileTimes, name: str):
         self.columns = columns
-        self.long: LongColumns | None = None
+        self._reading_names: ReadingNames | None = None
         self._formats = formats
         self._times = TimeColumns(columns, times)
         self._name = name
         self._is_new = True
+
+    @property
+    def is_long(self) -> bool:
+        return self._reading_names is not None
 
     def read(self, chunk: Chunk, is_first_table: bool) -> Rows:
         self.columns.observe(chunk)
         self._times.choose(chunk)
         if self._is_new:
             self._is_new = False
-            self.long = find_long_columns(self.columns, self._formats, chunk)
-            if is_first_table and not self.long:
+            self._reading_names = find_reading_names(self.columns, self._formats, chunk)
+            if is_first_table and not self.is_long:
                 self.columns.check_options()
-            self.columns.find_labels(0 if self.long else WARM_UP_ROWS)
+            self.columns.find_labels(0 if self.is_long else WARM_UP_ROWS)
         self.columns.settle(chunk)
         features = self._find_features()
         rows = Rows.from_table(
@@ -52,8 +56,8 @@ class TableReader:
             resets=_read_resets(self.columns.having(Role.RESET), chunk),
             labels=_read_labels(self.columns, chunk),
         )
-        if self.long:
-            names = self.long.read_names(chunk.cells)
+        if self._reading_names is not None:
+            names = self._reading_names.read(chunk)
             blanks = [row for row, (it,) in enumerate(names) if not it] if ("",) in names else []
             invalid = dict.fromkeys(blanks, Invalid(Cause.BAD_NAME, _NO_NAME)) | chunk.invalid
             rows = replace(rows, features=names, invalid=invalid)
@@ -77,9 +81,6 @@ class TableReader:
 def _read_numbers(features: list[Column], chunk: Chunk) -> Floats:
     values = np.empty((len(chunk.lines), len(features)))
     for index, column in enumerate(features):
-        if column.place in chunk.numbers:
-            values[:, index] = chunk.numbers[column.place]
-            continue
         values[:, index], problems = column.notation.read(chunk.cells[column.place])
         for row, problem in problems.items():
             error = f"column {column.name!r} {problem}"

@@ -83,6 +83,11 @@ def find_unordered_date(value: object) -> re.Match[str] | None:
     return found if found and len(found[1]) < 4 and not _MONTH_NAME.search(found.string) else None
 
 
+def may_hold_unordered_date(text: str) -> bool:
+    """A quick look at many lines. JSON may write a slash as `\\/`."""
+    return re.search(r"([./ -])(?<!\d{3}.) ?\d\d?\\?\1 ?\d", text) is not None
+
+
 def in_seconds(moment: datetime, zone: tzinfo = UTC) -> float:
     """A clock with no date, or a date with no year, is no time."""
     if moment.year == _NO_YEAR.year:

@@ -87,10 +87,11 @@ class KeyedState:
             self._n_series += n_series - entity.n_series
             entity.n_series = n_series
             self._make_room(entity, time, drop)
-        if self.elapsed > elapsed and self.settings.idle_seconds:
-            self._expire(time, drop)
-        if self.elapsed > elapsed and self._replaced:
-            self._expire_replaced(drop)
+        if self.elapsed > elapsed and len(self.entities) > 1:
+            if self.settings.idle_seconds:
+                self._expire(time, drop)
+            if self._replaced:
+                self._expire_replaced(drop)
         return entity
 
     def label(self, entity: Entity, labels: Labels) -> None:

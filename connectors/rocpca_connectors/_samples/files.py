@@ -3,7 +3,8 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from functools import cache
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -65,11 +66,12 @@ class FileAssembler:
         ]
         times = rows.times.copy()
         times[list(invalid)] = math.nan
-        labels = rows.labels or [NO_LABELS] * len(rows)
-        ids, widths = self._ids(rows.entities, rows.features, labels), list(map(len, rows.features))
+        labels = rows.labels or ()
+        ids = self._ids(rows.entities, rows.features, labels)
+        widths = np.fromiter(map(len, rows.features), np.intp, len(rows))
         self._add(self._reader.tabulate(Points(ids, widths, times, *sources, rows.cells), refusals))
         for row in sorted(rows.resets):
-            ids = self._ids([rows.entities[row]], [(RESET_FIELD,)], [labels[row]])
+            ids = self._ids([rows.entities[row]], [(RESET_FIELD,)], labels[row : row + 1])
             line, place = ([it[row]] for it in sources)
             reset = Points(ids, [1], [times[row]], line, place, np.ones(1))
             self._add(self._reader.tabulate(reset, ()))
@@ -77,15 +79,14 @@ class FileAssembler:
     def _ids(
         self, entities: Sequence[str | None], features: Sequence[Features], labels: Sequence[Labels]
     ) -> list[int]:
-        keys, catalogue = (
-            list(zip(entities, features, map(id, labels), strict=True)),
-            self._reader.catalogue,
-        )
-        ids = {
-            key: catalogue[Series(*key[:2], LEVEL * len(key[1]), tuple(sorted(its.items())))]
-            for key, its in dict(zip(keys, labels, strict=True)).items()
-        }
-        return list(map(ids.__getitem__, keys))
+        by_id = dict(zip(map(id, labels), labels, strict=True))
+
+        @cache
+        def look_up(entity: str | None, names: Features, labels_id: int) -> int:
+            own = tuple(sorted(by_id.get(labels_id, NO_LABELS).items()))
+            return self._reader.catalogue[Series(entity, names, LEVEL * len(names), own)]
+
+        return list(map(look_up, entities, features, map(id, labels) if labels else repeat(0)))
 
     def _add(self, samples: Samples) -> None:
         self._entities.add([Arrival(compact(samples))], now=None)

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from rocpca_connectors._errors import InputError, SettingError
 from rocpca_connectors._files import body, source
+from rocpca_connectors._files.numbers import Notation
 from tests.connectors.files.reading import read
 from tests.connectors.files.test_forms import WITH_NAMES, WITHOUT_NAMES
 
@@ -133,11 +134,12 @@ def test_the_fast_way_reads_what_the_careful_way_reads(odd_cells, separator, ign
     for place, cell in enumerate(odd_cells):
         text += line(*[first, "3", "4.5"][:place], cell, *["3", "4.5", "6"][place:]) + usual * 40
     with patch.object(source, "PIECE_BYTES", 400):
-        with patch.object(body, "read_plain", return_value=None):
+        with (
+            patch.object(body, "split_columns", return_value=[]),
+            patch.object(Notation, "_read_plain", return_value=None),
+        ):
             careful = read(text, missing=("-999",), ignore=ignore)
-        with patch.object(body, "read_plain", wraps=body.read_plain) as read_plain:
+        with patch.object(body, "split_columns", wraps=body.split_columns) as fast:
             assert read(text, missing=("-999",), ignore=ignore) == careful
     is_quoted_among_spaces = separator == " " and '"' in first
-    assert is_quoted_among_spaces or any(
-        body.read_plain(*call.args) for call in read_plain.call_args_list
-    )
+    assert is_quoted_among_spaces or any(body.split_columns(*it.args) for it in fast.call_args_list)
