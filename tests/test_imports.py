@@ -26,7 +26,7 @@ LAYERS = [
     ["rocpca_connectors._pipeline"],
     ["rocpca_connectors._peers"],
     ["rocpca_connectors._ingest"],
-    ["rocpca_connectors._extras"],
+    ["rocpca_connectors._extras", "rocpca_connectors._http"],
     [f"rocpca_connectors._{name}" for name in ("errors", "signals", "suggestions", "wording")],
     ["rocpca_connectors"],
     ["rocpca_stream", "rocpca_stream.measures", "rocpca_stream._service"],
@@ -105,7 +105,7 @@ def test_the_library_needs_only_its_numerical_packages():
     [
         ("kafka", {"_kafka", "_demo"}),
         ("prometheus_client", {"_metrics", "_demo"}),
-        ("urllib3", {"_prometheus", "_console"}),
+        ("urllib3", {"_http", "_prometheus", "_formats", "_console"}),
         ("fastapi", {"_console"}),
         ("matplotlib", {"_report", "_online"}),
         ("noida_db", {"_demo"}),

@@ -1,7 +1,8 @@
 """The demo's data: the Statlog (Shuttle) readings that come with river, as messages."""
 
 import itertools
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import orjson
@@ -21,6 +22,7 @@ FAULT_SECONDS = range(30, 50)
 class KeyedValue(NamedTuple):
     key: bytes
     value: bytes
+    timestamp_ms: int | None = None
 
 
 class Labelled(NamedTuple):
@@ -51,8 +53,10 @@ def faulty_entity(second: int) -> str | None:
     return ENTITIES[turn % len(ENTITIES)] if moment in FAULT_SECONDS else None
 
 
-def endless_stream(data: Labelled) -> Iterator[list[KeyedValue]]:
-    """The messages of each second, without end.
+def endless_stream(
+    data: Labelled, now: Callable[[], float] = time.time
+) -> Iterator[list[KeyedValue]]:
+    """The messages of each second, without end. Their times lead up to the present.
 
     Each entity repeats its own part of the normal rows. In a fault it sends anomalous ones.
     """
@@ -64,7 +68,10 @@ def endless_stream(data: Labelled) -> Iterator[list[KeyedValue]]:
         sources = {
             name: faults if name == faulty_entity(second) else healthy[name] for name in ENTITIES
         }
+        end = now()
+        times = [end - back / ROWS_PER_SECOND for back in reversed(range(n_rows))]
         yield [
-            KeyedValue(name.encode(), orjson.dumps(list(itertools.islice(rows, n_rows))))
+            KeyedValue(name.encode(), orjson.dumps(next(rows)), int(1000 * moment))
+            for moment in times
             for name, rows in sources.items()
         ]

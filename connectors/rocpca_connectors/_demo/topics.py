@@ -41,7 +41,7 @@ def _create_topics(clients: Clients, widths: dict[str, int]) -> None:
 
 
 def send(producer: Producer, messages: Iterable[KeyedValue]) -> None:
-    sends = [producer.send(INPUT_TOPIC, key=key, value=value) for key, value in messages]
+    sends = [producer.send(INPUT_TOPIC, **message._asdict()) for message in messages]
     producer.confirm(sends, CONFIRM_SECONDS)
 
 

@@ -43,7 +43,7 @@ class Checkpoint:
     offset: int
     """The state has seen every message before this offset, and none from it on."""
     settings: dict[str, Any]
-    next_word: int
+    next_command: int
     """The state has applied every command before this offset of partition 0."""
     topic_id: str | None
     """Tells the topic from a later one of the same name, where the brokers have such ids."""
@@ -53,6 +53,7 @@ class Checkpoint:
 
     def to_bytes(self) -> bytes:
         header = asdict(self)
+        header["next_word"] = header.pop("next_command")
         return _ENVELOPE.seal(header, [header.pop("extents")])
 
     @classmethod
@@ -64,7 +65,7 @@ class Checkpoint:
             return cls(
                 offset=int(header["offset"]),
                 settings=dict(header["settings"]),
-                next_word=int(header.get("next_word", 0)),
+                next_command=int(header.get("next_word", 0)),
                 topic_id=header.get("topic_id"),
                 builds_on=list(header.get("builds_on", ())),
                 extents=b"" if items else np.frombuffer(parts[0], EXTENT).tobytes(),

@@ -50,16 +50,16 @@ class Checkpointer:
         source: TopicPartition,
         pipeline: Pipeline | None,
         chain: list[Entry],
-        leftovers: list[Entry],
-        next_word: int,
+        entries: Sequence[Entry],
+        next_command: int,
     ) -> None:
         self._source = source
         self._pipeline = pipeline
         self.chain = chain
         """A replay from its last checkpoint gives these very models. Empty if none does."""
-        self.leftovers = leftovers
+        self.leftovers = [entry for entry in entries if entry not in chain]
         """Any other checkpoints, for the next one to delete."""
-        self.next_word = next_word
+        self.next_command = next_command
         """The last checkpoint has applied the commands before this one."""
         self._stored: dict[Key, pieces.Stored] = {}
         self._unchanged: set[Entity] = set()
@@ -153,7 +153,7 @@ class Checkpointer:
         )
         entry = draft.writer.finish(checkpoint)
         self.leftovers += [old for old in self.chain if old not in draft.base]
-        self.chain, self.next_word = [*draft.base, entry], checkpoint.next_word
+        self.chain, self.next_command = [*draft.base, entry], checkpoint.next_command
         self._stored = draft.stored
         draft.store.delete(self.leftovers)
         self.leftovers, self._draft, self._ended_at = [], None, time.monotonic()

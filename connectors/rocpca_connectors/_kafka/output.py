@@ -20,7 +20,7 @@ _MARK = re.compile(
 
 class Applied(NamedTuple):
     offset: int
-    next_word: int
+    next_command: int
     """The commands before this one were applied before the message at `offset`."""
 
 
@@ -34,7 +34,7 @@ class Commit(NamedTuple):
     def of(cls, offset: int, applied: Sequence[Applied], found: Sequence[int]) -> Self:
         if not applied:
             return cls(offset)
-        commands = "".join(f"{at}:{next_word}," for at, next_word in applied)
+        commands = "".join(f"{at}:{next_command}," for at, next_command in applied)
         return cls(
             offset, f"{COMMIT_MARK} words={commands} found={''.join(f'{n},' for n in found)}"
         )
@@ -60,7 +60,7 @@ class Commit(NamedTuple):
         """Whether the partition has surely come to this command, and had no such entity."""
         found = self.found
         may_be_forgotten = len(found) == MOST_LISTED and command_at < found[0]
-        has_come = any(command_at < each.next_word for each in self.applied)
+        has_come = any(command_at < each.next_command for each in self.applied)
         return has_come and command_at not in found and not may_be_forgotten
 
     def _listed(self, name: str) -> list[str]:

@@ -76,8 +76,8 @@ class Recovery:
                 return None
             partition.checkpointer.start_over(index.entries)
         if isinstance(partition, ScoredPartition):
-            partition.next_word = min(partition.next_word, index.end)
-            partition.applied = [it for it in partition.applied if it.next_word <= index.end]
+            partition.next_command = min(partition.next_command, index.end)
+            partition.applied = [it for it in partition.applied if it.next_command <= index.end]
             partition.found = [offset for offset in partition.found if offset < index.end]
             partition.known_commands = index.commands
         return partition
@@ -116,8 +116,7 @@ class Recovery:
             if isinstance(decoder, Assembler):
                 decoder.load(bytes(open_rows))
 
-        start, commit, basis, next_word = self._restore(found, commit, index, load)
-        leftovers = [entry for entry in index.entries if entry not in basis]
+        start, commit, basis, next_command = self._restore(found, commit, index, load)
         return ScoredPartition(
             source=source,
             topic_id=found.topic_id,
@@ -128,9 +127,9 @@ class Recovery:
             decoder=decoder,
             pipeline=pipeline,
             watch=self.watch,
-            checkpointer=Checkpointer(source, pipeline, basis, leftovers, next_word),
-            next_word=next_word,
-            applied=[each for each in commit.applied if each.next_word <= index.end],
+            checkpointer=Checkpointer(source, pipeline, basis, index.entries, next_command),
+            next_command=next_command,
+            applied=[each for each in commit.applied if each.next_command <= index.end],
             found=[offset for offset in commit.found if offset < index.end],
             known_commands=index.commands,
             has_lost_its_past=not basis,
@@ -139,7 +138,6 @@ class Recovery:
     def _load_pager(self, found: Log, commit: Commit | None) -> PagingPartition:
         pager, index = Pager(), self.store.index(found.source)
         start, commit, basis, _ = self._restore(found, commit, index, lambda it: pager.load(it[0]))
-        leftovers = [entry for entry in index.entries if entry not in basis]
         return PagingPartition(
             source=found.source,
             topic_id=found.topic_id,
@@ -148,7 +146,7 @@ class Recovery:
             end=found.end,
             scoring=self.scoring,
             pager=pager,
-            checkpointer=Checkpointer(found.source, None, basis, leftovers, 0),
+            checkpointer=Checkpointer(found.source, None, basis, index.entries, 0),
         )
 
     def _restore(
@@ -168,7 +166,7 @@ class Recovery:
             commit = commit or _commit_at(found, checkpoint)
             start = _replay_start(found, checkpoint, commit)
             is_exact = self._same_settings(found.source, checkpoint) and start == checkpoint.offset
-            return start, commit, chain if is_exact else [], checkpoint.next_word
+            return start, commit, chain if is_exact else [], checkpoint.next_command
         if commit:
             return _rebuild_start(found, commit), commit, [], index.end
         commit = self._first_commit(found)

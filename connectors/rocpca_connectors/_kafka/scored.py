@@ -40,7 +40,7 @@ class ScoredPartition(StatefulPartition):
     decoder: RowDecoder | Assembler
     pipeline: Pipeline
     watch: ClusterWatch
-    next_word: int
+    next_command: int
     applied: list[Applied]
     found: list[int]
     known_commands: list[PlacedCommand]
@@ -65,7 +65,7 @@ class ScoredPartition(StatefulPartition):
                 self.found = [*self.found, placed.offset][-MOST_LISTED:]
             outgoing += self._tell_of(self.pipeline.apply(placed.command), self.position)
         earlier = [each for each in self._unsaved_commands() if each.offset < self.position]
-        self.applied = [*earlier, Applied(self.position, self.next_word)]
+        self.applied = [*earlier, Applied(self.position, self.next_command)]
         self.pending = Output(self.source, self.new_commit(), outgoing)
         return self.pending
 
@@ -82,7 +82,9 @@ class ScoredPartition(StatefulPartition):
         return super().is_due(interval, n_owned)
 
     def begin_checkpoint(self, store: CheckpointStore) -> None:
-        checkpoint = Checkpoint(self.position, self.scoring.settings, self.next_word, self.topic_id)
+        checkpoint = Checkpoint(
+            self.position, self.scoring.settings, self.next_command, self.topic_id
+        )
         open_rows = self.decoder.to_bytes if isinstance(self.decoder, Assembler) else bytes
         self.checkpointer.begin(store, checkpoint, self.pipeline.outline, open_rows)
 
@@ -158,10 +160,10 @@ class ScoredPartition(StatefulPartition):
         return end is not None and reached >= end and has_all
 
     def _unsaved_commands(self) -> list[Applied]:
-        return [each for each in self.applied if each.next_word > self.checkpointer.next_word]
+        return [each for each in self.applied if each.next_command > self.checkpointer.next_command]
 
     def _replay_commands(self, offset: int) -> None:
-        if stop := max((it.next_word for it in self.applied if it.offset <= offset), default=0):
+        if stop := max((it.next_command for it in self.applied if it.offset <= offset), default=0):
             for placed in self._take([it for it in self.known_commands if it.offset < stop]):
                 self.pipeline.replay_command(placed.command)
 
@@ -173,10 +175,10 @@ class ScoredPartition(StatefulPartition):
         new = [
             placed
             for placed in commands
-            if placed.offset >= self.next_word and not set(topics).isdisjoint(placed.topics)
+            if placed.offset >= self.next_command and not set(topics).isdisjoint(placed.topics)
         ]
         if new:
-            self.next_word = new[-1].offset + 1
+            self.next_command = new[-1].offset + 1
         return new
 
 

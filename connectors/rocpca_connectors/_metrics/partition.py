@@ -79,7 +79,7 @@ class PartitionObserver(Observer):
 
     def applied(self, command: CommandKind) -> None:
         with self._lock:
-            self._totals.words[command] += 1
+            self._totals.commands[command] += 1
 
     def refused(self, cause: Cause, n_rows: int) -> None:
         with self._lock:

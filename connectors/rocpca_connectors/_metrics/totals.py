@@ -45,7 +45,7 @@ class Totals:
         self.removals: dict[str, int] = dict.fromkeys(get_args(Removal), 0)
         self.refits = {"ok": 0, "failed": 0}
         self.outcomes: dict[str, int] = dict.fromkeys(get_args(Outcome), 0)
-        self.words: dict[str, int] = dict.fromkeys(get_args(CommandKind), 0)
+        self.commands: dict[str, int] = dict.fromkeys(get_args(CommandKind), 0)
         self.incidents = 0
         self.scores = ScoreHistogram()
         self.refit_seconds = Histogram(
@@ -68,7 +68,7 @@ class Totals:
         yield _counts("entity_removals", "Models dropped, by cause.", "cause", self.removals)
         yield CounterMetricFamily("rocpca_incidents", "Incidents opened.", self.incidents)
         yield _counts("incidents_closed", "Incidents closed, by outcome.", "outcome", self.outcomes)
-        yield _counts("words", "Operators' words that reached an entity.", "word", self.words)
+        yield _counts("words", "Operators' commands that reached an entity.", "word", self.commands)
         yield CounterMetricFamily(
             "rocpca_regime_changes",
             "Lasting incidents that were accepted as the new normal.",

@@ -14,7 +14,6 @@ from rocpca_connectors._board import desk
 from rocpca_connectors._board.posting import Rosters, incident_posts
 from rocpca_connectors._board.posts import SeriesQuery, SeriesReply
 from rocpca_connectors._board.series import describe_series
-from rocpca_connectors._errors import InputError
 from rocpca_connectors._files.destination import check_destinations, open_output, write_whole
 from rocpca_connectors._ingest.rows import Partition, Rows
 from rocpca_connectors._metrics.service import ServiceMetrics
@@ -29,9 +28,8 @@ from rocpca_connectors._score.destinations import RecordFiles
 from rocpca_connectors._score.output import JsonWriter
 from rocpca_connectors._score.runner import Outcome, Runner
 from rocpca_connectors._score.settings import FollowingSettings
-from rocpca_connectors._score.state import only, reserved, resume
+from rocpca_connectors._score.state import only, reserved, resume, resuming_from
 from rocpca_connectors._wording import moment
-from rocpca_stream import StateError
 
 # The labels of its metrics, so that the rules for Kafka serve here too.
 _PLACE = Partition("prometheus", 0)
@@ -137,11 +135,9 @@ class Follower:
             self._turn.release()
 
     def _restore_board(self) -> None:
-        try:
-            if saved := self._pipeline.runs.board:
+        if saved := self._pipeline.runs.board:
+            with resuming_from(self._path):
                 self.board.load(saved)
-        except StateError as error:
-            raise InputError(f"cannot resume from {self._path}: {error}") from error
 
     def _learn(self) -> None:
         """In silence, since nobody is to be paged for the past."""
@@ -164,10 +160,8 @@ class Follower:
 
     def _take_up(self, position: bytes) -> None:
         self._source = self._open_history().source
-        try:
+        with resuming_from(self._path):
             self._source.load(position)
-        except StateError as error:
-            raise InputError(f"cannot resume from {self._path}: {error}") from error
 
     def _follow(self) -> None:
         while True:

@@ -76,16 +76,23 @@ def resume(path: Path, runner: Runner) -> bool:
     if not os.access(path.resolve().parent, os.W_OK):
         raise SettingError(f"--state {path} is in a folder that cannot be written")
     try:
-        runner.load(path.read_bytes())
+        with resuming_from(path):
+            runner.load(path.read_bytes())
     except FileNotFoundError:
         log.info("there is no state in %s yet: starting afresh", path)
         return False
     except OSError as error:
         raise InputError(f"cannot read the state in {path}: {error.strerror}") from error
-    except StateError as error:
-        raise InputError(f"cannot resume from {path}: {error}") from error
     log.info("resumed from %s", path)
     return True
+
+
+@contextmanager
+def resuming_from(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except StateError as error:
+        raise InputError(f"cannot resume from {path}: {error}") from error
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-from itertools import islice
+from itertools import count, islice
 
 import orjson
 import pytest
@@ -27,11 +27,15 @@ def test_each_fault_of_the_endless_stream_opens_one_incident_on_its_entity(data)
     detectors = {name: ROCPCADetector() for name in shuttle.ENTITIES}
     n_seconds = len(shuttle.ENTITIES) * shuttle.FAULT_PERIOD_SECONDS
     opened = {}
-    for second, messages in enumerate(islice(shuttle.endless_stream(data), n_seconds)):
-        for key, value in messages:
-            rows = [list(row.values()) for row in orjson.loads(value)]
-            for number in set(detectors[key.decode()].process_many(rows).incident) - {-1}:
-                opened.setdefault((key.decode(), number), second)
+    stream = shuttle.endless_stream(data, now=count(10**9).__next__)
+    for second, messages in enumerate(islice(stream, n_seconds)):
+        for name, detector in detectors.items():
+            own = [message for message in messages if message.key == name.encode()]
+            rows = [list(orjson.loads(message.value).values()) for message in own]
+            times = [message.timestamp_ms / 1000 for message in own]
+            assert times == sorted(set(times))
+            for number in set(detector.process_many(rows, t=times).incident) - {-1}:
+                opened.setdefault((name, number), second)
     in_faults = [
         name for (name, _), second in opened.items() if name == shuttle.faulty_entity(second)
     ]

@@ -73,7 +73,7 @@ def test_a_chain_in_format_3_gives_its_items(cluster):
         first, second, third = entries = store.index(FIRST).entries
         checkpoint, chain, items = store.read(second, entries)
     assert (chain, third.is_whole) == ([first, second], False)
-    assert (checkpoint.offset, checkpoint.next_word, checkpoint.settings) == (20, 7, {"seed": 0})
+    assert (checkpoint.offset, checkpoint.next_command, checkpoint.settings) == (20, 7, {"seed": 0})
     assert [sha256(item).hexdigest() for item in items] == saved["items"]
 
 

@@ -141,9 +141,11 @@ def test_retention_that_overtakes_the_group_is_reported(cluster, start, checkpoi
 
 @pytest.mark.usefixtures("no_notes")
 def test_retention_that_overtakes_a_running_service_is_reported(cluster, start, caplog):
+    later = [STREAM[1:10]]  # sent once, though the step over the gap may be a commit of its own
+
     def overtake(name, _):
-        if name == "commit" and len(cluster.records("out")) == 1:
-            cluster.feed("in", STREAM[1:10])
+        if later and name == "commit" and len(cluster.records("out")) == 1:
+            cluster.feed("in", later.pop())
             cluster.admin.delete_records({FIRST: 5})
 
     cluster.feed("in", STREAM[:1])

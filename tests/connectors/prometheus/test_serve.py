@@ -2,8 +2,8 @@
 
 import json
 import re
-import resource
 import signal
+import socket
 import sys
 import time
 from contextlib import ExitStack
@@ -129,10 +129,9 @@ def test_what_cannot_work_is_refused(rocpca, server, more, code, cause):
     assert cause in rocpca(*command, *more).refusal(code)
 
 
-def test_thousands_of_open_descriptors_on_this_machine_reach_the_pager(tmp_path):
+def test_a_leak_of_connections_to_a_real_exporter_reaches_the_pager(tmp_path):
+    """Its own descriptors are watched: the machine's series move with the tests beside this."""
     exporter, metrics = (f"127.0.0.1:{vacant_port()}" for _ in range(2))
-    # No other collector: the tests beside this one are real faults of the machine's load.
-    collectors = ["--collector.disable-defaults", "--collector.filefd"]
     command = [find_program("prometheus-node-exporter"), f"--web.listen-address={exporter}"]
     job = {
         "job_name": "node",
@@ -141,29 +140,26 @@ def test_thousands_of_open_descriptors_on_this_machine_reach_the_pager(tmp_path)
     }
     with ExitStack() as running:
         start = running.enter_context
-        start(Process([*command, *collectors]))
+        start(Process([*command, "--collector.disable-defaults"]))
         webhook = start(servers.Webhook())
         alertmanager = start(servers.Alertmanager(tmp_path, webhook))
         prometheus = start(servers.Prometheus(tmp_path, [metrics], alertmanager, [job]))
-        prometheus.until(lambda: prometheus.value("node_filefd_allocated") is not None)
+        prometheus.until(lambda: prometheus.value("process_open_fds") is not None)
         time.sleep(2)
-        options = "--match", '{__name__=~"node_filefd.*"}', "--interval", STEP
+        options = "--match", '{__name__=~"process_.*_fds",job="node"}', "--interval", STEP
         service = start(serve(prometheus.url, *options, "--metrics-port", metrics.split(":")[1]))
         for n_rows in (150, 300, 450, 600):
             service.until(lambda n=n_rows: service.metric("rocpca_rows_total") >= n)
 
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
-        running.callback(resource.setrlimit, resource.RLIMIT_NOFILE, (soft, hard))
-        n_held = min(hard - 1000, 15_000)
-        hog = f"import time; files = [open('/dev/null') for _ in range({n_held})]; time.sleep(600)"
-        start(Process([sys.executable, "-c", hog]))
+        n_held = 800
+        for _ in range(n_held):
+            start(socket.create_connection(("127.0.0.1", int(exporter.split(":")[1]))))
 
         def causes():
             pages = (message for path, message in webhook.received if path == "/page")
             alerts = [alert["labels"] for page in pages for alert in page["alerts"]]
             return [(it.get("causes"), it.get("instance"), it.get("exported_job")) for it in alerts]
 
-        service.until(lambda: ("node_filefd_allocated high", exporter, "node") in causes())
-        named = {"feature": "node_filefd_allocated{job=node}"}
+        service.until(lambda: ("process_open_fds high", exporter, "node") in causes())
+        named = {"feature": "process_open_fds{job=node}"}
         service.until(lambda: service.metric("rocpca_entity_cause_value", **named) > n_held)
