@@ -26,7 +26,7 @@ _SUMMARY = r"(grand |sub)?(totals?|sum|average|mean)"
 _TOTAL = re.compile(rf"\s*{_SUMMARY}:?\s*", re.IGNORECASE)
 _RULE = re.compile(r"\s*[:+]?(---|===)[-=+:|\s]*")
 # How a comment, a rule or a row of totals starts.
-_NO_ROW = re.compile(rf"(?i)\n(?!\d)([^\S\n]*([#/`]|[:+]?(---|===))|[,;]*[^\S\n]*{_SUMMARY})")
+_NO_ROW = re.compile(rf'(?i)\n(?!\d)([^\S\n]*"?([#/`]|[:+]?(---|===))|[,;"]*[^\S\n]*{_SUMMARY})')
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +62,7 @@ class Body:
             self._stamp is None
             and any(min(cells) > "-" and max(cells) < ":" for cells in columns)
             and self._starts_above.isdisjoint(columns[0])
-            and not _NO_ROW.search("\n".join(["", *lines]).replace('"', ""))
+            and not _NO_ROW.search("\n".join(["", *lines]))
         )
 
     def _begin(self, layout: TableLayout) -> None:

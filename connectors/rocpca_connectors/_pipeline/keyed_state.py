@@ -164,7 +164,9 @@ class KeyedState:
         """
         step = time - entity.clock
         if 0 < step <= self._longest_step:
-            self.elapsed = max(self.elapsed, entity.last_seen + step)
+            if entity.last_seen + step > self.elapsed:
+                self.elapsed = entity.last_seen + step
+            return True
         return not (-self._longest_step <= step <= 0 or math.isnan(time))
 
     def _expire(self, time: float, drop: Drop) -> None:

@@ -43,14 +43,15 @@ class FeatureQuota:
 
     def admit(self, features: Features, values: Floats) -> list[bool]:
         """Say of each row whether it fits, exactly as if the rows came one by one."""
-        n_rows = len(values)
-        if n_rows == 1 or self.n_rows + n_rows <= PERIOD:
-            fits = self._take_places(features, values)
-            if fits or n_rows == 1:
-                self._count(n_rows)
-                return [fits] * n_rows
-        halves = np.array_split(values, 2)
-        return [fits for half in halves for fits in self.admit(features, half)]
+        fits: list[bool] = []
+        while len(rows := values[len(fits) :][: max(PERIOD - self.n_rows, 1)]):
+            if (all_fit := self._take_places(features, rows)) or len(rows) == 1:
+                self._count(len(rows))
+                fits += [all_fit] * len(rows)
+            else:
+                for half in np.array_split(rows, 2):
+                    fits += self.admit(features, half)
+        return fits
 
     def _take_places(self, features: Features, values: Floats) -> bool:
         names = dict.fromkeys(compress(features, has_values(values).tolist()), True)

@@ -9,6 +9,7 @@ from rocpca_connectors._formats.settings import SHORTEST_INTERVAL
 from rocpca_connectors._ingest.rows import Floats
 
 _FEWEST_SAMPLES, _ENOUGH_SAMPLES, _SAMPLES_OF_MOST = 9, 33, 4
+_AMPLE_SAMPLES = 20_000
 _SILENT_GAPS = 5
 _LONGEST_FIRST_GAP = 8 * 86_400.0
 _LONE_INTERVAL = 1.0
@@ -28,18 +29,27 @@ def find_interval(times: Floats, series: NDArray[np.int64], complete_until: floa
     is_complete = times <= complete_until
     if not is_complete.any():
         return None
-    times, ranks, gaps = _gaps(times[is_complete], series[is_complete])
-    most = np.maximum.accumulate(ranks) + 1
-    n_series, n_known = (ranks == 0).cumsum(), (ranks == _SAMPLES_OF_MOST - 1).cumsum()
-    is_enough = (most >= _ENOUGH_SAMPLES) | ((most >= _FEWEST_SAMPLES) & (2 * n_known >= n_series))
-    enough = times[is_enough & np.append(times[1:] > times[:-1], True)]
-    if len(enough):
-        return _usual(gaps[(ranks > 0) & (times <= enough[0])])
+    times, series = times[is_complete], series[is_complete]
+    if len(times) > _AMPLE_SAMPLES:  # a whole file need not be sorted for its first samples
+        is_early = times <= np.partition(times, _AMPLE_SAMPLES)[_AMPLE_SAMPLES]
+        if interval := _shown_interval(*_gaps(times[is_early], series[is_early])):
+            return interval
+    times, ranks, gaps = _gaps(times, series)
+    if interval := _shown_interval(times, ranks, gaps):
+        return interval
     # An entity that has fallen silent gets its rows from what there is.
     gaps, silence = gaps[ranks > 0], complete_until - times[-1]
     if len(gaps):
         return _usual(gaps) if silence > _SILENT_GAPS * gaps.max() else None
     return _LONE_INTERVAL if silence > _LONGEST_FIRST_GAP else None
+
+
+def _shown_interval(times: Floats, ranks: NDArray[np.intp], gaps: Floats) -> float | None:
+    most = np.maximum.accumulate(ranks) + 1
+    n_series, n_known = (ranks == 0).cumsum(), (ranks == _SAMPLES_OF_MOST - 1).cumsum()
+    is_enough = (most >= _ENOUGH_SAMPLES) | ((most >= _FEWEST_SAMPLES) & (2 * n_known >= n_series))
+    enough = times[is_enough & np.append(times[1:] > times[:-1], True)]
+    return _usual(gaps[(ranks > 0) & (times <= enough[0])]) if len(enough) else None
 
 
 def _gaps(times: Floats, series: NDArray[np.int64]) -> tuple[Floats, NDArray[np.intp], Floats]:
