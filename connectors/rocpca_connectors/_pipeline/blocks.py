@@ -37,6 +37,28 @@ def has_values(values: Floats) -> NDArray[np.bool_]:
     return used
 
 
+class ColumnOrder:
+    """Sorts one entity's columns. A detector is quickest when it gets the same tuple each time."""
+
+    __slots__ = ("_columns", "_given", "_names")
+
+    def __init__(self) -> None:
+        self._given: Features | None = None
+
+    def sort(self, features: Features, values: Floats) -> tuple[Features, Floats]:
+        if features is not self._given and features != self._given:
+            self._names, self._columns = _sorted_columns(features)
+        self._given = features
+        return self._names, values.take(self._columns, axis=1)
+
+
+@lru_cache(maxsize=256)
+def _sorted_columns(features: Features) -> tuple[Features, Indices]:
+    """Entities with the same features share the result."""
+    order = sorted(range(len(features)), key=features.__getitem__)
+    return tuple(features[column] for column in order), np.array(order, dtype=np.intp)
+
+
 class BlockCutter:
     """Makes blocks whose arrays are as the kernel takes them: writable, and in C order."""
 
@@ -50,7 +72,7 @@ class BlockCutter:
         self._table: tuple[Features, Floats] | None = None
         if len(batch) and batch.features.count(batch.features[0]) == len(batch):
             cells = batch.cells.reshape(len(batch), len(batch.features[0]))
-            self._table = _sorted(batch.features[0], cells)
+            self._table = ColumnOrder().sort(batch.features[0], cells)
 
     def rows_without_numbers(self) -> list[int]:
         is_missing = np.isnan(self._cells)
@@ -75,21 +97,21 @@ class BlockCutter:
         start = self._starts.item(row)
         return self._cells[start : start + len(self._features[row])]
 
-    def cut(self, rows: list[int]) -> Iterable[Block]:
+    def cut(self, rows: list[int], order: ColumnOrder) -> Iterable[Block]:
         """Give these rows, in order, in as few blocks as memory allows."""
         if len(rows) == 1:
-            return [self._single(rows)]
+            return [self._single(rows, order)]
         times = self._times.take(rows)
         if self._table:
             return [Block(rows, self._table[0], self._table[1].take(rows, axis=0), times)]
         layouts = [self._features[row] for row in rows]
         if layouts.count(layouts[0]) == len(rows):
             values = self._gather(rows).reshape(len(rows), -1)
-            return [Block(rows, *_sorted(layouts[0], values), times)]
+            return [Block(rows, *order.sort(layouts[0], values), times)]
         names = sorted(set().union(*layouts))
         if len(rows) * len(names) > _MOST_CELLS:
             halves = rows[: len(rows) // 2], rows[len(rows) // 2 :]
-            return chain.from_iterable(map(self.cut, halves))
+            return chain.from_iterable(self.cut(half, order) for half in halves)
         columns = {name: column for column, name in enumerate(names)}
         values = np.full((len(rows), len(names)), np.nan)
         places = np.repeat(np.arange(len(rows)), self._widths[rows])
@@ -97,7 +119,7 @@ class BlockCutter:
         values[places, list(named)] = self._gather(rows)
         return [Block(rows, tuple(names), values, times)]
 
-    def _single(self, rows: list[int]) -> Block:
+    def _single(self, rows: list[int], order: ColumnOrder) -> Block:
         """A poll of a live fleet has one row of each entity, and a slice is cheaper than a copy."""
         row = rows[0]
         place = slice(row, row + 1)
@@ -105,7 +127,7 @@ class BlockCutter:
             return Block(rows, self._table[0], self._table[1][place], self._times[place])
         features, start = self._features[row], self._starts.item(row)
         values = self._cells[None, start : start + len(features)]
-        return Block(rows, *_sorted(features, values), self._times[place])
+        return Block(rows, *order.sort(features, values), self._times[place])
 
     def _gather(self, rows: list[int]) -> Floats:
         """Give the values of these rows, end to end."""
@@ -114,15 +136,3 @@ class BlockCutter:
         shifts = self._starts.take(rows) - (ends - widths)
         places: Indices = np.arange(ends[-1]) + shifts.repeat(widths)
         return self._cells[places]
-
-
-def _sorted(features: Features, values: Floats) -> tuple[Features, Floats]:
-    names, columns = _sorted_columns(features)
-    return names, values.take(columns, axis=1)
-
-
-@lru_cache(maxsize=256)
-def _sorted_columns(features: Features) -> tuple[Features, Indices]:
-    """Cached for its tuple too: a detector is quickest when it gets the very same one again."""
-    order = sorted(range(len(features)), key=features.__getitem__)
-    return tuple(features[column] for column in order), np.array(order, dtype=np.intp)

@@ -6,6 +6,7 @@ from rocpca_connectors._ingest.rows import Labels
 from rocpca_connectors._peers.comparison import FEWEST_PEERS
 from rocpca_connectors._peers.group import Group, Member
 from rocpca_connectors._peers.incident import PeerIncident
+from rocpca_connectors._pipeline.blocks import ColumnOrder
 from rocpca_connectors._pipeline.detector import TimedDetector
 from rocpca_connectors._pipeline.incident_record import IncidentRecord
 from rocpca_connectors._pipeline.mute import Mute
@@ -18,6 +19,7 @@ class Entity:
     name: str | None
     detector: TimedDetector
     quota: FeatureQuota = field(default_factory=FeatureQuota)
+    column_order: ColumnOrder = field(default_factory=ColumnOrder)
     incident_ids: dict[int, str] = field(default_factory=dict)
     """Of the recent incidents, oldest first, by the numbers that the detector gives them."""
     mute: Mute | None = None
@@ -32,7 +34,7 @@ class Entity:
     is_hushed: bool = False
     """Whether a mute has ended its alerts."""
     answered: list[str] = field(default_factory=list)
-    """The open incidents that a person has called a fault, and that page no more."""
+    """The latest incidents that a person has called a fault, and that page no more."""
     peers: tuple[Group, Member] | None = None
     peer_incident: PeerIncident | None = None
     settling_rows: int = 0

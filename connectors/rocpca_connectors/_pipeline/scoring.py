@@ -99,7 +99,7 @@ class BatchScorer:
             self._score_rows(entity, rest)
             return
         if entity.mute is None:
-            for block in self._cutter.cut(rows):
+            for block in self._cutter.cut(rows, entity.column_order):
                 self._score(entity, block, is_muted=False)
             return
         times = self._batch.times
@@ -107,7 +107,7 @@ class BatchScorer:
         for is_muted, run in groupby(zip(covered, rows, strict=True), itemgetter(0)):
             some = [row for _, row in run]
             hush(entity, is_muted, times.item(some[0]), self._listeners, some[0])
-            for block in self._cutter.cut(some):
+            for block in self._cutter.cut(some, entity.column_order):
                 self._score(entity, block, is_muted)
         if has_ended:
             entity.mute = None
