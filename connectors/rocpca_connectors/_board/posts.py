@@ -47,6 +47,8 @@ class ListedEntity(Struct, omit_defaults=True):
     """Its peers', with --peers."""
     mute: tuple[float | None, float] | None = None
     """Its start, if it has one, and its end, in seconds since 1970."""
+    faults: list[str] = []
+    """Its latest incidents that a person has marked as faults."""
 
 
 class Roster(Struct):

@@ -140,6 +140,7 @@ class Catalogue:
             "labels": entity.labels,
             "group": entity.group,
             "mute": mute,
+            "faults": entity.faults,
             "n_incidents": self._incident_counts[entity.entity],
             "severity": self._open_severities.get(entity.entity, 0),
         }

@@ -85,6 +85,7 @@ class Entity(BaseModel):
     labels: dict[str, str]
     group: str | None
     mute: Mute | None
+    faults: list[str] = Field(description="Its latest incidents that were marked as faults.")
     n_incidents: int
     severity: int = Field(description="That of its worst open incident, or 0.")
 

@@ -32,6 +32,7 @@ class EntityState:
         "_peak",
         "_period",
         "detector",
+        "faults",
         "group",
         "is_listed",
         "is_replaced",
@@ -57,6 +58,7 @@ class EntityState:
         self.mute: Mute | None = None
         self.labels: Labels = {}
         self.group: str | None = None
+        self.faults: list[str] = []
         self.is_listed = self.is_replaced = False
         self.noticed = 0.0
         """When its alert began, by the wall clock. It stands in for a row that has no time."""
@@ -78,6 +80,7 @@ class EntityState:
             self._open, self.severity = self._open or course, max(self.severity, course.severity)
             paging += [course] * (course.severity >= page_severity)
         self.labels, self.is_replaced = entity.labels, entity.is_replaced
+        self.faults = entity.answered
         self.group = entity.peers[0].name if entity.peers else None
         if paging and not self._lasting:
             self._lasting_at, self.noticed = now, time.time()
@@ -143,7 +146,7 @@ class EntityState:
         elif self._open or self._lasting:
             status = "incident"
         mute = self.mute if self.mute and self.mute.end > time.time() else None
-        return ListedEntity(name, status, dict(self.labels), self.group, mute)
+        return ListedEntity(name, status, dict(self.labels), self.group, mute, self.faults)
 
 
 def _is_history(seconds: float) -> bool:

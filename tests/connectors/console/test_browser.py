@@ -91,6 +91,19 @@ def test_a_page_shows_its_origin_its_peers_its_reasons_and_when_an_answer_has_wo
         find(browser, ".status", "✓ Marked as normal.")
 
 
+def test_a_fault_on_one_incident_shows_when_the_entity_has_it(browser):
+    desk = fleet(n_past=0)
+    desk.post_incidents(incident("in:1:0:0", desk.entities[0].entity, NOW, is_open=True))
+    with serving(desk) as server:
+        visit(browser, f"{server.url}/#/incidents/in%3A1%3A0%3A0")
+        find(browser, "button", "Fault").click()
+        find(browser, "[type=password]").send_keys(TOKEN, Keys.ENTER)
+        find(browser, ".status", "Waiting for it to take effect")
+        desk.entities[0].faults = ["in:1:0:0"]
+        desk.post_roster(desk.entities)
+        find(browser, ".status", "✓ Marked as a fault.")
+
+
 @pytest.mark.parametrize("name", ["../<img src=x> #?&%41 \u202e泵", None])
 def test_an_entity_of_any_name_has_an_address_its_incidents_and_its_series(browser, name):
     desk = fleet()

@@ -52,6 +52,14 @@ def test_a_mark_as_normal_ends_the_alert_at_once():
     assert rig.by("outcome", "incidents_closed_total")["marked_normal"] == 1
 
 
+def test_a_mark_as_a_fault_is_listed_with_its_entity():
+    rig = in_an_incident()
+    rig.pipeline().apply(Command("fault", "pump"))
+    rig.metrics.set_lag("in", 0, 0)
+    [roster] = rig.metrics.rosters()
+    assert [entity.faults for entity in roster.entities] == [[rig.results[-1]["incident"]]]
+
+
 def test_a_mute_silences_an_open_incident_and_a_silence_until_it_ends():
     rig = in_an_incident(silent_seconds=10)
     rig.now += 11

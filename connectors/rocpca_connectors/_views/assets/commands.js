@@ -12,7 +12,7 @@ function isCommandAwaited() {
 // The view calls `show` with what it has loaded:
 //   target      what a command is for, as the API takes it; `muteTarget` if a mute is for another
 //   canMark     whether normal and fault apply
-//   closedBy    the marks that close it while it `isOpen`, which shows that they have taken effect
+//   hasMark     for each mark that will show, whether it has taken effect
 //   muted       for each of its `nEntities` that is listed, whether it is muted
 function commandPanel() {
   if (!source.isLive) return { element: null, show() {} };
@@ -50,8 +50,8 @@ function commandPanel() {
   }
 
   const mark = (command, done) => () => {
-    const willClose = state.isOpen && state.closedBy.includes(command);
-    send({ command, ...state.target }, () => done, willClose && (() => !state.isOpen));
+    const willShow = state.hasMark[command] === false;
+    send({ command, ...state.target }, () => done, willShow && (() => state.hasMark[command]));
   };
   const mute = (until, done, hasTakenEffect) =>
     send({ command: "mute", until, ...(state.muteTarget ?? state.target) }, done, hasTakenEffect);

@@ -87,8 +87,7 @@ function pageView(id) {
     commands.show({
       target: { page: id },
       canMark: true,
-      closedBy: ["normal", "fault"],
-      isOpen: page.event !== "closed",
+      hasMark: { normal: page.event === "closed", fault: page.event === "closed" },
       muted: page.members.map((it) => it.is_muted),
       nEntities: page.n_entities,
     });
@@ -181,8 +180,7 @@ function incidentView(id) {
       target: { entity: incident.entity ?? "", incident: id },
       muteTarget: { entity: incident.entity ?? "" },
       canMark: true,
-      closedBy: ["normal"],
-      isOpen: incident.event !== "closed",
+      hasMark: { normal: incident.event === "closed", fault: entity?.faults?.includes(id) },
       muted: [Boolean(entity?.mute)],
     });
     const whose = link(entityAddress(incident.entity), nameOf(incident.entity));
