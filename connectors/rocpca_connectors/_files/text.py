@@ -21,23 +21,26 @@ log = logging.getLogger(__name__)
 
 
 def decode(source: Source, encoding: str | None) -> Iterator[str]:
-    """A byte that is not text reads as `\\xb0`, so that names which differ stay different."""
+    """A byte that is not text reads as `\\xb0`, so that names which differ stay different.
+
+    CRLF and CR become LF.
+    """
     codec = codecs.lookup(encoding or "utf-8")
     try:
-        yield from iter_decode(source.pieces(), Encoding(codec.name, codec), "backslashreplace")[0]
+        texts, _ = iter_decode(source.pieces(), Encoding(codec.name, codec), "backslashreplace")
+        yield from map(io.IncrementalNewlineDecoder(None, translate=True).decode, texts)
     except UnicodeError as error:
         raise InputError(f"{source.name} is not {codec.name} text: {error}") from error
 
 
 def read_lines(source: Source, encoding: str | None = None) -> Iterator[list[str]]:
-    """Blocks of whole lines without their ends. LF, CRLF and CR each end a line."""
-    line_ends = io.IncrementalNewlineDecoder(None, translate=True)
+    """Blocks of whole lines without their ends."""
     n_lines, unfinished = 0, ""
     for text in decode(source, encoding):
         if not n_lines:
             _check_start(text[:4096], source.name)
         # Files joined end to end each bring a byte-order mark.
-        lines = line_ends.decode(text.replace("\ufeff", "")).split("\n")
+        lines = text.replace("\ufeff", "").split("\n")
         lines[0] = unfinished + lines[0]
         if len(lines[0]) > MAX_LINE_LENGTH:
             raise InputError(

@@ -11,10 +11,11 @@ from rocpca_connectors._ingest.decoder import Message
 from rocpca_connectors._ingest.names import suggests_entity, suggests_series, suggests_value
 
 _HEAD, _LONGEST_LINE = 4096, 32_768
-_COMMENTS = rb"(?:\s*+#.*\n)*+\s*+"
+COMMENT_MARKS = (b"#", b"//", b"```")
+_COMMENTS = re.compile(rb"(?:\s*+(?:%b).*\n)*+\s*+" % b"|".join(COMMENT_MARKS))
 _LINE_PROTOCOL = re.compile(
-    _COMMENTS + rb'(?![{\[])(?:[^\\\s"]|\\[ "]?)++ (?:[^\\=,\s]|\\[=, ]?)++=(?:"|-?[\d.]|[tTfF])'
-    rb'(?:\S*+|.*"\S*+)(?: -?\d++)?\r?(?:\n|$)'
+    rb'(?![{\[])(?:[^\\\s"]|\\[ "]?)++ (?:[^\\=,\s]|\\[=, ]?)++=(?:"|-?[\d.]|[tTfF])'
+    rb'(?:\S*+|.*"\S*+)(?: -?\d++)? *+(?:[\r\n]|$)'
 )
 # A saved document may be longer than what is looked at, and spread over lines.
 REPLY = re.compile(
@@ -41,14 +42,15 @@ def recognise(data: bytes) -> InputFormat | None:
     data = data.removeprefix(b"\xef\xbb\xbf")
     if REPLY.match(data):
         return "prometheus"
-    for text in (data, data.lstrip().partition(b"\n")[0]):
+    bare = _COMMENTS.sub(b"", data, count=1)
+    for text in (bare, bare.partition(b"\n")[0]):
         with suppress(orjson.JSONDecodeError):
             if isinstance(document := orjson.loads(text), dict | list):
                 return recognise_document(document)
     head = data[:_HEAD]
-    if _OTLP_JSON.match(head) or (_OTLP_PROTOBUF.match(head) and b"\x12" in head):
+    if _OTLP_JSON.match(bare) or (_OTLP_PROTOBUF.match(head) and b"\x12" in head):
         return "otlp"
-    return "influx" if _LINE_PROTOCOL.match(data[:_LONGEST_LINE]) else None
+    return "influx" if _LINE_PROTOCOL.match(bare[:_LONGEST_LINE]) else None
 
 
 def looks_framed(message: Message) -> bool:

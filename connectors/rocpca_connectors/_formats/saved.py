@@ -7,6 +7,7 @@ from io import BytesIO
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._formats.batch import Samples
 from rocpca_connectors._formats.reader import SampleReader
+from rocpca_connectors._formats.recognition import COMMENT_MARKS
 from rocpca_connectors._formats.tagged import TaggedFormat
 from rocpca_connectors._ingest.columns import MAX_MESSAGE_BYTES
 from rocpca_connectors._ingest.decoder import Line
@@ -61,12 +62,16 @@ class SavedMessages:
     def _read(self, parts: Sequence[bytes | bytearray]) -> Samples:
         numbered = enumerate(parts, self._n_lines + 1)
         self._n_lines += len(parts)
-        messages = [Line(at, bytes(part)) for at, part in numbered if part and not part.isspace()]
+        messages = [Line(at, bytes(part)) for at, part in numbered if _is_message(part)]
         format_ = self._reader.format
         if not isinstance(format_, TaggedFormat):
             return self._reader.read(messages)
         # A saved reply may be far larger than a message may be.
         return self._reader.read(messages, lambda it: format_.split(format_.parse(it.value or b"")))
+
+
+def _is_message(part: bytes | bytearray) -> bool:
+    return bool(part) and not (part.isspace() or part.startswith(COMMENT_MARKS))
 
 
 def _take_sized(data: bytearray) -> Iterator[bytearray]:

@@ -129,6 +129,25 @@ def test_an_agent_s_json_needs_no_option(rocpca, shape):
     assert rocpca("score", name).records == told.records
 
 
+@pytest.mark.parametrize(
+    ("shape", "line_end"),
+    [
+        (shapes.influx, b"\r"),
+        (shapes.influx, b" \n"),
+        (shapes.telegraf, b"\r\n"),
+        (shapes.otlp_json, b"\n"),
+    ],
+)
+@pytest.mark.parametrize("note", [b"# exported", b"// exported", b"```json"])
+def test_a_note_on_top_and_other_line_ends_change_no_reading(rocpca, shape, line_end, note):
+    path = Path(save(shape, READINGS[:60]))
+    clean = rocpca("score", path).records
+    path.write_bytes(note + b"\n" + path.read_bytes().replace(b"\n", line_end))
+    found = rocpca("score", path).records
+    assert [it | {"source": None} for it in found] == [it | {"source": None} for it in clean]
+    assert {it["entity"] for it in found} == {"web-1", "web-2", "web-3"}
+
+
 def test_machines_that_two_columns_name_are_told_apart(rocpca):
     rows = (f"{START + i // 4},h{i % 2},d{i // 2 % 2},{i * 7 % 5}.5\n" for i in range(80))
     Path("a.csv").write_text("ts,host,device,load\n" + "".join(rows))
