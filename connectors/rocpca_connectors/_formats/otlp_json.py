@@ -20,8 +20,8 @@ class _Described(Struct, rename="camel", gc=False):
 
 class _Point(_Described):
     flags: int = 0
-    start_time_unix_nano: int = 0
-    time_unix_nano: int = 0
+    start_time_unix_nano: int | float = 0  # jq writes large numbers as 1.7e+18
+    time_unix_nano: int | float = 0
     as_double: float | None = None
     as_int: float = math.nan
     count: float = 0.0

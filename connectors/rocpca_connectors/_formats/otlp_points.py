@@ -27,7 +27,7 @@ Metric = tuple[Attributes, str, str, bool, bool, bool]
 
 Each series keeps one, and the garbage collector passes over a tuple only if it is a plain one.
 """
-DataPoint = tuple[Metric, Attributes, int, int, int, tuple[float, ...]]
+DataPoint = tuple[Metric, Attributes, int, float, float, tuple[float, ...]]
 """Its attributes, flags, start and end in nanoseconds, and its value or its count and sum."""
 
 

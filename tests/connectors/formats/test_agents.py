@@ -177,6 +177,13 @@ def test_a_bad_metric_of_otlp_does_not_spoil_its_neighbours():
     assert (found.samples, len(found.errors)) == ([(None, "c", 10, 1)], 1)
 
 
+@pytest.mark.parametrize("spell", [str, int, float])
+def test_otlps_times_may_be_text_or_any_number(spell):
+    points = [{"timeUnixNano": spell((START + 10) * 10**9), "asInt": spell(2)}]
+    document = shapes.otlp_document({"name": "a", "gauge": {"dataPoints": points}})
+    assert read_samples(document, input_format="otlp").samples == [(None, "a", 10, 2)]
+
+
 def test_a_bad_point_or_resource_of_otlp_does_not_spoil_its_neighbours():
     points = [*point(asInt="x")["dataPoints"], *point(asInt="2")["dataPoints"]]
     document = shapes.otlp_document({"name": "a", "gauge": {"dataPoints": points}})
