@@ -11,7 +11,7 @@ import numpy as np
 
 from rocpca_connectors._files.announcer import Announcer
 from rocpca_connectors._files.cells import is_comment
-from rocpca_connectors._formats.decoders import row_decoder
+from rocpca_connectors._formats.decoders import RowDecoder
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._ingest.columns import ColumnSettings
 from rocpca_connectors._ingest.file_times import FileTimes
@@ -49,7 +49,7 @@ def number_lines(blocks: Iterable[list[str]]) -> Iterator[list[tuple[int, bytes]
 class JsonReader:
     def __init__(self, formats: FormatSettings, settings: ColumnSettings, times: FileTimes) -> None:
         self._settings = settings
-        self._decoder = row_decoder(formats, settings, times.read)
+        self._decoder = RowDecoder(formats, settings, times.read)
         self._samples: defaultdict[str, list[float]] = defaultdict(list)
         self._n_judged = 0
         self._left_out: set[str] = set()

@@ -30,7 +30,7 @@ class RowDecoder(JsonDecoder):
     """Decodes whole rows, and warns of those that are likely to be misread."""
 
     def __init__(
-        self, formats: FormatSettings, columns: ColumnSettings, read_time: TimeReader | None
+        self, formats: FormatSettings, columns: ColumnSettings, read_time: TimeReader | None = None
     ) -> None:
         super().__init__(columns, read_time, row_format(formats, columns))
         self._adviser = Adviser(formats, columns)
@@ -40,12 +40,6 @@ class RowDecoder(JsonDecoder):
         rows = super().decode_messages(messages)
         self._adviser.review_rows(messages, rows)
         return rows
-
-
-def row_decoder(
-    formats: FormatSettings, columns: ColumnSettings, read_time: TimeReader | None = None
-) -> RowDecoder:
-    return RowDecoder(formats, columns, read_time)
 
 
 def sample_reader(

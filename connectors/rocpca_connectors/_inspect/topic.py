@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from rocpca_connectors._errors import InputError
-from rocpca_connectors._formats.decoders import row_decoder
+from rocpca_connectors._formats.decoders import RowDecoder
 from rocpca_connectors._formats.recognition import looks_framed
 from rocpca_connectors._formats.settings import SHORTEST_INTERVAL, FormatSettings
 from rocpca_connectors._ingest.columns import ColumnSettings
@@ -65,7 +65,7 @@ def _rows(
 ) -> Iterator[Rows]:
     """Give whole rows by partition, or the rows that the samples of all partitions make."""
     if not formats.reads_samples:
-        return map(row_decoder(formats, columns).decode_messages, batches)
+        return map(RowDecoder(formats, columns).decode_messages, batches)
     assembler = FileAssembler(formats, columns)
     for messages in batches:
         assembler.add_messages(messages)

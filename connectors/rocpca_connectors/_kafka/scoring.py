@@ -7,7 +7,7 @@ from typing import Any
 
 from kafka import TopicPartition
 
-from rocpca_connectors._formats.decoders import RowDecoder, row_decoder, sample_reader
+from rocpca_connectors._formats.decoders import RowDecoder, sample_reader
 from rocpca_connectors._ingest.rows import Partition
 from rocpca_connectors._kafka.settings import ServiceSettings
 from rocpca_connectors._plan import Plan
@@ -25,7 +25,7 @@ class Scoring:
         self.samples_topic = service.samples_topic if is_repartitioned else None
         self.signals = TopicPartition(service.signals_topic, 0)
         self._sample_reader = sample_reader(formats, columns) if self.samples_topic else None
-        self._row_decoder = None if self.samples_topic else row_decoder(formats, columns)
+        self._row_decoder = None if self.samples_topic else RowDecoder(formats, columns)
         self.settings: dict[str, Any] = {
             **formats.deciding,
             **asdict(columns),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import orjson
 
 from rocpca_connectors._formats.batch import read_key
-from rocpca_connectors._formats.decoders import row_decoder, sample_reader
+from rocpca_connectors._formats.decoders import RowDecoder, sample_reader
 from rocpca_connectors._formats.settings import FormatSettings
 from rocpca_connectors._ingest.columns import ColumnSettings
 from tests.connectors.samples.rig import START, Record, listed
@@ -50,4 +50,4 @@ def read_samples(*values, **options):
 
 
 def read_rows(*values, **options):
-    return listed(row_decoder(*settings(**options)).decode_messages(records(*values)))
+    return listed(RowDecoder(*settings(**options)).decode_messages(records(*values)))

@@ -1,7 +1,7 @@
 import orjson
 import pytest
 
-from rocpca_connectors._formats.decoders import row_decoder
+from rocpca_connectors._formats.decoders import RowDecoder
 from rocpca_connectors._formats.recognition import recognise
 from tests.connectors.formats import shapes
 from tests.connectors.formats.reading import read_rows, read_samples, records, settings
@@ -47,7 +47,7 @@ def test_long_rows_are_known_by_the_names_that_tables_have(caplog, row, name, va
 
 
 def test_rows_that_are_read_rightly_get_no_warning(caplog):
-    decoder = row_decoder(*settings())
+    decoder = RowDecoder(*settings())
     for _ in range(30):
         for number in range(4):
             keys = [f"{number}-{machine}".encode() for machine in range(100)]
@@ -72,7 +72,7 @@ def test_a_new_entity_for_each_message_is_told(caplog, options):
 
 
 def test_an_entity_in_several_partitions_is_told(caplog):
-    decoder = row_decoder(*settings())
+    decoder = RowDecoder(*settings())
     for number in range(2):
         decoder.decode_messages([Record(ROW, b"pump", partition=number)])
     (message,) = caplog.messages
@@ -103,8 +103,8 @@ def test_a_choice_that_leaves_no_series_is_told(caplog):
 @pytest.mark.parametrize("wrap", [lambda it: it, lambda it: {"metrics": [it, it]}])
 def test_telegraf_s_json_in_a_topic_is_refused_unless_its_fields_are_named(wrap):
     metric = {"name": "cpu", "tags": {"host": "a"}, "fields": {"idle": 1}, "timestamp": START}
-    (invalid,) = row_decoder(*settings()).decode_messages(records(wrap(metric))).invalid.values()
+    (invalid,) = RowDecoder(*settings()).decode_messages(records(wrap(metric))).invalid.values()
     assert invalid.error.endswith("give --input-format telegraf")
     assert read_samples(wrap(metric), interval=10).errors == [invalid]
-    decoder = row_decoder(*settings(entity="tags.host"))
+    decoder = RowDecoder(*settings(entity="tags.host"))
     assert decoder.decode_messages(records(metric)).entities[0] == "a"

@@ -13,7 +13,7 @@ import pytest
 from confluent_kafka.schema_registry import Schema, SchemaReference
 
 from rocpca_connectors._errors import SettingError
-from rocpca_connectors._formats.decoders import row_decoder
+from rocpca_connectors._formats.decoders import RowDecoder
 from rocpca_connectors._formats.registry import RegistryUnavailableError, client
 from rocpca_connectors._ingest.rows import Cause
 from tests.connectors.formats import registries
@@ -205,7 +205,7 @@ def test_one_id_is_looked_up_in_the_context_of_each_topic(stand_in):
         "by-record-value": (404, {"error_code": 40403}),
         "guarded-value": (403, {"error_code": 40301}),
     }
-    decoder = row_decoder(*settings(schema_registry=stand_in.url))
+    decoder = RowDecoder(*settings(schema_registry=stand_in.url))
     messages = [message._replace(topic=name) for name in ("a", "far", "by-record", "guarded")]
     rows = listed(decoder.decode_messages(messages))
     assert [list(row.values) for row in rows] == [["rpm"], ["amps"], ["rpm"], ["rpm"]]
@@ -286,7 +286,7 @@ def test_damaged_messages_give_one_result_each(stand_in, plant):
         at = chance.randrange(5, len(value))
         value[at : at + chance.randrange(3)] = chance.randbytes(chance.randrange(9))
         damaged.append(bytes(value))
-    rows = row_decoder(*settings(schema_registry=stand_in.url)).decode_messages(records(*damaged))
+    rows = RowDecoder(*settings(schema_registry=stand_in.url)).decode_messages(records(*damaged))
     assert list(rows.positions) == list(range(2000))
     assert Cause.BAD_SCHEMA in {invalid.cause for invalid in rows.invalid.values()}
 
@@ -304,7 +304,7 @@ def test_a_schema_is_fetched_once_and_an_unknown_one_not_for_each_message(stand_
 )
 def test_a_registry_in_trouble_makes_nothing_invalid(stand_in, fault):
     message = framed("a", stand_in.avro(ROW), {"rpm": 1}, stand_in.avro(TEXT), "pump")
-    decoder = row_decoder(*settings(schema_registry=stand_in.url))
+    decoder = RowDecoder(*settings(schema_registry=stand_in.url))
     stand_in.fault = fault
     with pytest.raises(RegistryUnavailableError):
         decoder.decode_messages([message])
@@ -320,7 +320,7 @@ def test_a_registry_that_hangs_is_not_waited_for_by_each_partition(monkeypatch):
     monkeypatch.setattr(client, "_TIMEOUT_SECONDS", 0.5)
     with socket.create_server(("127.0.0.1", 0)) as deaf:
         url = f"http://127.0.0.1:{deaf.getsockname()[1]}"
-        decoder = row_decoder(*settings(schema_registry=url))
+        decoder = RowDecoder(*settings(schema_registry=url))
         for partition in range(6):
             with pytest.raises(RegistryUnavailableError, match="timed out"):
                 decoder.decode_messages([Record(b"\0\0\0\0\1body", partition=partition)])
