@@ -5,6 +5,7 @@ Its arguments are its cap on memory, in MB, and the name of a sheet, which may b
 
 import csv
 import io
+import os
 import sys
 from contextlib import suppress
 
@@ -46,6 +47,9 @@ def _write_parquet() -> None:
         if not index and (unread := [it.name for it in table.schema if it.type == pa.null()]):
             _tell("lists and binary data are not read: {}", unread)
         write_csv(table, sys.stdout.buffer, WriteOptions(include_header=not index))
+    sys.stdout.flush()
+    # Now and then Arrow's threads abort the process while Python shuts down (apache/arrow#34314).
+    os._exit(0)
 
 
 def _write_workbook(name: str) -> None:
