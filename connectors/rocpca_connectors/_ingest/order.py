@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +12,11 @@ from numpy.typing import NDArray
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._ingest.rows import NO_LABELS, Floats, Rows
 
+T = TypeVar("T")
+
 HELD_VALUES = 4_000_000
 _ROW_OVERHEAD = 4
 _BATCH_ROWS = 5000
-_LISTS = ("features", "entities", "positions", "indices", "keys")
 
 log = logging.getLogger(__name__)
 
@@ -111,12 +113,18 @@ def _sorted(part: list[Rows]) -> Iterator[Rows]:
 
 
 def _joined(part: list[Rows]) -> Rows:
+    def join(name: str) -> list[T]:
+        return list(chain.from_iterable(getattr(rows, name) for rows in part))
+
     starts = list(zip(np.cumsum([0, *map(len, part)]).tolist(), part, strict=False))
-    lists: Any = {name: [it for rows in part for it in getattr(rows, name)] for name in _LISTS}
     return Rows(
-        **lists,
+        features=join("features"),
         cells=np.concatenate([rows.cells for rows in part]),
+        entities=join("entities"),
         times=np.concatenate([rows.times for rows in part]),
+        positions=join("positions"),
+        indices=join("indices"),
+        keys=join("keys"),
         invalid={start + row: why for start, rows in starts for row, why in rows.invalid.items()},
         resets={start + row for start, rows in starts for row in rows.resets},
         labels=[each for rows in part for each in rows.labels or [NO_LABELS] * len(rows)],
@@ -125,15 +133,22 @@ def _joined(part: list[Rows]) -> Rows:
 
 def taken(rows: Rows, order: NDArray[np.intp], ends: NDArray[np.intp]) -> Rows:
     """These rows, in this order. `ends` are those of the rows' cells, after a first 0."""
+
+    def take(items: Sequence[T]) -> list[T]:
+        return list(map(items.__getitem__, places))
+
     places = order.tolist()
     widths = ends[order + 1] - ends[order]
     shifts = np.repeat(ends[order] - (np.cumsum(widths) - widths), widths)
-    lists: Any = {name: list(map(getattr(rows, name).__getitem__, places)) for name in _LISTS}
     return Rows(
-        **lists,
+        features=take(rows.features),
         cells=rows.cells[shifts + np.arange(len(shifts))],
+        entities=take(rows.entities),
         times=rows.times[order],
+        positions=take(rows.positions),
+        indices=take(rows.indices),
+        keys=take(rows.keys),
         invalid={new: rows.invalid[old] for new, old in enumerate(places) if old in rows.invalid},
         resets={new for new, old in enumerate(places) if old in rows.resets},
-        labels=rows.labels and list(map(rows.labels.__getitem__, places)),
+        labels=rows.labels and take(rows.labels),
     )
