@@ -8,7 +8,7 @@ import msgspec
 import orjson
 from msgspec import Raw, Struct
 
-from rocpca_connectors._formats.otlp_points import DELTA, DataPoint
+from rocpca_connectors._formats.otlp_points import DELTA_TEMPORALITY, DataPoint
 from rocpca_connectors._ingest.parsing import parse_json
 
 T = TypeVar("T")
@@ -71,44 +71,55 @@ _MESSAGE, _PART, _METRIC, _POINT = map(_decoder, (_Message[Raw], _Part[Raw], _Me
 
 def json_points(data: bytes) -> Iterator[DataPoint]:
     """A message with a fault is opened level by level, and gives its good points first."""
-    faults: list[Exception] = []
-
-    def opened(items: list[Any], decoder: msgspec.json.Decoder[Any]) -> list[Any]:
-        if message_is_whole:
-            return items
-        good = []
-        for item in items:
-            try:
-                good.append(decoder.decode(item))
-            except msgspec.ValidationError as fault:
-                faults.append(fault)
-        return good
-
     try:
-        message, message_is_whole = _WHOLE.decode(data), True
+        message = _WHOLE.decode(data)
     except ValueError:
-        message, message_is_whole = _MESSAGE.decode(orjson.dumps(parse_json(data))), False
-    for part in opened(message.resource_metrics, _PART):
+        message = _MESSAGE.decode(orjson.dumps(parse_json(data)))
+    faults: list[Exception] = []
+    for part in _opened(message.resource_metrics, _PART, faults):
         resource = bytes((part.resource or _Described()).attributes)
         for scoped in part.scope_metrics:
             scope = (scoped.scope or _Scope()).name
-            for metric in opened(scoped.metrics, _METRIC):
-                numbers = metric.gauge or metric.sum
-                kind = numbers or metric.histogram or metric.exponential_histogram or metric.summary
-                if kind:
-                    is_counter = bool(kind.is_monotonic)
-                    is_delta = kind.aggregation_temporality in DELTA
-                    about = resource, scope, metric.name, not numbers, is_counter, is_delta
-                    for it in opened(kind.data_points, _POINT):
-                        yield (
-                            about,
-                            bytes(it.attributes),
-                            it.flags,
-                            it.start_time_unix_nano,
-                            it.time_unix_nano,
-                            (it.as_int if it.as_double is None else it.as_double,)
-                            if numbers
-                            else (it.count, math.nan if it.sum is None else it.sum),
-                        )
+            for metric in _opened(scoped.metrics, _METRIC, faults):
+                yield from _points(resource, scope, metric, faults)
     if faults:
         raise faults[0]
+
+
+def _points(
+    resource: bytes, scope: str, metric: _Metric[Any], faults: list[Exception]
+) -> list[DataPoint]:
+    numbers = metric.gauge or metric.sum
+    data = numbers or metric.histogram or metric.exponential_histogram or metric.summary
+    if not data:
+        return []
+    is_delta = data.aggregation_temporality in DELTA_TEMPORALITY
+    about = resource, scope, metric.name, not numbers, bool(data.is_monotonic), is_delta
+    return [
+        (
+            about,
+            bytes(it.attributes),
+            it.flags,
+            it.start_time_unix_nano,
+            it.time_unix_nano,
+            (it.as_int if it.as_double is None else it.as_double,)
+            if numbers
+            else (it.count, math.nan if it.sum is None else it.sum),
+        )
+        for it in _opened(data.data_points, _POINT, faults)
+    ]
+
+
+def _opened(
+    items: list[Any], decoder: msgspec.json.Decoder[Any], faults: list[Exception]
+) -> list[Any]:
+    """Decode the items that are still raw. Those that do not fit add to `faults`."""
+    if not items or type(items[0]) is not Raw:
+        return items
+    good = []
+    for item in items:
+        try:
+            good.append(decoder.decode(item))
+        except msgspec.ValidationError as fault:
+            faults.append(fault)
+    return good

@@ -17,7 +17,7 @@ from opentelemetry.proto.metrics.v1 import metrics_pb2
 from opentelemetry.proto.resource.v1 import resource_pb2
 
 _NUMBERS = ("gauge", "sum")
-DELTA = (1, "AGGREGATION_TEMPORALITY_DELTA")
+DELTA_TEMPORALITY = (1, "AGGREGATION_TEMPORALITY_DELTA")
 
 Attributes = bytes | tuple[bytes, ...]
 """An array in JSON, or each attribute in Protobuf."""
@@ -63,7 +63,9 @@ def protobuf_points(message: Any) -> Iterator[DataPoint]:
 def _protobuf_points(resource: Attributes, scope: str, metric: Any, type_: str) -> list[DataPoint]:
     data, is_histogram = getattr(metric, type_), type_ not in _NUMBERS
     is_counter = type_ == "sum" and data.is_monotonic
-    is_delta = type_ not in ("gauge", "summary") and data.aggregation_temporality in DELTA
+    is_delta = (
+        type_ not in ("gauge", "summary") and data.aggregation_temporality in DELTA_TEMPORALITY
+    )
     about = resource, scope, metric.name, is_histogram, is_counter, is_delta
     values = _count_and_sum if is_histogram else _number
     return [
