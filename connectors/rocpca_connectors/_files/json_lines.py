@@ -1,11 +1,10 @@
 """From JSON lines to batches of rows: the decoder of messages, less the row counters."""
 
-import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, count, islice
+from itertools import chain, count
 
 import numpy as np
 
@@ -67,11 +66,8 @@ class JsonReader:
 
     def _judge_fields(self, rows: Rows) -> None:
         """By the first rows that have numbers. The decoder tells of text and times itself."""
-        cells = iter(rows.cells.tolist())
-        for names in rows.features:
-            pairs = zip(names, islice(cells, len(names)), strict=True)
-            present = [(name, value) for name, value in pairs if not math.isnan(value)]
-            for name, value in present:
+        for present in rows.present():
+            for name, value in present.items():
                 self._samples[name].append(value)
             self._n_judged += bool(present)
             if self._n_judged == N_JUDGED:

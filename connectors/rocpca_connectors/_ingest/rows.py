@@ -1,8 +1,10 @@
 """A batch of decoded rows: what a source hands to the pipeline."""
 
-from collections.abc import Mapping, Sequence, Set
+import math
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from enum import StrEnum, auto
+from itertools import islice
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -80,6 +82,13 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.positions)
+
+    def present(self) -> Iterator[dict[str, float]]:
+        """Each row's values by their names, without the missing ones."""
+        cells = iter(self.cells.tolist())
+        for names in self.features:
+            pairs = zip(names, islice(cells, len(names)), strict=True)
+            yield {name: value for name, value in pairs if not math.isnan(value)}
 
     @classmethod
     def from_table(

@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import compress
 from statistics import median
 
 import numpy as np
@@ -39,11 +38,7 @@ class Survey:
         return (median(usual) or None) if usual else None
 
     def _add(self, rows: Rows) -> None:
-        has_value, cells, start = (~np.isnan(rows.cells)).tolist(), rows.cells.tolist(), 0
-        for row, names in enumerate(rows.features):
-            span = slice(start, start + len(names))
-            present = dict(compress(zip(names, cells[span], strict=True), has_value[span]))
-            start += len(names)
+        for row, present in enumerate(rows.present()):
             if row in rows.invalid:
                 self.errors[rows.invalid[row].error] += 1
             elif present:
