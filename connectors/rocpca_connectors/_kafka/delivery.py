@@ -20,7 +20,7 @@ from rocpca_connectors._kafka.background import in_background
 from rocpca_connectors._kafka.client_set import ClientSet
 from rocpca_connectors._kafka.clients import Clients
 from rocpca_connectors._kafka.consumer import GroupConsumer
-from rocpca_connectors._kafka.failures import during
+from rocpca_connectors._kafka.failures import during, missing_permission
 from rocpca_connectors._kafka.output import Outgoing, Output
 from rocpca_connectors._kafka.producer import Producer
 from rocpca_connectors._kafka.settings import ServiceSettings
@@ -170,8 +170,7 @@ def _publishing(topic: str) -> Iterator[None]:
     except TopicAuthorizationFailedError as error:
         # One topic's refusal fails all the sends of a transaction.
         named = next((min(it) for it in error.args if it and isinstance(it, set)), topic)
-        with during(f"publishing to {named}", needs=f"Write on topic {named}"):
-            raise TopicAuthorizationFailedError from None
+        raise missing_permission(f"publishing to {named}", f"Write on topic {named}") from None
 
 
 def _committing(outputs: Sequence[Output]) -> AbstractContextManager[None]:

@@ -45,6 +45,12 @@ def is_final(error: errors.KafkaError) -> bool:
     return isinstance(error, _FINAL)
 
 
+def missing_permission(work: str, needs: str) -> Exception:
+    refusal: Exception = _REFUSED_TOPIC(f"the permission {needs} is missing")
+    refusal.add_note(work)
+    return refusal
+
+
 @contextmanager
 def during(work: str, needs: str = "") -> Iterator[None]:
     """Say what an error is about, and which permission on a topic the work `needs`.
@@ -57,9 +63,7 @@ def during(work: str, needs: str = "") -> Iterator[None]:
     except errors.KafkaError as error:
         # A transaction's commit keeps only the name of the broker's error.
         if needs and _REFUSED_TOPIC.__name__ in str(error) and not hasattr(error, "__notes__"):
-            refusal = _REFUSED_TOPIC(f"the permission {needs} is missing")
-            refusal.add_note(work)
-            raise refusal from None
+            raise missing_permission(work, needs) from None
         error.add_note(work)
         raise
     except Exception as error:
