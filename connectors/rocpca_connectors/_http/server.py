@@ -43,7 +43,7 @@ class Server:
         self, path: str, most_bytes: int, form: Mapping[str, str] | None = None
     ) -> tuple[urllib3.BaseHTTPResponse, bytes]:
         """GET the path, or POST a form to it. Raises urllib3's `HTTPError`."""
-        headers = {"Accept-Encoding": "gzip", "User-Agent": "rocpca", **self._own_headers()}
+        headers = {"Accept-Encoding": "gzip", "User-Agent": "rocpca", **self.checked_headers()}
         if form:
             headers["Content-Type"] = "application/x-www-form-urlencoded"
         response = self._pool.urlopen(
@@ -69,7 +69,7 @@ class Server:
             said = said.replace(secret, "...")
         return said and f": {said[:400]}"
 
-    def _own_headers(self) -> dict[str, str]:
+    def checked_headers(self) -> dict[str, str]:
         """Files are read for each request: Kubernetes replaces a token before it expires."""
         headers = {name: value.strip() for name, value in self._headers.items()}
         if "username" in self._access:

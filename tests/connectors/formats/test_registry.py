@@ -368,6 +368,11 @@ def test_a_token_comes_with_its_cluster_and_pool(stand_in):
     assert headers["Confluent-Identity-Pool-Id"] == "pool-2"
 
 
+def test_a_token_that_no_header_can_hold_is_refused_before_any_message(stand_in):
+    with pytest.raises(SettingError, match="the token has a character"):
+        RowDecoder(*settings(schema_registry=stand_in.url, registry={"token": "h\u00e9"}))
+
+
 def test_tls_checks_both_certificates(tmp_path):
     authority = certificate(tmp_path / "authority.pem", "authority")
     server, own = (certificate(tmp_path / name, name, authority) for name in ("server", "own"))

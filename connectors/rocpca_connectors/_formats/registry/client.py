@@ -30,6 +30,7 @@ class RegistryClient:
         headers = {header: options[key] for key, header in _HEADERS.items() if key in options}
         headers["Accept"] = "application/vnd.schemaregistry.v1+json, application/json"
         self._server = Server(url, options, headers, urllib3.Timeout(_TIMEOUT_SECONDS))
+        self._server.checked_headers()  # now, since the first request may be hours away
         self._silent_until = 0.0
 
     def schema(self, path: str, subject: str) -> Schema:
