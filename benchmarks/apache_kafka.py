@@ -33,6 +33,8 @@ JAVA += ("-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote")  #
 
 BROKER = {
     "auto.create.topics.enable": "false",
+    # Or leaders and coordinators move every five minutes, in whichever test is running.
+    "auto.leader.rebalance.enable": "false",
     "group.initial.rebalance.delay.ms": 0,
     "group.min.session.timeout.ms": 1000,
     "offsets.topic.num.partitions": 3,

@@ -22,6 +22,7 @@ from confluent_kafka.admin import AdminClient, NewTopic
 from kafka import KafkaAdminClient
 from kafka import TopicPartition as Place
 from kafka.admin import MemberToRemove
+from kafka.errors import KafkaError as AdminError
 
 PATIENCE = 90
 
@@ -103,7 +104,17 @@ class Cluster(ExitStack):
         else:
             where = {"replica_assignment": replicas}
         wanted = NewTopic(topic, n_partitions, config=config or {}, **where)
-        _persistently(lambda: self._admin.create_topics([wanted])[topic].result(PATIENCE))
+        errors = []
+
+        def ask():
+            if error := self._admin.create_topics([wanted])[topic].exception(PATIENCE):
+                errors.append(error)
+                if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                    raise error
+                if len(errors) == 1:  # later, it is the work of a request that timed out
+                    raise RuntimeError(f"topic {topic} exists already")
+
+        _persistently(ask)
         wait_for(lambda: self._is_led(topic))
 
     def feed(self, topic, messages, partition=None):
@@ -183,18 +194,28 @@ class Cluster(ExitStack):
 
     def empty(self):
         """Delete every group and topic, so that the next test finds a cluster as good as new."""
-        for group in self.admin.list_groups():
-            name = group["group_id"]
-            if members := self.group(name).members:
-                gone = [MemberToRemove(each.member_id, each.group_instance_id) for each in members]
-                self.admin.remove_group_members(name, gone)
-            self.admin.delete_groups([name])
+        _persistently(self._delete_groups)
         if topics := self._topics():
-            for deletion in self._admin.delete_topics(topics).values():
-                deletion.result(PATIENCE)
+            _persistently(self._delete_topics)
             wait_for(lambda: not any(self._topics() for _ in range(3)))
             wait_for(lambda: self._are_free(topics))
         vars(self).pop("producer", None)  # it would remember the old topics
+
+    def _delete_groups(self):
+        """With a new client each time, since one remembers a coordinator that has moved."""
+        with KafkaAdminClient(bootstrap_servers=self.address) as admin:
+            for group in admin.list_groups():
+                name = group["group_id"]
+                members = self.group(name).members
+                if gone := [MemberToRemove(it.member_id, it.group_instance_id) for it in members]:
+                    admin.remove_group_members(name, gone)
+                if (outcome := admin.delete_groups([name])[name]) != "OK":
+                    raise AdminError(f"group {name} was not deleted: {outcome}")
+
+    def _delete_topics(self):
+        if topics := self._topics():
+            for deletion in self._admin.delete_topics(topics).values():
+                deletion.result(PATIENCE)
 
     def _are_free(self, names):
         """With ZooKeeper, a name is still taken for a while after its topic has gone."""
@@ -220,7 +241,7 @@ def _persistently(ask):
     while True:
         try:
             return ask()
-        except KafkaException:
+        except (KafkaException, AdminError):
             if time.monotonic() > deadline:
                 raise
             time.sleep(0.1)
