@@ -41,6 +41,7 @@ _HOST_ATTRIBUTES = (
     *(INSTANCE, "host.id", "service.name"),
 )
 _NO_RECORDED_VALUE = 1
+_JSON_STARTS = b"{", b"["
 
 
 class Otlp(TaggedFormat):
@@ -49,12 +50,12 @@ class Otlp(TaggedFormat):
 
     def parse(self, data: bytes) -> Any:
         # Protobuf starts with the byte of a line break here, and its next may be that of a brace.
-        if data.lstrip(b" \r\t\xef\xbb\xbf").startswith(b"{"):
+        if data.lstrip(b" \r\t\xef\xbb\xbf").startswith(_JSON_STARTS):
             return data
         try:
             return MetricsData.FromString(data)
         except DecodeError:
-            if data.lstrip().startswith(b"{"):
+            if data.lstrip().startswith(_JSON_STARTS):
                 return data
             raise InvalidError(Cause.BAD_FORMAT, "not OTLP metrics, in Protobuf or JSON") from None
 

@@ -65,18 +65,21 @@ def _decoder(type_: Any) -> msgspec.json.Decoder[Any]:
     return msgspec.json.Decoder(type_, strict=False)  # integers of 64 bits are written as text
 
 
-_WHOLE = _decoder(_Message[_Part[_Metric[_Point]]])
+_Whole = _Message[_Part[_Metric[_Point]]]
+_WHOLE = _decoder(_Whole | list[_Whole])
+_SHALLOW = _decoder(_Message[Raw] | list[Raw])
 _MESSAGE, _PART, _METRIC, _POINT = map(_decoder, (_Message[Raw], _Part[Raw], _Metric[Raw], _Point))
 
 
 def json_points(data: bytes) -> Iterator[DataPoint]:
-    """A message with a fault is opened level by level, and gives its good points first."""
+    """Of a message or an array of them. One with a fault gives its good points first."""
     try:
-        message = _WHOLE.decode(data)
-    except ValueError:
-        message = _MESSAGE.decode(orjson.dumps(parse_json(data)))
+        found = _WHOLE.decode(data)
+    except ValueError:  # so it is opened level by level
+        found = _SHALLOW.decode(orjson.dumps(parse_json(data)))
     faults: list[Exception] = []
-    for part in _opened(message.resource_metrics, _PART, faults):
+    messages = _opened(found, _MESSAGE, faults) if type(found) is list else [found]
+    for part in _opened([part for it in messages for part in it.resource_metrics], _PART, faults):
         resource = bytes((part.resource or _Described()).attributes)
         for scoped in part.scope_metrics:
             scope = (scoped.scope or _Scope()).name

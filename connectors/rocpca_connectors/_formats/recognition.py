@@ -1,10 +1,9 @@
 """Which format a message, or the start of a file, is in."""
 
+import json
 import re
 from contextlib import suppress
 from typing import Any
-
-import orjson
 
 from rocpca_connectors._formats.settings import InputFormat
 from rocpca_connectors._ingest.decoder import Message
@@ -12,7 +11,9 @@ from rocpca_connectors._ingest.names import suggests_entity, suggests_series, su
 
 _HEAD, _LONGEST_LINE = 4096, 32_768
 COMMENT_MARKS = (b"#", b"//", b"```")
-_COMMENTS = re.compile(rb"(?:\s*+(?:%b).*\n)*+\s*+" % b"|".join(COMMENT_MARKS))
+COMMENT = rb"(?:%b).*" % b"|".join(COMMENT_MARKS)
+PREAMBLE = rb"(?:\xef\xbb\xbf)?(?:\s*+%b\n)*+\s*+" % COMMENT
+_PREAMBLE = re.compile(PREAMBLE)
 _LINE_PROTOCOL = re.compile(
     rb'(?![{\[])(?:[^\\\s"]|\\[ "]?)++ (?:[^\\=,\s]|\\[=, ]?)++=(?:"|-?[\d.]|[tTfF])'
     rb'(?:\S*+|.*"\S*+)(?: -?\d++)? *+(?:[\r\n]|$)'
@@ -21,7 +22,9 @@ _LINE_PROTOCOL = re.compile(
 REPLY = re.compile(
     rb'[^"]{0,20}"(?:status|data)"[\s\S]{0,4000}?"(?:resultType"|errorType": *"\w+",\s*"error")'
 )
-_OTLP_JSON = re.compile(rb'\s*+\{\s*+"resourceMetrics"')
+_FIRST_OBJECT = re.compile(rb'[\s\[]*+(?:\{\s*+"metrics":\s*+\[\s*+)?(?=\{)')
+_read_first = json.JSONDecoder().raw_decode
+_OTLP_JSON = re.compile(rb'\s*+\[?\s*+\{\s*+"resourceMetrics"')
 # Field 1 twice or three times over, each with its length: a resource, and its first attribute.
 # In a file, the message's own length may come first.
 _OTLP_PROTOBUF = re.compile(
@@ -42,11 +45,10 @@ def recognise(data: bytes) -> InputFormat | None:
     data = data.removeprefix(b"\xef\xbb\xbf")
     if REPLY.match(data):
         return "prometheus"
-    bare = _COMMENTS.sub(b"", data, count=1)
-    for text in (bare, bare.partition(b"\n")[0]):
-        with suppress(orjson.JSONDecodeError):
-            if isinstance(document := orjson.loads(text), dict | list):
-                return recognise_document(document)
+    bare = _PREAMBLE.sub(b"", data, count=1)
+    if start := _FIRST_OBJECT.match(bare):
+        with suppress(ValueError, RecursionError):
+            return recognise_document(_read_first(bare[start.end() :].decode(errors="replace"))[0])
     head = data[:_HEAD]
     if _OTLP_JSON.match(bare) or (_OTLP_PROTOBUF.match(head) and b"\x12" in head):
         return "otlp"

@@ -1,13 +1,15 @@
 """A file's bytes as messages: its lines, or a document that is binary or spread over lines."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from io import BytesIO
+from itertools import chain
+from typing import Any
 
 from rocpca_connectors._errors import InputError
 from rocpca_connectors._formats.batch import Samples
 from rocpca_connectors._formats.reader import SampleReader
-from rocpca_connectors._formats.recognition import COMMENT_MARKS
+from rocpca_connectors._formats.recognition import COMMENT, COMMENT_MARKS, PREAMBLE
 from rocpca_connectors._formats.tagged import TaggedFormat
 from rocpca_connectors._ingest.columns import MAX_MESSAGE_BYTES
 from rocpca_connectors._ingest.decoder import Line
@@ -15,12 +17,15 @@ from rocpca_connectors._ingest.decoder import Line
 MAX_DOCUMENT_BYTES = 8 * MAX_MESSAGE_BYTES
 
 _LENGTH_BYTES = 4
-_DOCUMENT_START = re.compile(rb"\s{0,99}[\[{]|\n")
+_DOCUMENT_START = re.compile(rb"%b[\[{]|\n" % PREAMBLE)
 _HEAD = 4096
 # JSON whose first line is left open, or the start of OTLP's Protobuf.
 _DOCUMENT = re.compile(
-    rb"(\xef\xbb\xbf)?\s*+(?=[\[{])[^\n]*[\[{,][ \r]*+\n|\n[\s\S]*[\0-\x08\x0e-\x1a]"
+    rb"(?P<json>%b(?=[\[{])[^\n]*[\[{,][ \r]*+\n)|\n[\s\S]*[\0-\x08\x0e-\x1a]" % PREAMBLE
 )
+_COMMENT_LINE = re.compile(rb"^[ \t]*+%b" % COMMENT, re.MULTILINE)
+# As `jq .` writes several.
+_BETWEEN_DOCUMENTS = re.compile(rb"(?<=\n[\]}])\s++(?=[\[{])")
 
 
 class SavedMessages:
@@ -52,8 +57,12 @@ class SavedMessages:
         rest, self._rest = self._rest, bytearray()
         if self._is_sized:
             return self._read([rest[_LENGTH_BYTES:]])
-        is_document = not self._n_lines and _DOCUMENT.match(rest[:_HEAD])
-        return self._read([rest] if is_document else rest.split(b"\n"))
+        document = not self._n_lines and _DOCUMENT.match(rest[:_HEAD])
+        if not document:
+            return self._read(rest.split(b"\n"))
+        if not document["json"]:
+            return self._read([rest])
+        return self._read(_BETWEEN_DOCUMENTS.split(_COMMENT_LINE.sub(b"", rest).lstrip()))
 
     def _may_be_document(self) -> bool:
         head = self._rest[:_HEAD]
@@ -66,8 +75,16 @@ class SavedMessages:
         format_ = self._reader.format
         if not isinstance(format_, TaggedFormat):
             return self._reader.read(messages)
-        # A saved reply may be far larger than a message may be.
-        return self._reader.read(messages, lambda it: format_.split(format_.parse(it.value or b"")))
+        return self._reader.read(messages, lambda it: _records(format_, it.value or b""))
+
+
+def _records(format_: TaggedFormat, data: bytes) -> Iterable[Any]:
+    """What is saved may be far larger than a message may be, and may be an array of messages."""
+    document = format_.parse(data)
+    if type(document) is not list:
+        return format_.split(document)
+    each = (format_.split(it) if type(it) in (dict, list) else [it] for it in document)
+    return chain.from_iterable(each)
 
 
 def _is_message(part: bytes | bytearray) -> bool:

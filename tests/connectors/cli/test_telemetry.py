@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from rocpca_connectors._files.source import PIECE_BYTES
 from tests.connectors.formats import fleet, shapes
 from tests.connectors.samples.rig import START
 
@@ -143,6 +144,28 @@ def test_a_note_on_top_and_other_line_ends_change_no_reading(rocpca, shape, line
     path = Path(save(shape, READINGS[:60]))
     clean = rocpca("score", path).records
     path.write_bytes(note + b"\n" + path.read_bytes().replace(b"\n", line_end))
+    found = rocpca("score", path).records
+    assert [it | {"source": None} for it in found] == [it | {"source": None} for it in clean]
+    assert {it["entity"] for it in found} == {"web-1", "web-2", "web-3"}
+
+
+SPELLINGS = {
+    "jq -cs": json.dumps,
+    "jq -s": lambda messages: json.dumps(messages, indent=2) + "\n",
+    "jq": lambda messages: "".join(json.dumps(it, indent=2) + "\n" for it in messages),
+    "fenced": lambda messages: f"```json\n{json.dumps(messages, indent=2)}\n```\n",
+}
+
+
+@pytest.mark.parametrize(
+    "shape", [shapes.otlp_json, shapes.telegraf, shapes.prometheus, shapes.collectd]
+)
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_messages_in_one_array_or_indented_give_the_same_results(rocpca, shape, spelling):
+    path = Path(save(shape, READINGS[:900]))
+    clean = rocpca("score", path).records
+    path.write_text(SPELLINGS[spelling](lines_of(path)))
+    assert path.stat().st_size > PIECE_BYTES, "its format must show in its head"
     found = rocpca("score", path).records
     assert [it | {"source": None} for it in found] == [it | {"source": None} for it in clean]
     assert {it["entity"] for it in found} == {"web-1", "web-2", "web-3"}
