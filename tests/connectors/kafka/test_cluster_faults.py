@@ -3,11 +3,19 @@
 import time
 
 import pytest
+from kafka import KafkaConsumer
 
 from benchmarks.kafka_user import PATIENCE, wait_for
 from benchmarks.service_rig import differences, interleaved
 from rocpca_connectors._errors import BrokerError
-from tests.connectors.kafka.harness import CHECKPOINTS, Stall, compacted, configure, undisturbed
+from tests.connectors.kafka.harness import (
+    CHECKPOINTS,
+    FIRST,
+    Stall,
+    compacted,
+    configure,
+    undisturbed,
+)
 
 pytestmark = pytest.mark.apache
 
@@ -149,18 +157,28 @@ def test_a_deleted_checkpoint_topic_comes_back_compacted_and_filled(cluster, sta
 
 
 def test_an_empty_control_batch_is_read_past(cluster, start):
-    """Compaction empties the marker of an aborted transaction, if that is its producer's last."""
+    """Compaction empties the marker of a transaction that its producer's successor aborted."""
+
+    def stops_the_plain_client():
+        cluster.feed("in", [(b"pump", {"x": 1})])  # each pass of the cleaner needs a new segment
+        config = {"bootstrap_servers": cluster.address, "isolation_level": "read_committed"}
+        with KafkaConsumer(**config) as plain:
+            plain.assign([FIRST])
+            plain.seek(FIRST, 0)
+            try:
+                plain.poll(1000)
+            except RuntimeError as error:
+                return "StopIteration" in str(error)
+        return False
+
     cluster.create("in", 1, {"cleanup.policy": "compact"})
-    producer = cluster.new_producer(**{"transactional.id": "feed"})
+    producer, successor = (cluster.new_producer(**{"transactional.id": "feed"}) for _ in range(2))
     producer.init_transactions(PATIENCE)
     producer.begin_transaction()
     producer.produce("in", b'{"x": 1}', b"aborted")
     producer.flush()
-    producer.abort_transaction()
+    successor.init_transactions(PATIENCE)
     eager = {"segment.ms": "1", "delete.retention.ms": "0", "min.cleanable.dirty.ratio": "0"}
     configure(cluster, "in", eager)
-    for _ in range(12):  # it takes three passes of the cleaner, and each needs a new segment
-        cluster.feed("in", [(b"pump", {"x": 1})])
-        time.sleep(0.5)
-    assert {record.key for record in cluster.records("in", "read_uncommitted")} == {b"pump"}
-    start().answered(14)
+    wait_for(stops_the_plain_client)
+    start().answered(cluster.records("in")[-1].offset + 1)
