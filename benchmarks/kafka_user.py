@@ -104,15 +104,14 @@ class Cluster(ExitStack):
         else:
             where = {"replica_assignment": replicas}
         wanted = NewTopic(topic, n_partitions, config=config or {}, **where)
-        errors = []
+        codes = set()
 
         def ask():
             if error := self._admin.create_topics([wanted])[topic].exception(PATIENCE):
-                errors.append(error)
-                if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                codes.add(code := error.args[0].code())
+                # A request that failed in another way, such as a time-out, may have made it.
+                if code != KafkaError.TOPIC_ALREADY_EXISTS or len(codes) == 1:
                     raise error
-                if len(errors) == 1:  # later, it is the work of a request that timed out
-                    raise RuntimeError(f"topic {topic} exists already")
 
         _persistently(ask)
         wait_for(lambda: self._is_led(topic))

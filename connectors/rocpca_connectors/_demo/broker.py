@@ -36,7 +36,7 @@ sys.exit(server.wait())
 """
 
 
-def free_port() -> int:
+def _free_port() -> int:
     """A loopback port on which nothing listens at this moment."""
     with socket.create_server((HOST, 0)) as listener:
         return int(listener.getsockname()[1])
@@ -46,7 +46,7 @@ class EmbeddedBroker:
     """A broker on a free loopback port, with a data folder that lasts as long as the context."""
 
     def __init__(self) -> None:
-        self._port = free_port()
+        self._port = _free_port()
         self._guard: subprocess.Popen[bytes] | None = None
 
     @property
@@ -100,7 +100,7 @@ class EmbeddedBroker:
         for _ in range(START_ATTEMPTS - 1):
             with suppress(BrokerError):
                 return self.start()
-            self._port = free_port()
+            self._port = _free_port()
         return self.start()
 
     def _answers(self) -> bool:

@@ -6,9 +6,9 @@ import time
 
 from selenium.webdriver import Keys
 
+from benchmarks.apache_kafka import vacant_port
 from benchmarks.kafka_user import Cluster
 from benchmarks.service_rig import ServiceProcess
-from rocpca_connectors._demo.broker import free_port
 from tests.connectors.console.rig import TOKEN
 from tests.connectors.fleet.fleets import START, STEP, storm
 from tests.connectors.report.browser import (
@@ -77,7 +77,7 @@ def mute_from_the_link(browser, link, host, use):
 
 
 def test_by_mouse_touch_and_keyboard_an_alert_leads_to_the_cause_and_a_mute_lasts(broker):
-    port, addresses = free_port(), {}
+    port, addresses = vacant_port(), {}
     with Cluster(broker.address) as cluster, chromium() as browser:
         cluster.create("in")
         cluster.feed("in", messages())

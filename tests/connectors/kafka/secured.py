@@ -1,20 +1,22 @@
 """A broker of Apache Kafka with SCRAM over TLS, client certificates, and permissions."""
 
 import subprocess
-import time
 
 from kafka.admin import (
     ACL,
+    ACLFilter,
     ACLOperation,
     ACLPermissionType,
     ACLResourcePatternType,
     ResourcePattern,
+    ResourcePatternFilter,
     ResourceType,
     ScramMechanism,
     UserScramCredentialUpsertion,
 )
 
 from benchmarks.apache_kafka import HOST, ApacheKafka
+from benchmarks.kafka_user import wait_for
 from tests.programs import find_program
 
 PASSWORD = "correct horse\\battery"
@@ -74,4 +76,7 @@ def allow(cluster, user, permissions):
         allowed = ACLOperation[operation], ACLPermissionType.ALLOW
         rules.append(ACL(f"User:{user}", "*", *allowed, resource))
     assert not cluster.admin.create_acls(rules)["failed"]
-    time.sleep(0.5)  # the broker hears of them after the controller
+    anything = ResourcePatternFilter(ResourceType.ANY, None, ACLResourcePatternType.ANY)
+    own = ACLFilter(f"User:{user}", None, ACLOperation.ANY, ACLPermissionType.ANY, anything)
+    # The broker hears of them after the controller.
+    wait_for(lambda: set(rules) <= set(cluster.admin.describe_acls(own)[0]))

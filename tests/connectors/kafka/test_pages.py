@@ -90,6 +90,10 @@ def test_any_instance_shows_the_whole_group_and_reaches_any_entity(cluster, star
     def muted(service):
         return {it.entity for it in service.desk.board.snapshot().entities if it.mute}
 
+    def outcomes(service):
+        pages = service.desk.board.snapshot().pages.values()
+        return {it.post.record["outcome"] for it in pages}
+
     cluster.create("in", 4)
     feed(cluster, storm(9, 540))
     services = [start(**USUAL) for _ in range(2)]
@@ -108,6 +112,7 @@ def test_any_instance_shows_the_whole_group_and_reaches_any_entity(cluster, star
     assert "matches 3 entities: web-0, web-3, web-6" in capsys.readouterr().err
     one.desk.send([Command.as_typed("normal", "web-*", {"zone": "b"})])
     other.until(lambda: muted(other) == {"web-0", "web-3", "web-6"})
+    other.until(lambda: outcomes(other) == {"answered", "muted"})
     for service in services:
         service.stop()
 

@@ -79,7 +79,7 @@ def test_a_frozen_model_gives_the_verdicts_that_it_gave_in_python_across_a_kill(
 def test_a_signal_in_mid_stream_leaves_no_result_uncommitted(cluster, launch):
     cluster.create("in", 2)
     cluster.feed("in", interleaved("abcd", 2000))
-    service = launch("--kafka", "max_poll_records=50")
+    service = launch("--kafka", "max_poll_records=5")
     service.until(cluster.committed)
     assert service.stop() == 0
     assert 0 < len(cluster.results()) == cluster.committed() < 8000
