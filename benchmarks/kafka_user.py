@@ -60,6 +60,7 @@ class Cluster(ExitStack):
         self._config = {
             "bootstrap.servers": address,
             "log_level": 0,  # it would tell of each broker that a test takes away
+            "allow.auto.create.topics": False,  # or an idle producer brings a deleted one back
             "reconnect.backoff.max.ms": 300,
             "retry.backoff.max.ms": 200,
             "socket.timeout.ms": 5000,
