@@ -1,6 +1,7 @@
 # promtool test rules deploy/prometheus/alerts.test.yml
 # Each case shows an alert firing, and a near miss staying quiet.
 rule_files: [alerts.yml]
+evaluation_interval: 30s
 
 tests:
   - name: a page is one alert with its own labels, on two instances and across a restart
@@ -222,6 +223,17 @@ tests:
           - exp_labels: {severity: critical, job: moving}
             exp_annotations: {summary: moving keeps restarting, description: *crash}
       - {alertname: RocpcaCrashLooping, eval_time: 35m}
+
+  - name: scaling out is no crash loop, also between two whole minutes
+    interval: 30s
+    input_series:
+      - {series: 'rocpca_process_start_time_seconds{job="j", instance="a"}', values: 0x12}
+      - {series: 'rocpca_process_start_time_seconds{job="j", instance="b"}', values: _x9 260x3}
+      - {series: 'rocpca_process_start_time_seconds{job="j", instance="c"}', values: _x9 261x3}
+      - {series: 'rocpca_process_start_time_seconds{job="j", instance="d"}', values: _x9 262x3}
+    alert_rule_test:
+      - {alertname: RocpcaCrashLooping, eval_time: 4m30s}
+      - {alertname: RocpcaCrashLooping, eval_time: 5m}
 
   - name: a stuck loop and an unread backlog are stalls, and an empty topic is not
     interval: 1m

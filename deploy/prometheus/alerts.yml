@@ -119,12 +119,15 @@ groups:
 
       - alert: RocpcaCrashLooping
         # No `for`: each restart would begin the wait again. The second part is for instances that
-        # come back under a new address; it compares the job's starts with its size.
+        # come back under a new address; it compares the job's starts with its greatest size. That is
+        # sampled on whole minutes, so the third part asks for its size now: it may just have grown.
         expr: >-
           max by (namespace, job, instance) (changes(rocpca_process_start_time_seconds[30m])) >= 3
           or on (namespace, job)
           sum by (namespace, job) (1 + changes(rocpca_process_start_time_seconds[30m]))
           / max_over_time((count by (namespace, job) (last_over_time(rocpca_process_start_time_seconds[1m])))[30m:1m]) >= 4
+          unless sum by (namespace, job) (1 + changes(rocpca_process_start_time_seconds[30m]))
+          / count by (namespace, job) (last_over_time(rocpca_process_start_time_seconds[1m])) < 4
         labels:
           severity: critical
         annotations:
