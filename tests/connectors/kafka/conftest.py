@@ -6,6 +6,7 @@ import pytest
 from benchmarks.apache_kafka import CHOSEN_VERSION, ApacheKafka
 from benchmarks.kafka_user import Cluster
 from benchmarks.service_rig import ServiceProcess
+from rocpca_connectors._kafka import checkpointer
 from rocpca_connectors._kafka.scored import ScoredPartition
 from tests.connectors.kafka.harness import Service
 from tests.programs import find_program
@@ -40,8 +41,10 @@ def cluster(broker, caplog):
 
 
 @pytest.fixture
-def start(cluster):
+def start(cluster, monkeypatch):
     """Starts a service on a thread of this process."""
+    # Or on a busy machine, one slow checkpoint would put off the next for a minute.
+    monkeypatch.setattr(checkpointer, "MOST_TIME_ON_CHECKPOINTS", 1)
     with ExitStack() as running:
         yield lambda **settings: running.enter_context(Service(cluster, **settings))
 

@@ -1,6 +1,7 @@
 """What a checkpoint costs, and that one which is written between batches is of one moment."""
 
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from rocpca_connectors._kafka import checkpointer, loop, pieces
 from rocpca_connectors._kafka.checkpointer import Checkpointer
 from tests.connectors.kafka.harness import (
     CHECKPOINTS,
+    FIRST,
     TIMED,
     Crash,
     crash_at_checkpoints,
@@ -55,17 +57,20 @@ def crash_after_one_more_row(cluster, service, doomed, fed):
 
 @pytest.mark.usefixtures("warm")
 def test_only_the_entities_that_changed_are_written(cluster, start, monkeypatch, caplog):
+    # A new owner starts a chain with one whole checkpoint, however many the backlog has left.
+    start().answered(WARM).stop()
     doomed = threading.Event()
     service = start(checkpoint_seconds=0.1, interfere=crash_at_checkpoints(doomed))
-    saved_at(cluster, service, WARM)
+    cluster.feed("in", STREAM[WARM : WARM + 1])
+    saved_at(cluster, service, WARM + 1)
     written, save = [], checkpointer.save_entity
     monkeypatch.setattr(checkpointer, "save_entity", lambda it: written.append(it.name) or save(it))
-    cluster.feed("in", STREAM[WARM : WARM + 1])
-    last = saved_at(cluster, service, WARM + 1)
-    assert written == NAMES[:1]
+    cluster.feed("in", STREAM[WARM + 1 : WARM + 2])
+    last = saved_at(cluster, service, WARM + 2)
+    assert written == NAMES[1:2]
     assert last.size < sum(entry.size for entry in whole_checkpoints(cluster)) / len(NAMES)
-    crash_after_one_more_row(cluster, service, doomed, WARM + 1)
-    finish(cluster, start, WARM + 2, caplog)
+    crash_after_one_more_row(cluster, service, doomed, WARM + 2)
+    finish(cluster, start, WARM + 3, caplog)
 
 
 @pytest.mark.usefixtures("warm")
@@ -123,20 +128,35 @@ def test_rows_are_scored_while_a_checkpoint_is_written(cluster, start, monkeypat
 
 
 def test_heartbeats_alone_get_no_checkpoint(cluster, start):
-    def heard():
-        return cluster.committed(topic=service.settings.samples_topic)
+    def hear(n_heartbeats):
+        goal = cluster.committed(topic=labels["topic"]) + n_heartbeats
+        service.until(lambda: cluster.committed(topic=labels["topic"]) >= goal)
 
     cluster.create("in")
     cluster.feed("in", [(b"pump", {"time": 1.7e9 + at, "x": at % 3}) for at in range(20)])
     service = start(formats=FormatSettings(interval=1), columns=TIMED, checkpoint_seconds=0.1)
     service.until(lambda: len(cluster.records("out")) == 20)
-    for n_more in (1, 3):
-        before, goal = cluster.records(CHECKPOINTS), heard() + n_more
-        service.until(lambda goal=goal: heard() >= goal)
     labels = {"topic": service.settings.samples_topic, "partition": "0"}
+    hear(3)  # by which time the gauge knows of the last row
+    service.until(lambda: service.metric("rocpca_replay_messages", **labels) == 0)
+    before = cluster.records(CHECKPOINTS)
+    hear(3)
     assert service.metric("rocpca_replay_messages", **labels) == 0
     service.stop()
     assert cluster.records(CHECKPOINTS) == before
+
+
+@pytest.mark.parametrize(
+    ("took", "n_owned", "pause"), [(0.1, 1, 10), (1, 1, 20), (1, 3, 60)], ids=str
+)
+def test_checkpoints_take_a_twentieth_of_the_time_at_most(monkeypatch, took, n_owned, pause):
+    clock = SimpleNamespace(monotonic=lambda: 0)
+    monkeypatch.setattr(checkpointer, "time", clock)
+    writer = Checkpointer(FIRST, None, [], [], 0)
+    writer._took = took
+    for now in (pause - 1, pause + 1):
+        clock.monotonic = lambda now=now: now
+        assert writer.has_waited(10, n_owned) == (now > pause)
 
 
 def stored_in(stream, data, before=None):
