@@ -181,4 +181,6 @@ def test_an_empty_control_batch_is_read_past(cluster, start):
     eager = {"segment.ms": "1", "delete.retention.ms": "0", "min.cleanable.dirty.ratio": "0"}
     configure(cluster, "in", eager)
     wait_for(stops_the_plain_client)
-    start().answered(cluster.records("in")[-1].offset + 1)
+    records = cluster.records("in", "read_uncommitted")
+    assert {record.key for record in records} == {b"pump"}
+    start().answered(records[-1].offset + 1)
