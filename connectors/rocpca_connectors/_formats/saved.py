@@ -47,7 +47,7 @@ class SavedMessages:
             parts = BytesIO(self._rest[:end]).readlines()  # several times as fast as `split`
             del self._rest[:end]
         samples = self._read(parts)
-        is_line = not (self._is_sized or _DOCUMENT_START.match(self._rest))
+        is_line = not (self._is_sized or _DOCUMENT_START.match(self._rest, 0, _HEAD))
         if len(self._rest) > (limit := MAX_MESSAGE_BYTES if is_line else MAX_DOCUMENT_BYTES):
             what = f"line {self._n_lines + 1}" if is_line else "a document"
             raise InputError(f"{what} of the input is too long: the limit is {limit:,} bytes")
